@@ -1,0 +1,137 @@
+"""The matrix and the residual of one implicit step, written straight into CSR arrays.
+
+`values[slots[e]]` are the entries (i, j) and (j, i) of edge e. The residual is "right side
+minus left side" at the iterate u, so solving for it gives the correction to u.
+"""
+
+from .compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
+
+
+@formula
+def at(values: Floats, i: int) -> float:
+    """Nodal value of a coefficient, which has a single entry if it is uniform."""
+    return values[0] if len(values) == 1 else values[i]
+
+
+@kernel
+def start_rows(
+    mass: Floats,
+    u: Floats,
+    start: Floats,
+    step: float,
+    time_scale: Floats,
+    supply: Floats,
+    supply_rate: Floats,
+    decay: Floats,
+    damping: Floats,
+    diagonal: Floats,
+    residual: Floats,
+) -> None:
+    """The lumped terms: time_scale (u - start) = step (supply_rate supply - decay u).
+
+    `damping` enters the matrix alone, so it changes the iteration but not its limit.
+    """
+    for i in range(len(u)):
+        rate = at(supply_rate, i) * at(supply, i) - at(decay, i) * u[i]
+        residual[i] = mass[i] * (at(time_scale, i) * (start[i] - u[i]) + step * rate)
+        diagonal[i] = mass[i] * (at(time_scale, i) + step * (at(decay, i) + at(damping, i)))
+
+
+@formula
+def correction_factor(flux: float, ratios: FloatRows, i: int, j: int) -> float:
+    """Share of an antidiffusive flux that both ends admit: min(R_i^+, R_j^-) for f_ij > 0."""
+    if flux > 0.0:
+        return min(ratios[i, 0], ratios[j, 1])
+    return min(ratios[i, 1], ratios[j, 0])
+
+
+@kernel
+def add_corrected_fluxes(
+    edges: IndexRows,
+    slots: IndexRows,
+    u: Floats,
+    step: float,
+    tau: FloatRows,
+    d: Floats,
+    stiffness: Floats,
+    ratios: FloatRows,
+    patankar: bool,
+    values: Floats,
+    diagonal: Floats,
+    residual: Floats,
+) -> None:
+    """Add step (S - T - D) to the matrix, and the limited fluxes a_ij f_ij to the right side.
+
+    With `patankar`, each limited flux is scaled by u(new) / u at the node that it drains. It
+    then sits in the matrix, which stays an M-matrix with the same column sums.
+    """
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        u_i, u_j = u[i], u[j]
+        conduction = max(-stiffness[e], 0.0)
+        into_i = tau[e, 0] + d[e] + conduction
+        into_j = tau[e, 1] + d[e] + conduction
+        flux = (d[e] + max(stiffness[e], 0.0)) * (u_i - u_j)
+        flux *= correction_factor(flux, ratios, i, j)
+        # Taking the difference first keeps diffusion free of cancellation at large steps.
+        net = tau[e, 0] * u_j - tau[e, 1] * u_i + (d[e] + conduction) * (u_j - u_i) + flux
+        if patankar:
+            if flux > 0.0 and u_j > 0.0:
+                into_i += flux / u_j
+            elif flux < 0.0 and u_i > 0.0:
+                into_j -= flux / u_i
+        values[slots[e, 0]] = -step * into_i
+        values[slots[e, 1]] = -step * into_j
+        diagonal[i] += step * into_j
+        diagonal[j] += step * into_i
+        residual[i] += step * net
+        residual[j] -= step * net
+
+
+@kernel
+def add_galerkin_fluxes(
+    edges: IndexRows,
+    slots: IndexRows,
+    u: Floats,
+    step: float,
+    tau: FloatRows,
+    stiffness: Floats,
+    edge_mass: Floats,
+    nodal_diagonal: Floats,
+    nodal_residual: Floats,
+    values: Floats,
+    diagonal: Floats,
+    residual: Floats,
+) -> None:
+    """Add step (S - T), and apply M - M_L to the terms of `start_rows` (given per unit mass)."""
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        a_ij = edge_mass[e] * nodal_diagonal[j] + step * (stiffness[e] - tau[e, 0])
+        a_ji = edge_mass[e] * nodal_diagonal[i] + step * (stiffness[e] - tau[e, 1])
+        net = step * (tau[e, 0] * u[j] - tau[e, 1] * u[i] + stiffness[e] * (u[i] - u[j]))
+        net += edge_mass[e] * (nodal_residual[j] - nodal_residual[i])
+        values[slots[e, 0]] = a_ij
+        values[slots[e, 1]] = a_ji
+        diagonal[i] -= a_ji
+        diagonal[j] -= a_ij
+        residual[i] += net
+        residual[j] -= net
+
+
+@kernel
+def add_diffusion(
+    edges: IndexRows, u: Floats, step: float, stiffness: Floats, residual: Floats
+) -> None:
+    """Take step S u from the residual, for an equation whose matrix has not changed."""
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        net = step * stiffness[e] * (u[i] - u[j])
+        residual[i] += net
+        residual[j] -= net
+
+
+@kernel
+def store_diagonal(diagonal: Floats, slots: Indices, values: Floats) -> None:
+    """Copy the diagonal of the owned rows into the CSR values."""
+    for i in range(len(slots)):
+        values[slots[i]] = diagonal[i]

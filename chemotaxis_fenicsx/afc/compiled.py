@@ -1,0 +1,47 @@
+"""The decorators and array types of the compiled loops."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, cast, get_args
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+# Unsigned indices spare every access the check for Python's negative indexing.
+Floats = Annotated[NDArray[np.float64], numba.float64[::1]]
+FloatRows = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+Indices = Annotated[NDArray[np.uint32], numba.uint32[::1]]
+IndexRows = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
+Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
+
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+_KERNELS: list[Any] = []
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile a loop for the types in its annotations, and cache it on disk."""
+    try:
+        dispatcher = numba.njit(function, cache=True, error_model="numpy")
+    except RuntimeError:  # Numba found no folder that it may write to.
+        dispatcher = numba.njit(function, error_model="numpy")
+    _KERNELS.append(dispatcher)
+    return cast(F, dispatcher)
+
+
+def formula[F: Callable[..., Any]](function: F) -> F:
+    """Mark a small function that is inlined into the kernels of its own file.
+
+    Numba notices edits file by file, so a formula used from another file would go stale.
+    """
+    return cast(F, numba.njit(function, forceinline=True, error_model="numpy"))
+
+
+def load_kernels() -> None:
+    """Compile every kernel, or read it from the cache."""
+    for dispatcher in _KERNELS:
+        if not dispatcher.signatures:
+            parameters = inspect.signature(dispatcher.py_func).parameters.values()
+            types = (_SCALARS.get(p.annotation) or get_args(p.annotation)[1] for p in parameters)
+            dispatcher.compile(tuple(types))
+            dispatcher.disable_compile()

@@ -1,0 +1,118 @@
+"""The Galerkin drift and diffusion matrices, summed from the cell stiffness matrices.
+
+A cell K lists its nodes in `cells[K]`. Its corner pairs (a, b), a < b, are numbered by `pair`,
+and pair p lies on the edge `cell_edges[K, p]` with the entry `cell_stiffness[K, p]` = S^K_ab.
+"""
+
+import numpy as np
+
+from .compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
+
+
+@formula
+def pair(a: int, b: int) -> int:
+    """Number of a pair of corners, in the order (0, 1), (0, 2), (1, 2), (0, 3), ..."""
+    return max(a, b) * (max(a, b) - 1) // 2 + min(a, b)
+
+
+@formula
+def _add_drift(
+    corners: int,
+    cells: IndexRows,
+    cell_edges: IndexRows,
+    cell_stiffness: FloatRows,
+    signal: Floats,
+    sensitivity: float,
+    tau: FloatRows,
+) -> None:
+    for cell in range(len(cells)):
+        for a in range(corners):
+            pull = 0.0
+            for b in range(corners):
+                if b != a:
+                    rise = signal[cells[cell, b]] - signal[cells[cell, a]]
+                    pull += cell_stiffness[cell, pair(a, b)] * rise
+            pull *= sensitivity / corners
+            for b in range(corners):
+                if b != a:
+                    tau[cell_edges[cell, pair(a, b)], 0 if a < b else 1] += pull
+
+
+@kernel
+def add_drift(
+    cells: IndexRows,
+    cell_edges: IndexRows,
+    cell_stiffness: FloatRows,
+    signal: Floats,
+    sensitivity: float,
+    tau: FloatRows,
+) -> None:
+    """tau_ij += chi (phi_j grad c, grad phi_i) = chi / (d + 1) sum_K (S^K c_K)_i."""
+    # A literal count of corners lets the compiler unroll the loops over them.
+    if cells.shape[1] == 2:
+        _add_drift(2, cells, cell_edges, cell_stiffness, signal, sensitivity, tau)
+    elif cells.shape[1] == 3:
+        _add_drift(3, cells, cell_edges, cell_stiffness, signal, sensitivity, tau)
+    else:
+        _add_drift(4, cells, cell_edges, cell_stiffness, signal, sensitivity, tau)
+
+
+@kernel
+def add_weighted_drift(
+    edges: IndexRows, unit_tau: FloatRows, sensitivity: Floats, tau: FloatRows
+) -> None:
+    """tau_ij += chi_j unit_tau_ij, which interpolates the product of chi and u as a whole."""
+    for e in range(len(edges)):
+        tau[e, 0] += sensitivity[edges[e, 1]] * unit_tau[e, 0]
+        tau[e, 1] += sensitivity[edges[e, 0]] * unit_tau[e, 1]
+
+
+@kernel
+def sum_stiffness(
+    cells: IndexRows,
+    cell_edges: IndexRows,
+    cell_stiffness: FloatRows,
+    diffusion: Floats,
+    stiffness: Floats,
+) -> None:
+    """s_ij = (D grad phi_j, grad phi_i) for the P1 function D with nodal values `diffusion`."""
+    stiffness[:] = 0.0
+    corners = cells.shape[1]
+    for cell in range(len(cells)):
+        mean = 0.0
+        for a in range(corners):
+            mean += diffusion[cells[cell, a]]
+        mean /= corners
+        for p in range(cell_edges.shape[1]):
+            stiffness[cell_edges[cell, p]] += mean * cell_stiffness[cell, p]
+
+
+@kernel
+def patch_asymmetry(
+    cells: IndexRows,
+    cell_stiffness: FloatRows,
+    volumes: Floats,
+    points: FloatRows,
+    row_starts: Indices,
+    neighbours: Indices,
+    gamma: Floats,
+) -> None:
+    """gamma_i = max(1, grad phi_i|_K . (Z_j - Z_i)) over the cells K at i and its neighbours j."""
+    gamma[:] = 1.0
+    gradient = np.empty(3)
+    for cell in range(len(cells)):
+        for a in range(cells.shape[1]):
+            i = cells[cell, a]
+            if i >= len(gamma):
+                continue
+            gradient[:] = 0.0
+            for b in range(cells.shape[1]):
+                if b != a:
+                    weight = cell_stiffness[cell, pair(a, b)] / volumes[cell]
+                    for axis in range(3):
+                        gradient[axis] += weight * (points[cells[cell, b], axis] - points[i, axis])
+            for j in neighbours[row_starts[i] : row_starts[i + 1]]:
+                rise = 0.0
+                for axis in range(3):
+                    rise += gradient[axis] * (points[j, axis] - points[i, axis])
+                gamma[i] = max(gamma[i], rise)

@@ -1,0 +1,135 @@
+"""The nodes and edges of a P1 space, complete around every node that a rank owns."""
+
+import numpy as np
+from dolfinx import fem, la
+from dolfinx.mesh import Mesh, exterior_facet_indices
+from numpy.typing import NDArray
+
+from ..afc import transport
+from ..afc.compiled import load_kernels
+from ..parallel import collectively, on_root, total
+from .cells import cells_around_owned_nodes, check_mesh, corner_pairs, node_points
+from .halo import Halo
+from .matrix import Pattern
+
+# Right angles give s_ij = 0 only up to round-off. Below this share of the size of its cell
+# matrices, a positive entry is that round-off and does not mark an obtuse edge.
+_RIGHT_ANGLE = 1e-11
+
+
+class NodeGraph:
+    """Plain arrays for the kernels. Nodal arrays hold `owned` nodes, then the halo.
+
+    The owned nodes are numbered as in `space`. The halo is wider than that of DOLFINx: it has
+    every neighbour of an owned node. Sums over edges are complete at owned nodes only.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        check_mesh(mesh)
+        self.comm = mesh.comm
+        on_root(self.comm, load_kernels)  # One rank fills a cold cache for the rest.
+        with collectively(self.comm):
+            load_kernels()
+        self.space = fem.functionspace(mesh, ("Lagrange", 1))
+        index_map = self.space.dofmap.index_map
+        self.owned: int = index_map.size_local
+        self.global_size: int = index_map.size_global
+        self.on_boundary = self._boundary_nodes()
+
+        cells = cells_around_owned_nodes(self.space)
+        first = index_map.local_range[0]
+        remote = (cells.nodes < first) | (cells.nodes >= first + self.owned)
+        ghosts = np.unique(cells.nodes[remote])
+        self.size = self.owned + len(ghosts)
+        self.halo = Halo(self.comm, self.owned, ghosts)
+        self.cells = (cells.nodes - first).astype(np.uint32)
+        self.cells[remote] = self.owned + np.searchsorted(ghosts, cells.nodes[remote])
+        self.cell_stiffness, self._cell_mass = cells.stiffness, cells.mass
+        del cells, remote
+
+        self.points = np.empty((self.size, 3))
+        self.points[: self.owned] = node_points(self.space)[: self.owned]
+        self.halo.update(self.points)
+        self._find_edges()
+        self.pattern = Pattern(self.comm, self.edges, self.owned, ghosts)
+
+        corners = self.cells.shape[1]
+        self.mass = np.zeros(self.size)
+        for nodes in self.cells.T:
+            self.mass += np.bincount(nodes, self._cell_mass * (corners + 1), self.size)
+        self.halo.update(self.mass)
+        self.volume = self.integral(np.ones(self.size))
+        self.stiffness = self.weighted_stiffness(np.ones(self.size))
+        scale = self._sum_over_cells(abs(self.cell_stiffness).max(axis=1))
+        self.stiffness[abs(self.stiffness) < _RIGHT_ANGLE * scale] = 0.0
+        self.counted_edges = self.edges[:, 0] < self.owned  # Each on exactly one rank.
+        obtuse, edges = total(
+            self.comm, [(self.stiffness[self.counted_edges] > 0).sum(), self.counted_edges.sum()]
+        )
+        self.obtuse_share = float(obtuse / edges)
+
+    def _boundary_nodes(self) -> NDArray[np.bool_]:
+        topology = self.space.mesh.topology
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        facets = exterior_facet_indices(topology)
+        marks = la.vector(self.space.dofmap.index_map)
+        marks.array[fem.locate_dofs_topological(self.space, topology.dim - 1, facets)] = 1.0
+        marks.scatter_reverse(la.InsertMode.add)
+        return marks.array[: self.owned] > 0
+
+    def _find_edges(self) -> None:
+        pairs = corner_pairs(self.cells.shape[1])
+        keys = [self.cells[:, a].astype(np.int64) * self.size + self.cells[:, b] for a, b in pairs]
+        ordered = np.concatenate(keys)
+        ordered.sort()
+        distinct = ordered[np.diff(ordered, prepend=-1) > 0]
+        del ordered
+        self.edges = np.empty((len(distinct), 2), dtype=np.uint32)
+        self.edges[:, 0], self.edges[:, 1] = np.divmod(distinct, max(self.size, 1))
+        self.cell_edges = np.empty((len(self.cells), len(pairs)), dtype=np.uint32)
+        for p, key in enumerate(keys):
+            self.cell_edges[:, p] = np.searchsorted(distinct, key)
+
+    def _sum_over_cells(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        sums = np.zeros(len(self.edges))
+        for edges in self.cell_edges.T:
+            sums += np.bincount(edges, values, len(sums))
+        return sums
+
+    def edge_mass(self) -> NDArray[np.float64]:
+        """The entries m_ij of the consistent mass matrix."""
+        return self._sum_over_cells(self._cell_mass)
+
+    def weighted_stiffness(self, diffusion: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The entries s_ij of the stiffness matrix, for nodal values of a diffusion coefficient."""
+        stiffness = np.empty(len(self.edges))
+        transport.sum_stiffness(
+            self.cells, self.cell_edges, self.cell_stiffness, diffusion, stiffness
+        )
+        return stiffness
+
+    def asymmetry(self) -> NDArray[np.float64]:
+        """The factors gamma_i that let linear functions pass the limiter."""
+        corners = self.cells.shape[1]
+        volumes = self._cell_mass * corners * (corners + 1)
+        gamma = np.empty(self.owned)
+        starts, neighbours = self.pattern.neighbours()
+        transport.patch_asymmetry(
+            self.cells, self.cell_stiffness, volumes, self.points, starts, neighbours, gamma
+        )
+        return gamma
+
+    def extend(self, owned_values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A nodal array, halo included, from the leading owned entries of another array."""
+        values = np.empty(self.size)
+        values[: self.owned] = owned_values[: self.owned]
+        self.halo.update(values)
+        return values
+
+    def local_integral(self, values: NDArray[np.float64]) -> float:
+        """This rank's part of the integral of a P1 function."""
+        return float(self.mass[: self.owned] @ values[: self.owned])
+
+    def integral(self, values: NDArray[np.float64]) -> float:
+        """The integral of a P1 function over the domain."""
+        return float(total(self.comm, [self.local_integral(values)])[0])

@@ -1,0 +1,64 @@
+"""Small collective operations that keep all ranks on the same path."""
+
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
+
+
+@contextmanager
+def collectively(comm: MPI.Comm, *, patient: bool = False) -> Iterator[None]:
+    """Raise on every rank what the block raises on any. The block must not communicate.
+
+    A `patient` rank sleeps until the others are done, which frees its core for them.
+    """
+    error: Exception | None = None
+    try:
+        yield
+    except Exception as caught:
+        error = caught
+    if patient:
+        request = comm.Ibarrier()
+        while not request.Test():
+            time.sleep(0.001)
+    first = int(-largest(comm, [-comm.size if error is None else -comm.rank])[0])
+    if first < comm.size:
+        shared = comm.bcast(_portable(error) if comm.rank == first else None, root=first)
+        raise error if error is not None and comm.rank == first else shared
+
+
+def _portable(error: Exception | None) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
+    """Run `task` on rank 0 alone, and give every rank its result or its error."""
+    with collectively(comm, patient=True):
+        result = task() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+def largest(comm: MPI.Comm, values: ArrayLike) -> NDArray[np.float64]:
+    """Entry-wise maximum over the ranks. NaN counts as infinity, since MPI may drop it."""
+    result = np.fmin(values, np.inf, dtype=np.float64)
+    comm.Allreduce(MPI.IN_PLACE, result, MPI.MAX)
+    return result
+
+
+def total(comm: MPI.Comm, values: ArrayLike) -> NDArray[np.float64]:
+    """Entry-wise sum over the ranks."""
+    result = np.array(values, dtype=np.float64)
+    comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)
+    return result
+
+
+def on_any(comm: MPI.Comm, condition: object) -> bool:
+    """Whether `condition` is true on at least one rank."""
+    return bool(largest(comm, [bool(condition)])[0])

@@ -1,0 +1,1 @@
+"""One time step: its equations, their solvers, and the choice of its size."""

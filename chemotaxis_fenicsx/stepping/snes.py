@@ -1,0 +1,88 @@
+"""A step solved by PETSc SNES."""
+
+import numpy as np
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from ..errors import InputError
+from .options import in_database, petsc_cause, user_options
+from .picard import Picard
+from .settings import StepFailure
+from .system import Balance, System
+
+_REASONS = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
+
+
+class Snes:
+    """Solves x - G(x) = 0 for the fixed-point map G, with each field scaled to size one.
+
+    This is the residual of the scheme, preconditioned by its M-matrix. Newton-type methods
+    run matrix-free. Their iterates can be negative, so Picard takes the last sweep.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system, self._picard = system, Picard(system)
+        graph, settings = system.graph, system.settings
+        self._unknowns = PETSc.Vec().createMPI((system.correction.size, None), comm=graph.comm)
+        self._residual = self._unknowns.duplicate()
+        self._prefix, options = user_options(settings)
+        self._options = {
+            "snes_type": "anderson" if settings.anderson_depth else "nrichardson",
+            "snes_anderson_m": max(settings.anderson_depth, 1),
+            "snes_linesearch_type": "basic",
+            "snes_atol": 0.1 * settings.tol * np.sqrt(graph.global_size),
+            "snes_rtol": 0,
+            "snes_stol": 0,
+            "snes_max_it": settings.max_iterations,
+            "snes_divergence_tolerance": 1e12,
+            "newton_ksp_rtol": 1e-3,
+            "newton_ksp_max_it": 60,
+            "snes_max_linear_solve_fail": settings.max_iterations,
+        } | options
+        self.snes = PETSc.SNES().create(graph.comm)
+        self.snes.setOptionsPrefix(self._prefix)
+        self.snes.getKSP().setOptionsPrefix(f"{self._prefix}newton_")
+        if str(self._options["snes_type"]).startswith("newton"):
+            self._options["snes_mf"] = None
+        try:
+            with in_database(self._prefix, self._options):
+                self.snes.setFromOptions()
+        except PETSc.Error as error:
+            raise InputError(f"petsc_options: {petsc_cause(error)}") from error
+
+    def solve(self, state: NDArray[np.float64]) -> Balance:
+        """Turn the guess `state` into the solution of the posed step."""
+        system, owned = self._system, self._system.graph.owned
+        system.project(state)
+        system.sweep(state)
+        scales = system.scales[:, None].copy()
+        failures: list[Exception] = []
+
+        def load(unknowns: PETSc.Vec) -> None:
+            state[:, :owned] = unknowns.array_r.reshape(len(state), owned) * scales
+            for row in state:
+                system.graph.halo.update(row)
+            system.project(state)
+
+        def residual(_: PETSc.SNES, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
+            load(unknowns)
+            try:
+                system.sweep(state)
+            except StepFailure as failure:
+                failures.append(failure)
+                state.fill(np.nan)
+            result.array_w[:] = unknowns.array_r - (state[:, :owned] / scales).ravel()
+
+        self._unknowns.array_w[:] = (state[:, :owned] / scales).ravel()
+        self.snes.setFunction(residual, self._residual)
+        try:
+            with in_database(self._prefix, self._options):
+                self.snes.solve(None, self._unknowns)
+        except PETSc.Error as error:
+            failures.append(StepFailure(f"SNES failed: {petsc_cause(error)}"))
+        if failures:
+            raise failures[0]
+        if (reason := self.snes.getConvergedReason()) <= 0:
+            raise StepFailure(f"SNES stopped with {_REASONS.get(reason)}")
+        load(self._unknowns)
+        return self._picard.solve(state)

@@ -1,0 +1,127 @@
+"""Takes a history one step further, in halves if it must."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import SolverError
+from ..parallel import largest
+from .bdf2 import bdf2_start
+from .history import History
+from .picard import Picard
+from .settings import StepFailure
+from .snes import Snes
+from .system import System
+from .vectors import magnitude
+
+# After a step this many times shorter than the next, differences in time are mostly solver error.
+_GREATEST_RATIO = 1e3
+_MOST_PIECES = 2000
+
+
+@dataclass
+class Statistics:
+    """Counts over the life of a simulation."""
+
+    steps: int = 0
+    iterations: int = 0
+    linear_iterations: int = 0
+    rejected_steps: int = 0
+    halvings: int = 0
+    largest_repair: float = 0.0
+
+
+class Stepper:
+    """Backward Euler or BDF2 on a `System`."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.settings = system, system.settings
+        self._solver = Snes(system) if self.settings.solver == "snes" else Picard(system)
+        self.statistics = Statistics()
+        self.repair = 0.0  # Of the last attempt that succeeded.
+        self._sweeps = 0  # Of the last attempt.
+        self._degree = 0
+
+    def order(self, history: History, step: float) -> int:
+        """The order of the next step. Without a usable past it is backward Euler."""
+        usable = history.steps and step <= _GREATEST_RATIO * history.steps[0]
+        return self.settings.time_order if usable else 1
+
+    def attempt(self, history: History, step: float) -> History:
+        """One step, or a `StepFailure`."""
+        system, graph = self.system, self.system.graph
+        start, implicit, gain = history.states[0], step, 0.0
+        if self.order(history, step) == 2:
+            keep_sign = self.settings.keeps_sign
+            start, implicit, gain = bdf2_start(history, step, graph, keep_sign, system.capacity)
+        # The budget of a closed system is a constant, so round-off cannot pile up against it.
+        gain, mass = (0.0, history.mass) if system.is_conservative else (gain, graph.integral(start[0]))
+        system.begin(start, implicit, history.time + step, mass)
+        state = self._predict(history, step)
+        before = system.sweeps
+        try:
+            with np.errstate(all="ignore"):  # A sweep reports values that are not finite.
+                balance = self._solver.solve(state)
+        finally:
+            self._sweeps = system.sweeps - before
+            self.statistics.iterations += self._sweeps
+            self.statistics.linear_iterations = sum(e.linear.iterations for e in system.equations)
+        self.repair = balance.repair
+        self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
+        return history.advanced(state, step, gain + balance.gain)
+
+    def _predict(self, history: History, step: float) -> NDArray[np.float64]:
+        """Extrapolate in time, to the degree at which the terms of the series stop shrinking."""
+        most = len(history.steps)
+        while most and step > _GREATEST_RATIO * min(history.steps[:most]):
+            most -= 1
+        if self._sweeps != 1 or self._degree > most or self._degree == 0:
+            weights = [history.weights(step, degree) for degree in range(most + 1)]
+            terms = [history.combination(w) for w in np.diff(weights, axis=0, prepend=0)]
+            sizes = largest(self.system.graph.comm, [list(map(magnitude, term)) for term in terms])
+            sizes = (sizes / np.maximum(sizes[0], 1e-300)).max(axis=1)
+            sizes[0] = 1.0
+            self._degree = 0
+            while self._degree < most and sizes[self._degree + 1] < sizes[self._degree]:
+                self._degree += 1
+            if 0 < self._degree < most:
+                self._degree -= 1  # The last term that shrank is as large as the error left.
+        return history.combination(history.weights(step, self._degree))
+
+    def advance(self, history: History, step: float) -> History:
+        """A step of the given size. Where it does not converge, it is made of halves."""
+        start, level, done, pieces = history.time, 0, 0, 0  # `done` counts pieces of this level.
+        while done < 2**level:
+            try:
+                history = self.attempt(history, step / 2**level)
+            except StepFailure as failure:
+                if level == self.settings.max_halvings or pieces > _MOST_PIECES:
+                    raise self.give_up(start, step, level, failure) from None
+                self.statistics.halvings += 1
+                level, done = level + 1, 2 * done
+                continue
+            done, pieces = done + 1, pieces + 1
+            if done % 2 == 0 and (self._sweeps <= 20 or pieces % 16 < 2):
+                level, done = level - 1, done // 2
+        return replace(history, time=start + step)
+
+    @staticmethod
+    def give_up(time: float, step: float, halvings: int, failure: StepFailure) -> SolverError:
+        return SolverError(
+            f"The step of size {step:.6g} from t = {time:.6g} did not converge, after {halvings} "
+            f"halving(s): {failure}. The state is that at t = {time:.6g}."
+        )
+
+    def equilibrate(self, state: NDArray[np.float64], time: float, indices: list[int]) -> None:
+        """Solve the elliptic signals `indices` in place, with the other fields held fixed."""
+        system, everything = self.system, self.system.active
+        system.active = [system.equations[index] for index in indices]
+        try:
+            system.begin(state.copy(), 1.0, time, 0.0)
+            with np.errstate(all="ignore"):
+                Picard(system).solve(state)
+        except StepFailure as failure:
+            raise SolverError(f"The initial signal could not be found: {failure}.") from None
+        finally:
+            system.active = everything

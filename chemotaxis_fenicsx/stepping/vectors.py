@@ -1,0 +1,18 @@
+"""Fused loops over nodal vectors."""
+
+import numpy as np
+
+from ..afc.compiled import Floats, kernel
+
+
+@kernel
+def combine(weights: Floats, a: Floats, b: Floats, c: Floats, d: Floats, result: Floats) -> None:
+    """A weighted sum of four vectors, in one pass."""
+    w_a, w_b, w_c, w_d = weights[0], weights[1], weights[2], weights[3]
+    for i in range(len(result)):
+        result[i] = w_a * a[i] + w_b * b[i] + w_c * c[i] + w_d * d[i]
+
+
+def magnitude(values: Floats) -> float:
+    """The largest absolute entry; NaN if there is one."""
+    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
