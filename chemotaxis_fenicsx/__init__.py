@@ -1,12 +1,53 @@
 """Keller-Segel systems on FEniCSx, with densities that keep their sign and their mass."""
 
-from .environment import require_dolfinx
+from . import environment
 
-require_dolfinx()
+environment.require_dolfinx()
+environment.import_h5py()
 
+from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
+from .io.checkpoint import Checkpoint, load_checkpoint
+from .io.mesh_files import read_mesh
+from .io.plots import animate, plot_diagnostics, plot_fields
+from .io.progress import Progress
+from .io.series import DiagnosticsFile, FieldSeries
 from .model import Chemotaxis, KellerSegel, Signal
+from .noise import perturbed
 from .observers import Observer, Stop
 from .simulation import RunResult, Simulation
+from .stability import growth_rates
+from .stopping import BlowUp, SteadyState
+from .verification import error_norms, observed_orders, with_exact_solution
 
-__version__ = "0.1.0"
+__version__ = environment.VERSION
+
+__all__ = [
+    "AccuracyWarning",
+    "BlowUp",
+    "Checkpoint",
+    "Chemotaxis",
+    "DiagnosticsFile",
+    "FieldSeries",
+    "InputError",
+    "KellerSegel",
+    "Observer",
+    "Progress",
+    "RunResult",
+    "Signal",
+    "Simulation",
+    "SolverError",
+    "SteadyState",
+    "Stop",
+    "animate",
+    "error_norms",
+    "growth_rates",
+    "load_checkpoint",
+    "observed_orders",
+    "perturbed",
+    "plot_diagnostics",
+    "plot_fields",
+    "presets",
+    "read_mesh",
+    "with_exact_solution",
+]

@@ -44,7 +44,9 @@ def _energy(state: NDArray[np.float64], system: System) -> float:
     energy = constant(coefficients.terms[0].diffusion) * entropy
     i, j = graph.edges[graph.counted_edges].T
     stiffness = graph.stiffness[graph.counted_edges]
-    for chi, terms, c in zip(coefficients.sensitivities, coefficients.terms[1:], state[1:], strict=True):
+    for chi, terms, c in zip(
+        coefficients.sensitivities, coefficients.terms[1:], state[1:], strict=True
+    ):
         stored = constant(terms.decay) * graph.local_integral(c * c)
         stored -= constant(terms.diffusion) * float(stiffness @ (c[i] - c[j]) ** 2)
         rate = constant(terms.production) or math.nan

@@ -1,9 +1,16 @@
 """Checks the FEniCSx installation before anything else imports it."""
 
 import functools
+import importlib.util
+import os
+import platform
+import sys
 from contextlib import AbstractContextManager
+from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
+
+VERSION = "0.1.0"
 
 _ADVICE = (
     'On Linux x86_64, run `pip install ".[dolfinx]"` in the source folder. Elsewhere, run '
@@ -31,6 +38,30 @@ def require_dolfinx() -> None:
         raise ImportError(
             f"chemotaxis_fenicsx needs a real, double-precision PETSc, not {scalar}. {_ADVICE}"
         )
+
+
+def import_h5py() -> None:
+    """Import h5py so that it calls the HDF5 that it was built for.
+
+    Once PETSc has started, its HDF5 is visible to the whole process. An h5py wheel, which
+    brings another version, would bind to that one and fail.
+    """
+    flags = sys.getdlopenflags()
+    spec = importlib.util.find_spec("h5py")
+    if spec and spec.origin and (Path(spec.origin).parents[1] / "h5py.libs").is_dir():
+        sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        importlib.import_module("h5py")
+    finally:
+        sys.setdlopenflags(flags)
+
+
+def versions() -> dict[str, str]:
+    """The versions of everything that a result depends on."""
+    found = {"chemotaxis_fenicsx": VERSION, "python": platform.python_version()}
+    for name in ("dolfinx", "ufl", "petsc4py", "mpi4py", "numba", "numpy"):
+        found[name] = importlib.import_module(name).__version__
+    return found
 
 
 @functools.cache

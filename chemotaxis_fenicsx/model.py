@@ -20,7 +20,7 @@ def is_function(value: object) -> bool:
     return callable(value) and not isinstance(value, Expr)
 
 
-def _check(name: str, value: object, *, function: bool, **bound: float) -> None:
+def check_coefficient(name: str, value: object, *, function: bool, **bound: float) -> None:
     if is_function(value) and not function:
         raise InputError(
             f"{name} cannot depend on u or c. Give a number, a Constant or a Function."
@@ -47,13 +47,13 @@ class Signal:
     source: Source = None
 
     def __post_init__(self) -> None:
-        _check("sensitivity", self.sensitivity, function=True)
-        _check("signal_diffusion", self.diffusion, function=False, above=0)
-        _check("signal_production", self.production, function=True, at_least=0)
-        _check("signal_decay", self.decay, function=False, at_least=0)
-        _check("signal_time_scale", self.time_scale, function=False, at_least=0)
+        check_coefficient("sensitivity", self.sensitivity, function=True)
+        check_coefficient("signal_diffusion", self.diffusion, function=False, above=0)
+        check_coefficient("signal_production", self.production, function=True, at_least=0)
+        check_coefficient("signal_decay", self.decay, function=False, at_least=0)
+        check_coefficient("signal_time_scale", self.time_scale, function=False, at_least=0)
         if self.source is not None:
-            _check("signal_source", self.source, function=True)
+            check_coefficient("signal_source", self.source, function=True)
         no_decay = not isinstance(self.decay, Expr) and self.decay == 0
         if self.is_elliptic and no_decay and not is_function(self.production):
             raise InputError(
@@ -107,10 +107,10 @@ class Chemotaxis:
     cell_source: Source = None
 
     def __post_init__(self) -> None:
-        _check("cell_diffusion", self.cell_diffusion, function=True, above=0)
+        check_coefficient("cell_diffusion", self.cell_diffusion, function=True, above=0)
         for name in ("growth", "cell_source"):
             if getattr(self, name) is not None:
-                _check(name, getattr(self, name), function=True)
+                check_coefficient(name, getattr(self, name), function=True)
         if not isinstance(self.signals, Mapping) or not self.signals:
             raise InputError("signals must map at least one name to a Signal.")
         for name, signal in self.signals.items():

@@ -45,7 +45,9 @@ class Observer:
         self._action = action
         self.every = None if every is None else number("every", every, above=0)
         self.times = None if times is None else sorted(number("times", t) for t in times)
-        self.every_steps = whole_number("every_steps", 1 if every_steps is None else every_steps, at_least=1)
+        self.every_steps = whole_number(
+            "every_steps", 1 if every_steps is None else every_steps, at_least=1
+        )
 
     def start(self, sim: "Simulation", t_end: float) -> None:
         """Called before the first step of each run."""
@@ -56,6 +58,9 @@ class Observer:
 
     def finish(self, sim: "Simulation", result: "RunResult") -> None:
         """Called when a run ends, also if a step has failed."""
+
+    def close(self) -> None:
+        """Called last, whatever has happened, to release what `start` took. Not collective."""
 
     def next_time(self, after: float) -> float:
         """The first scheduled time after `after`. Infinity if there is none."""

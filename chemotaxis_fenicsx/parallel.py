@@ -4,10 +4,12 @@ import pickle
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
-from mpi4py import MPI
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 
 @contextmanager
@@ -45,14 +47,14 @@ def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
-def largest(comm: MPI.Comm, values: ArrayLike) -> NDArray[np.float64]:
+def largest(comm: MPI.Comm, values: Any) -> NDArray[np.float64]:
     """Entry-wise maximum over the ranks. NaN counts as infinity, since MPI may drop it."""
     result = np.fmin(values, np.inf, dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, result, MPI.MAX)
     return result
 
 
-def total(comm: MPI.Comm, values: ArrayLike) -> NDArray[np.float64]:
+def total(comm: MPI.Comm, values: Any) -> NDArray[np.float64]:
     """Entry-wise sum over the ranks."""
     result = np.array(values, dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)

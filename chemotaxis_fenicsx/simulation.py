@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -73,17 +74,16 @@ class Simulation:
         self.mesh, self.model, self.settings = mesh, model, Settings(**settings)
         t0 = number("t0", t0)
         with one_blas_thread():
-            self._graph = graph = NodeGraph(mesh)
+            self.graph = graph = NodeGraph(mesh)
             state = self._initial_state(u0, c0)
-            self._stepper = Stepper(System(model, graph, self.settings))
+            self.stepper = Stepper(System(model, graph, self.settings))
             elliptic = [i for i, s in enumerate(model.signals.values(), 1) if s.is_elliptic]
             if elliptic:
-                self._stepper.equilibrate(state, t0, elliptic)
+                self.stepper.equilibrate(state, t0, elliptic)
         self.fields = {name: fem.Function(graph.space, name=name) for name in model.field_names}
-        self._proposal: float | None = None
+        self.history: History
         self._last_iterations = 0
-        self._mass_scale = 0.0
-        self._adopt(History(t0, (state,), (), graph.integral(state[0])))
+        self.adopt(History(t0, (state,), (), graph.integral(state[0])))
         if self.settings.scheme == "low" and graph.obtuse_share > 0:
             warnings.warn(
                 f"This mesh is not acute: {graph.obtuse_share:.1%} of its edges need extra "
@@ -102,12 +102,14 @@ class Simulation:
             given[label] = 0.0 if data is None else data
         rows = []
         for label, data in given.items():
-            rows.append(initial_values(label, data, self._graph))
-            check_density(self._graph, label, rows[-1])
+            rows.append(initial_values(label, data, self.graph))
+            check_density(self.graph, label, rows[-1])
             if self.settings.initial_projection == "ritz":
-                rows[-1] = ritz_projection(label, data, self._graph)
+                rows[-1] = ritz_projection(label, data, self.graph)
                 signed = self.settings.scheme == "galerkin"
-                check_density(self._graph, f"The Ritz projection of {label}", rows[-1], signed=signed)
+                check_density(
+                    self.graph, f"The Ritz projection of {label}", rows[-1], signed=signed
+                )
         return np.array(rows)
 
     @property
@@ -125,36 +127,37 @@ class Simulation:
 
     @property
     def t(self) -> float:
-        return self._history.time
+        return self.history.time
 
     @property
     def statistics(self) -> Statistics:
         """Counts of steps and iterations, and the largest repair, since the start."""
-        return self._stepper.statistics
+        return self.stepper.statistics
 
     @property
     def extra_diffusion_share(self) -> float:
         """The share of edges that need extra diffusion because the mesh is not acute."""
-        return self._graph.obtuse_share
+        return self.graph.obtuse_share
 
     @property
     def mass_drift(self) -> float:
         """The mass less what the budget says, relative to the greatest mass so far."""
-        mass = self._graph.integral(self._history.states[0][0])
-        return abs(mass - self._history.mass) / (self._mass_scale or 1.0)
+        history = self.history
+        scale = max(history.greatest_mass, abs(history.mass)) or 1.0
+        return abs(self.graph.integral(history.states[0][0]) - history.mass) / scale
 
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass, extremes of each field, free energy and iterations."""
-        self._take_up_changes()
-        row = diagnose(self._history, self._stepper.system)
-        return row | {"iterations": self._last_iterations, "repair": self._stepper.repair}
+        self.take_up_changes()
+        row = diagnose(self.history, self.stepper.system)
+        return row | {"iterations": self._last_iterations, "repair": self.stepper.repair}
 
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
         dt = self._agreed("dt", dt, above=0)
         with one_blas_thread():
-            self._take_up_changes()
-            self._take(lambda history: self._stepper.advance(history, dt))
+            self.take_up_changes()
+            self._take(self.stepper.advance, dt)
 
     def run(
         self,
@@ -189,9 +192,10 @@ class Simulation:
                     watcher.finish(self, result)
             return result
 
-        with one_blas_thread():
-            self._take_up_changes()
+        with one_blas_thread(), ExitStack() as closing:
+            self.take_up_changes()
             for watcher in watchers:
+                closing.callback(watcher.close)
                 with collectively(self.mesh.comm):
                     watcher.start(self, t_end)
             try:
@@ -208,9 +212,9 @@ class Simulation:
             dt = self._agreed("dt", dt, above=0)
             if t_end + dt == t_end:
                 raise InputError(f"dt is {dt:g}, too small to make a difference at t = {t_end:g}.")
-            return FixedSteps(self._stepper, dt)
+            return FixedSteps(self.stepper, dt)
         rtol = self._agreed("rtol", DEFAULT_RTOL if rtol is None else rtol, above=0)
-        return AdaptiveSteps(self._stepper, rtol, self._proposal, t_end - self.t)
+        return AdaptiveSteps(self.stepper, rtol, self.history.proposal, t_end - self.t)
 
     def _loop(
         self, t_end: float, control: FixedSteps | AdaptiveSteps, watchers: Sequence[Observer]
@@ -221,11 +225,10 @@ class Simulation:
             target = min((w.next_time(before) for w in watchers if w.lands), default=math.inf)
             if target >= t_end - SAME_TIME * abs(t_end):
                 target = t_end
-            self._take(lambda history, target=target: control.advance(history, target))  # type: ignore[misc]
-            self._proposal = getattr(control, "proposal", None)
+            self._take(control.advance, target)
             stop = self._notify(watchers, before)
         if stop is None:
-            self._history = replace(self._history, time=t_end)
+            self.history = replace(self.history, time=t_end)
         return stop
 
     def _notify(self, watchers: Sequence[Observer], before: float | None) -> Stop | None:
@@ -237,7 +240,7 @@ class Simulation:
             if stop is None and isinstance(answer, str | Stop):
                 stop = Stop(answer, answer) if isinstance(answer, str) else answer
         if due:
-            self._take_up_changes()
+            self.take_up_changes()
             if on_any(comm, stop):
                 stop = next(filter(None, comm.allgather(stop)))
         return stop
@@ -250,25 +253,25 @@ class Simulation:
             raise InputError(f"{name} differs between ranks, from {-least:g} to {most:g}.")
         return checked
 
-    def _take(self, advance: Callable[[History], History]) -> None:
+    def _take(self, advance: Callable[[History, float], History], argument: float) -> None:
         before = self.statistics.iterations
-        history = advance(self._history)
+        history = advance(self.history, argument)
         self.statistics.steps += 1
         self._last_iterations = self.statistics.iterations - before
-        self._adopt(history)
+        self.adopt(history)
 
-    def _adopt(self, history: History) -> None:
-        self._history = history
-        self._mass_scale = max(self._mass_scale, abs(history.mass))
-        owned = self._graph.owned
+    def adopt(self, history: History) -> None:
+        """Make the newest state of `history` the current one."""
+        self.history = history
+        owned = self.graph.owned
         for function, row in zip(self.fields.values(), history.states[0], strict=True):
             function.x.array[:owned] = row[:owned]
             function.x.scatter_forward()
 
-    def _take_up_changes(self) -> None:
+    def take_up_changes(self) -> None:
         """Start afresh from the Functions if the user has written to them."""
-        graph, state = self._graph, self._history.states[0]
-        self._stepper.system.refresh()
+        graph, state = self.graph, self.history.states[0]
+        self.stepper.system.refresh()
         values = [function.x.array[: graph.owned] for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
             return
@@ -276,5 +279,5 @@ class Simulation:
         state = np.array([graph.extend(row) for row in values])
         for name, row, may_be_negative in zip(self.fields, state, signed, strict=True):
             check_density(graph, name, row, signed=may_be_negative)
-        self._mass_scale = 0.0
-        self._adopt(History(self.t, (state,), (), graph.integral(state[0])))
+        mass = graph.integral(state[0])
+        self.adopt(History(self.t, (state,), (), mass, proposal=self.history.proposal))

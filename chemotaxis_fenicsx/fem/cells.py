@@ -5,13 +5,14 @@ import math
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
+from mpi4py import MPI
+
 import cffi
 import numba
 import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx.mesh import CellType, Mesh
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..afc.compiled import FloatRows, IndexRows, kernel

@@ -119,6 +119,12 @@ class NodeGraph:
         )
         return gamma
 
+    def neighbour_mean(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The mean of a nodal array over the neighbours of each owned node."""
+        ends, others = self.edges.ravel(), self.edges[:, ::-1].ravel()
+        sums = np.bincount(ends, values[others], self.size)
+        return (sums / np.bincount(ends, minlength=self.size))[: self.owned]
+
     def extend(self, owned_values: NDArray[np.float64]) -> NDArray[np.float64]:
         """A nodal array, halo included, from the leading owned entries of another array."""
         values = np.empty(self.size)

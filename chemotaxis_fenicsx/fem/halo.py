@@ -1,7 +1,8 @@
 """Brings the values at ghost nodes from the ranks that own them."""
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 

@@ -1,6 +1,5 @@
 """Load vectors (f(t), phi_i) of source terms, by quadrature."""
 
-from collections.abc import Callable
 from typing import Any
 
 import basix
@@ -12,6 +11,7 @@ from ufl import classes
 from ufl.algorithms import expand_derivatives, expand_indices
 from ufl.corealg.traversal import traverse_unique_terminals
 
+from ..model import is_function
 from .graph import NodeGraph
 from .nodal import Watch, assemble_owned, check_domain, quadrature
 from .pointwise import call, constants_of, scalar_expression, uniform_value, varies_in_space
@@ -29,26 +29,28 @@ class Load:
 
     def __init__(self, name: str, source: Any, graph: NodeGraph) -> None:
         mesh = graph.space.mesh
-        self._time = fem.Constant(mesh, 0.0)
-        if isinstance(source, Callable) and not isinstance(source, classes.Expr):  # type: ignore[arg-type]
-            expression = call(name, source, ufl.SpatialCoordinate(mesh), self._time)
+        self.time = fem.Constant(mesh, 0.0)
+        if is_function(source):
+            expression = call(name, source, ufl.SpatialCoordinate(mesh), self.time)
         else:
             expression = scalar_expression(name, source)
         if varies_in_space(expression):
             check_domain(name, expression, graph.space)
 
+        self.expression = expression
+
         # This rule has positive weights, so a non-negative source has a non-negative load.
         degree = 5 if mesh.topology.dim == 3 else 4
         measure = quadrature(*basix.make_quadrature(mesh.basix_cell(), degree))
         test = ufl.TestFunction(graph.space)
-        terms = _separate(expand_indices(expand_derivatives(expression)), self._time)
+        terms = _separate(expand_indices(expand_derivatives(expression)), self.time)
         self._factors = [(factor, constants_of(factor)) for factor in terms]
         self._shapes = [(fem.form(g * test * measure), Watch(g, graph)) for g in terms.values()]
         self._vectors = np.zeros((len(terms), graph.owned))
 
     def at(self, time: float) -> NDArray[np.float64]:
         """The entries of the owned nodes."""
-        self._time.value = time
+        self.time.value = time
         for vector, (form, watch) in zip(self._vectors, self._shapes, strict=True):
             if watch.changed():
                 vector[:] = assemble_owned(form)

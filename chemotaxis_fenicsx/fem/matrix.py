@@ -1,7 +1,8 @@
 """PETSc matrices whose CSR values are NumPy arrays that the kernels write in place."""
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import basix.ufl
 import numpy as np
 import ufl
 from ufl import classes
@@ -90,6 +91,13 @@ def call(name: str, function: Callable[..., object], *arguments: object) -> clas
             f"{len(arguments)} argument(s) and must use UFL, such as ufl.exp and ufl.conditional."
         ) from error
     return scalar_expression(name, value)
+
+
+def placeholders(count: int) -> list[ufl.Coefficient]:
+    """Unknowns that belong to no mesh."""
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+    space = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", "interval", 1))
+    return [ufl.Coefficient(space) for _ in range(count)]
 
 
 def varies_in_space(expression: classes.Expr) -> bool:

@@ -19,18 +19,26 @@ def flush_to_disk(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, which takes the place of `path` if the block succeeds."""
-    draft = draft_of(path)
+def naming(path: Path) -> Iterator[None]:
+    """Make an `OSError` in the block name `path`. That of a full disk names no file."""
     try:
-        yield draft
-        flush_to_disk(draft)
-        draft.replace(path)
+        yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise OSError(error.errno, cause, str(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of `path` if the block succeeds."""
+    draft = draft_of(path)
+    with naming(path):
+        try:
+            yield draft
+            flush_to_disk(draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

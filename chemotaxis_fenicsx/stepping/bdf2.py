@@ -22,11 +22,14 @@ def bdf2_start(
     start = now + theta * (now - before)
     gain = theta * history.gain
     if keep_sign:
-        signed, crosses, overfull, overflows = largest(
-            graph.comm,
-            [-now.min(axis=1, initial=0), -start.min(axis=1, initial=0)]
-            + [rows.max(axis=1, initial=0) - capacity for rows in (now, start)],
-        ) > 0
+        signed, crosses, overfull, overflows = (
+            largest(
+                graph.comm,
+                [-now.min(axis=1, initial=0), -start.min(axis=1, initial=0)]
+                + [rows.max(axis=1, initial=0) - capacity for rows in (now, start)],
+            )
+            > 0
+        )
         for index in np.flatnonzero(~signed):
             top = capacity if index == 0 and not overfull[0] else np.inf
             if crosses[index] or (np.isfinite(top) and overflows[0]):

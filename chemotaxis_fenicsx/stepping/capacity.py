@@ -2,8 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from ..parallel import largest
 from .coefficients import Coefficients

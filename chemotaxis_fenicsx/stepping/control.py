@@ -36,7 +36,7 @@ class FixedSteps:
 class AdaptiveSteps:
     """Steps whose estimated local error is at most `rtol`. `proposal` is the next size."""
 
-    def __init__(self, stepper: Stepper, rtol: float, proposal: float | None, span: float) -> None:
+    def __init__(self, stepper: Stepper, rtol: float, proposal: float, span: float) -> None:
         self._stepper, self._rtol = stepper, rtol
         self.proposal = proposal or 0.1 * math.sqrt(rtol) * span
 
@@ -61,7 +61,8 @@ class AdaptiveSteps:
                 # BDF2 is stable while steps grow by less than 1 + sqrt(2).
                 longest = step if failures else 2 * step
                 self.proposal = min(factor * step, longest)
-                return replace(new, time=target) if pieces == 1 else new
+                time = target if pieces == 1 else new.time
+                return replace(new, time=time, proposal=self.proposal)
             self._stepper.statistics.rejected_steps += 1
             self.proposal = step * max(factor, 0.1)
         raise SolverError(

@@ -45,9 +45,11 @@ class Equation:
         self._graph, self._coefficients, self._settings = graph, coefficients, settings
         self._limiter, self._drift = limiter, Drift(graph)
         self._edge_mass = graph.edge_mass() if settings.scheme == "galerkin" else None
-        self.linear = LinearSolver(name, graph, settings, symmetric=index > 0 and not graph.obtuse_share)
+        self.linear = LinearSolver(
+            name, graph, settings, symmetric=index > 0 and not graph.obtuse_share
+        )
         source = self.terms.source
-        self._source = None if source is None else Load(self.terms.source_name, source, graph)
+        self.source = None if source is None else Load(self.terms.source_name, source, graph)
         self._diagonal, self._residual = np.empty(graph.size), np.empty(graph.size)
         self._per_mass = 1 / graph.mass[: graph.owned]
         self._version = 0
@@ -61,8 +63,8 @@ class Equation:
         self.start, self.step = start, step
         if self._version != self._coefficients.version:
             self._read_coefficients()
-        if self._source is not None:
-            self.load = self._source.at(time)
+        if self.source is not None:
+            self.load = self.source.at(time)
         load = _ZERO if self.load is None else self.load
         given = start
         if self.load is not None:
@@ -82,7 +84,9 @@ class Equation:
         value, terms = self._coefficients, self.terms
         self._version, self._assembled_step = value.version, None
         self._time_scale = _nodal(value(terms.time_scale))
-        self._least_time_scale = -largest(self._graph.comm, [-self._time_scale.min(initial=np.inf)])[0]
+        self._least_time_scale = -largest(
+            self._graph.comm, [-self._time_scale.min(initial=np.inf)]
+        )[0]
         self._production = _nodal(value(terms.production))
         self._decay = _nodal(value(terms.decay))
         self._is_linear = False
@@ -100,7 +104,11 @@ class Equation:
             self._stiffness = self._graph.weighted_stiffness(diffusion)
 
     def correct(
-        self, state: NDArray[np.float64], correction: NDArray[np.float64], scale: float, cells_signed: bool
+        self,
+        state: NDArray[np.float64],
+        correction: NDArray[np.float64],
+        scale: float,
+        cells_signed: bool,
     ) -> None:
         """Freeze the coefficients at `state`, solve, and write the change to `correction`."""
         graph, terms, w = self._graph, self.terms, state[self.index]

@@ -19,10 +19,13 @@ class History:
     steps: tuple[float, ...]  # steps[n] led to states[n].
     mass: float  # What the budget says that the mass is.
     gain: float = 0.0  # The change of `mass` in the last step.
+    greatest_mass: float = 0.0  # Of the earlier states.
+    proposal: float = 0.0  # The size of the next adaptive step, once there is one.
 
     def advanced(self, state: NDArray[np.float64], step: float, gain: float) -> "History":
         states, steps = (state, *self.states)[:DEPTH], (step, *self.steps)[: DEPTH - 1]
-        return History(self.time + step, states, steps, self.mass + gain, gain)
+        greatest = max(self.greatest_mass, abs(self.mass))
+        return History(self.time + step, states, steps, self.mass + gain, gain, greatest)
 
     def weights(self, step: float, degree: int) -> NDArray[np.float64]:
         """Lagrange weights that extrapolate by `step` from the last `degree` + 1 states."""

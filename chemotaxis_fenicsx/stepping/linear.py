@@ -14,9 +14,8 @@ from .settings import Settings, StepFailure
 
 # Each solve is one correction in an outer iteration, so it need not be tight.
 _RTOL = 1e-2
-# Up to this many nodes, by dimension, a reused factorisation beats multigrid.
+# On one rank and up to this many nodes, by dimension, a reused factorisation beats multigrid.
 _FACTOR_LIMIT = {1: np.inf, 2: 50_000, 3: 3_000}
-_FACTOR_LIMIT_IN_PARALLEL = {1: np.inf, 2: 3_000, 3: 3_000}
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -32,10 +31,11 @@ def _ladder(graph: NodeGraph, symmetric: bool) -> list[dict[str, Any]]:
         "mg_levels_ksp_max_it": 1,
         "mg_levels_pc_type": "sor",
     }
-    if graph.comm.size > 1 and not any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist"))):
+    if graph.comm.size > 1 and not any(
+        map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist"))
+    ):
         factor["pc_type"] = "redundant"
-    limits = _FACTOR_LIMIT if graph.comm.size == 1 else _FACTOR_LIMIT_IN_PARALLEL
-    if graph.global_size <= limits[graph.space.mesh.topology.dim]:
+    if graph.comm.size == 1 and graph.global_size <= _FACTOR_LIMIT[graph.space.mesh.topology.dim]:
         return [jacobi, factor]
     if graph.global_size <= 500_000:
         return [jacobi, multigrid, factor]
@@ -56,7 +56,9 @@ class LinearSolver:
         self._name = name
         prefix, options = user_options(settings)
         self._prefix = f"{prefix}{name}_"
-        own = {k.removeprefix(f"{name}_"): v for k, v in options.items() if k.startswith(f"{name}_")}
+        own = {
+            k.removeprefix(f"{name}_"): v for k, v in options.items() if k.startswith(f"{name}_")
+        }
         self._options = options | own
         if self._options.get("ksp_type") == "preonly":
             self._options.setdefault("pc_type", "lu")

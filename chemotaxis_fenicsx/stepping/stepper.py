@@ -56,17 +56,19 @@ class Stepper:
             keep_sign = self.settings.keeps_sign
             start, implicit, gain = bdf2_start(history, step, graph, keep_sign, system.capacity)
         # The budget of a closed system is a constant, so round-off cannot pile up against it.
-        gain, mass = (0.0, history.mass) if system.is_conservative else (gain, graph.integral(start[0]))
+        gain, mass = (
+            (0.0, history.mass) if system.is_conservative else (gain, graph.integral(start[0]))
+        )
         system.begin(start, implicit, history.time + step, mass)
         state = self._predict(history, step)
-        before = system.sweeps
+        before, linear_before = system.sweeps, system.linear_iterations
         try:
             with np.errstate(all="ignore"):  # A sweep reports values that are not finite.
                 balance = self._solver.solve(state)
         finally:
             self._sweeps = system.sweeps - before
             self.statistics.iterations += self._sweeps
-            self.statistics.linear_iterations = sum(e.linear.iterations for e in system.equations)
+            self.statistics.linear_iterations += system.linear_iterations - linear_before
         self.repair = balance.repair
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
         return history.advanced(state, step, gain + balance.gain)

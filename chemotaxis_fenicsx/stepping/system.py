@@ -47,6 +47,10 @@ class System:
         cells = self.equations[0].terms
         return cells.reaction.is_zero and cells.source is None
 
+    @property
+    def linear_iterations(self) -> int:
+        return sum(equation.linear.iterations for equation in self.equations)
+
     def refresh(self) -> None:
         """Take up changes to the Functions and Constants in the coefficients."""
         self.coefficients.refresh()
@@ -73,7 +77,12 @@ class System:
         self.sweeps += 1
         for equation in self.active:
             row, correction = state[equation.index], self.correction[equation.index]
-            equation.correct(state, correction, self.scales[equation.index], cells_signed=self.equations[0].floor < 0)
+            equation.correct(
+                state,
+                correction,
+                self.scales[equation.index],
+                cells_signed=self.equations[0].floor < 0,
+            )
             row[:owned] += correction
             lowest, highest = row[:owned].min(initial=0.0), row[:owned].max(initial=0.0)
             # The exact solve keeps the bounds, so any excess is the linear solver's error.

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 from matplotlib.figure import Figure
-from mpi4py import MPI
 
 from ..parallel import on_root
 from .runs import Run, Solution, Store, u_shape
@@ -79,7 +81,7 @@ def _cells(row: Row) -> list[str]:
 def _write_csv(rows: list[Row], path: Path) -> None:
     records = []
     for row in rows:
-        record = asdict(row) | {"tolerance": row.tolerance, "passes": row.passes}
+        record: dict[str, Any] = asdict(row) | {"tolerance": row.tolerance, "passes": row.passes}
         records.append({"table": row.table} | record.pop("run") | record)
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(records[0]))
@@ -101,7 +103,9 @@ def _plot_errors(rows: list[Row]) -> Figure:
                 ours, paper = ([row[f"{k}_{field}"] for row in series] for k in ("error", "paper"))
                 colour = _COLOURS[scheme]
                 (legend[scheme],) = axes.loglog(sizes, ours, ".-", color=colour)
-                (legend[f"{scheme}, paper"],) = axes.plot(sizes, paper, "o", c=colour, mfc="none", ms=9)
+                (legend[f"{scheme}, paper"],) = axes.plot(
+                    sizes, paper, "o", c=colour, mfc="none", ms=9
+                )
             axes.set_xticks(sizes, [f"1/{round(1 / size)}" for size in sizes])
             axes.set_xticks([], minor=True)
             axes.set(xlabel="h", ylabel=norm)

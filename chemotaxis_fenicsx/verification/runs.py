@@ -9,13 +9,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
-from mpi4py import MPI
 from numpy.typing import NDArray
 
-from .. import __version__
+from ..environment import VERSION
 from ..fem.cells import node_points
 from ..io.files import replacing
 from ..model import KellerSegel
@@ -44,7 +45,11 @@ def exact_c(x: Any, t: Any) -> Any:
 # u0, c0 and the final time.
 _PROBLEMS: dict[str, tuple[Any, Any, float]] = {
     "manufactured": (0.0, 0.0, 1.0),
-    "gaussian": (lambda x: 10 * np.exp(-10 * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2)) + 5, 0.0, 0.1),
+    "gaussian": (
+        lambda x: 10 * np.exp(-10 * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2)) + 5,
+        0.0,
+        0.1,
+    ),
     "cosine": (lambda x: u_shape(x, np), lambda x: c_shape(x, np), 0.1),
 }
 
@@ -65,7 +70,7 @@ class Run:
     def description(self) -> str:
         """Everything that decides the result, the solver's defaults included."""
         settings = Settings(scheme=self.scheme, boundary_bounds=self.boundary_bounds)
-        return json.dumps(asdict(self) | asdict(settings) | {"version": __version__})
+        return json.dumps(asdict(self) | asdict(settings) | {"version": VERSION})
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,9 @@ def solve(run: Run, comm: MPI.Comm) -> Solution:
     options = {"scheme": run.scheme, "boundary_bounds": run.boundary_bounds, "max_halvings": 0}
     sim = Simulation(square, model, u0, c0, **options)  # type: ignore[arg-type]
     lows: list[float] = []
-    sim.run(end, end / run.steps, observers=[lambda _: lows.append(sim.u.x.array.min(initial=np.inf))])
+    sim.run(
+        end, end / run.steps, observers=[lambda _: lows.append(sim.u.x.array.min(initial=np.inf))]
+    )
     grids = np.full((2, run.cells + 1, run.cells + 1), -np.inf)
     for grid, field in zip(grids, (sim.u, sim.c), strict=True):
         grid[_grid_index(field.function_space, run.cells)] = field.x.array
@@ -131,7 +138,9 @@ class Store:
 
     def _path(self, run: Run) -> Path | None:
         digest = hashlib.sha256(run.description().encode()).hexdigest()[:12]
-        return self._folder and self._folder / f"{run.problem}-{run.scheme}-{run.cells}-{digest}.npz"
+        return (
+            self._folder and self._folder / f"{run.problem}-{run.scheme}-{run.cells}-{digest}.npz"
+        )
 
     def _read(self, run: Run) -> Solution | None:
         if (path := self._path(run)) is None:

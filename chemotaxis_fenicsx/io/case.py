@@ -1,0 +1,251 @@
+"""A case file: its keys, their defaults, and the checks that need no mesh."""
+
+import inspect
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from .. import presets
+from ..errors import InputError, choice, number, suggestion, whole_number
+from ..fem.pointwise import uniform_value
+from ..model import Chemotaxis, KellerSegel, Signal
+from ..simulation import DEFAULT_RTOL
+from ..stepping.settings import Settings
+from .formulas import Formula, check_name
+from .shapes import DIMENSIONS, ROUND
+from .toml_text import apply_override, read_toml
+
+type Table = dict[str, Any]
+
+COORDINATES = ("x", "y", "z")
+_RESERVED = (*COORDINATES, "t", "u", "noise", "seed")
+_FRAMES = 50
+
+
+def _keywords(kind: type) -> Table:
+    """The keywords of a dataclass that have defaults."""
+    return {field.name: field.default for field in fields(kind) if field.default is not MISSING}
+
+
+_SECTIONS: dict[str, Collection[str]] = {
+    "mesh": ("file", "shape", "cells", "lower", "upper", "radius"),
+    "parameters": (),
+    "model": ("preset", "signals", *_keywords(KellerSegel)),
+    "initial": ("u", "c", "seed"),
+    "time": ("end", "step", "rtol"),
+    "solver": tuple(_keywords(Settings)),
+    "stop": ("steady_state", "blow_up"),
+    "output": ("every", "checkpoint_every", "picture"),
+}
+# Setting one of these on the command line takes the place of the others in the file.
+_RIVALS = {
+    ("time", "step"): ("rtol",),
+    ("time", "rtol"): ("step",),
+    ("mesh", "file"): ("shape", "cells", "lower", "upper", "radius"),
+    ("mesh", "shape"): ("file",),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A checked case. `tables` is the file with every default filled in."""
+
+    source: str
+    tables: dict[str, Table]
+
+    @property
+    def name(self) -> str:
+        return Path(self.source).stem
+
+
+@contextmanager
+def located(source: str) -> Iterator[None]:
+    """Put the name of a file before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def check_keys(where: str, table: Any, known: Collection[str]) -> Table:
+    """`table`, if it is a table with no other keys than the `known` ones."""
+    if not isinstance(table, dict):
+        raise InputError(f"{where} is {table!r}. It must be a table of keys.")
+    for key in table:
+        if key not in known:
+            homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
+            advice = suggestion(key, known)
+            if homes and where not in homes and "model" not in where:
+                advice = f"It belongs in {homes[0]}."
+            raise InputError(f'{where} has no key "{key}". {advice}')
+    return table
+
+
+def read_case(path: Path, source: str, overrides: Iterable[str] = ()) -> Case:
+    """Read and check the file at `path`, which messages call `source`."""
+    with located(source):
+        tables = read_toml(path)
+        if isinstance(mesh := tables.get("mesh"), dict) and isinstance(mesh.get("file"), str):
+            mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
+        for assignment in overrides:
+            section, key, *_ = apply_override(tables, assignment)
+            for rival in _RIVALS.get((section, key), ()):
+                tables[section].pop(rival, None)
+        return Case(source, _Resolver(check_keys("The case", tables, _SECTIONS)).resolve())
+
+
+def model_keywords(table: Mapping[str, Any]) -> Table:
+    """The keys that a [model] table may have besides "preset", with their defaults."""
+    if "preset" not in table:
+        general = "signals" in table
+        return {"signals": None, **_keywords(Chemotaxis)} if general else _keywords(KellerSegel)
+    choice("[model] preset", table["preset"], presets.__all__)
+    preset = getattr(presets, table["preset"])
+    own = {p.name: p.default for p in inspect.signature(preset).parameters.values()}
+    del own["others"]
+    sample = preset()
+    inherited = _keywords(type(sample)).items()
+    return {key: value for key, value in inherited if getattr(sample, key) == value} | own
+
+
+class _Resolver:
+    def __init__(self, tables: Table) -> None:
+        self._tables = tables
+        self._parameters: dict[str, float] = {}
+
+    def resolve(self) -> dict[str, Table]:
+        for name, value in self._open("parameters").items():
+            check_name("[parameters]", name, _RESERVED)
+            self._parameters[name] = self._number(f"[parameters] {name}", value)
+        model, signals = self._model()
+        time = self._time()
+        return {
+            "mesh": self._mesh(),
+            "parameters": self._parameters,
+            "model": model,
+            "initial": self._initial(signals),
+            "time": time,
+            "solver": self._solver(),
+            "stop": self._stop(),
+            "output": self._output(time),
+        }
+
+    def _open(self, section: str) -> Table:
+        """A section whose keys depend on the case."""
+        table = self._tables.get(section, {})
+        return check_keys(f"[{section}]", table, table if isinstance(table, dict) else ())
+
+    def _section(self, section: str) -> Table:
+        return check_keys(f"[{section}]", self._tables.get(section, {}), _SECTIONS[section])
+
+    def _number(self, label: str, value: Any, **bound: float) -> float:
+        if isinstance(value, str):
+            value = uniform_value(Formula(label, value, (), self._parameters)({}), ())
+        return number(label, value, **bound)
+
+    def _mesh(self) -> Table:
+        table = self._section("mesh")
+        if ("file" in table) == ("shape" in table):
+            raise InputError('[mesh] needs either file = "..." or shape = "...".')
+        if "file" in table:
+            check_keys("[mesh] with a file", table, ["file"])
+            if not isinstance(table["file"], str):
+                raise InputError(f"[mesh] file is {table['file']!r}. It must be a path in quotes.")
+            return {"file": str(Path(table["file"]).resolve())}
+        choice("[mesh] shape", shape := table["shape"], DIMENSIONS)
+        dimension = DIMENSIONS[shape]
+        cells = table.get("cells", 16 if dimension == 3 else 64)
+        if shape in ROUND:
+            check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "radius"])
+            radius = self._number("[mesh] radius", table.get("radius", 1.0), above=0)
+            cells = whole_number("[mesh] cells", cells, at_least=2)
+            return {"shape": shape, "cells": cells, "radius": radius}
+        check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "lower", "upper"])
+
+        def per_axis(key: str, value: Any) -> list[Any]:
+            if isinstance(value, list) and len(value) != dimension:
+                raise InputError(
+                    f"[mesh] {key} has {len(value)} entries, but a {shape} needs {dimension}. "
+                    "Is there a decimal comma?"
+                )
+            return value if isinstance(value, list) else [value] * dimension
+
+        lower, upper = (
+            [self._number(f"[mesh] {key}", v) for v in per_axis(key, table.get(key, default))]
+            for key, default in (("lower", 0.0), ("upper", 1.0))
+        )
+        if any(low >= high for low, high in zip(lower, upper, strict=True)):
+            raise InputError(f"[mesh] upper = {upper} must exceed lower = {lower} on each axis.")
+        cells = [whole_number("[mesh] cells", n, at_least=1) for n in per_axis("cells", cells)]
+        return {"shape": shape, "cells": cells, "lower": lower, "upper": upper}
+
+    def _model(self) -> tuple[Table, list[str]]:
+        table = self._open("model")
+        defaults = model_keywords(table)
+        where = "[model]"
+        if "preset" in table or "signals" in table:
+            where += f" with {table.get('preset', 'signals')}"
+        model = _filled(check_keys(where, table, ["preset", *defaults]), defaults)
+        signals = ["c"]
+        if "preset" in table:
+            signals = list(getattr(presets, table["preset"])().signals)
+        elif "signals" in table:
+            if not isinstance(table["signals"], dict):
+                raise InputError("Give each signal a table of its own: [model.signals.NAME].")
+            signals, keywords = list(table["signals"]), _keywords(Signal)
+            model["signals"] = {
+                name: _filled(check_keys(f"[model.signals.{name}]", signal, keywords), keywords)
+                for name, signal in table["signals"].items()
+            }
+        for name in signals:
+            check_name("A signal", name, [*_RESERVED, *self._parameters])
+        return model, signals
+
+    def _initial(self, signals: list[str]) -> Table:
+        table = check_keys("[initial]", self._open("initial"), ["u", *signals, "seed"])
+        if "u" not in table:
+            raise InputError("[initial] needs u, a number or a formula in x, y and z.")
+        return table | {"seed": whole_number("[initial] seed", table.get("seed", 0), at_least=0)}
+
+    def _time(self) -> Table:
+        table = self._section("time")
+        if "end" not in table:
+            raise InputError("[time] needs end, the time at which the run stops.")
+        if "step" in table and "rtol" in table:
+            raise InputError("[time] takes step for fixed steps or rtol for adaptive ones.")
+        table = table if "step" in table else {"rtol": DEFAULT_RTOL} | table
+        return {key: self._number(f"[time] {key}", value, above=0) for key, value in table.items()}
+
+    def _solver(self) -> Table:
+        return _filled({}, asdict(Settings(**self._section("solver"))))
+
+    def _stop(self) -> Table:
+        table = {"steady_state": False, "blow_up": False} | self._section("stop")
+        _check_switch("[stop] blow_up", table["blow_up"])
+        if not isinstance(rate := table["steady_state"], bool):
+            return table | {"steady_state": self._number("[stop] steady_state", rate, above=0)}
+        return table
+
+    def _output(self, time: Table) -> Table:
+        every = time["end"] / _FRAMES
+        if "step" in time:  # Frames between two steps would shorten them.
+            every = time["step"] * math.ceil(min(every / time["step"], 1e18) * (1 - 1e-9))
+        table = {"every": float(f"{every:.15g}"), "picture": True} | self._section("output")
+        _check_switch("[output] picture", table["picture"])
+        for key in table.keys() - {"picture"}:
+            table[key] = self._number(f"[output] {key}", table[key], above=0)
+        if time["end"] > 1e6 * table["every"]:
+            raise InputError(f"[output] every = {table['every']:g} gives over a million frames.")
+        return table
+
+
+def _filled(table: Table, defaults: Table) -> Table:
+    return {key: value for key, value in (defaults | table).items() if value is not None}
+
+
+def _check_switch(label: str, value: Any) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{label} is {value!r}. It must be true or false.")

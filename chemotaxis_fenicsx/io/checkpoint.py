@@ -1,0 +1,120 @@
+"""Saves a simulation, and restores it on any number of ranks."""
+
+import signal
+import threading
+import time
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..observers import Observer, Stop
+from ..parallel import collectively, largest, on_root
+from ..simulation import RunResult, Simulation
+from ..stepping.history import History
+from ..stepping.stepper import Statistics
+from . import checkpoint_file
+from .identity import check_model, match_nodes, model_signature, node_signature
+
+# Whatever the schedule says, no more than this much computing is ever at risk.
+_LONGEST_INTERVAL = 600.0
+_HISTORY = ("time", "steps", "mass", "gain", "greatest_mass", "proposal")
+
+
+class Checkpoint(Observer):
+    """Replaces the file `path` atomically with the state of the simulation.
+
+    It does so at the start and the end of a run, after the step that reaches each multiple of
+    `every`, and at least every ten minutes. While the run lasts, SIGTERM and Ctrl-C end it
+    after the current step, with the reason "interrupted". List it after other output.
+    """
+
+    lands = False  # So that the result does not depend on how often it is saved.
+
+    def __init__(self, path: str | PathLike[str], *, every: float | None = None) -> None:
+        super().__init__(every=every)
+        self.path = Path(path)
+        self.signal_number = 0
+        self._handlers: dict[int, Any] = {}
+
+    def start(self, sim: Simulation, t_end: float) -> None:
+        self._saved: History | None = None
+        self._clock, self.signal_number = time.monotonic(), 0
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._handlers[number] = signal.signal(number, self._note)
+
+    def _note(self, number: int, _: object) -> None:
+        self.signal_number = number
+
+    def is_due(self, before: float | None, now: float, steps: int) -> bool:
+        return True  # Signals and clocks differ between ranks, so `observe` takes a vote.
+
+    def observe(self, sim: Simulation) -> Stop | None:
+        votes = [self.signal_number, time.monotonic() - self._clock]
+        number, seconds = largest(sim.mesh.comm, votes)
+        if (
+            self._saved is None
+            or seconds > _LONGEST_INTERVAL
+            or (self.every is not None and super().is_due(self._saved.time, sim.t, 0))
+        ):
+            self.save(sim)
+        if not number:
+            return None
+        self.signal_number = int(number)
+        name = signal.Signals(self.signal_number).name
+        return Stop("interrupted", f"Stopped by {name} at t = {sim.t:.6g}.")
+
+    def finish(self, sim: Simulation, result: RunResult) -> None:
+        if self._saved is not sim.history:
+            self.save(sim)
+
+    def close(self) -> None:
+        while self._handlers:
+            number, handler = self._handlers.popitem()
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def save(self, sim: Simulation) -> None:
+        """Write the checkpoint now."""
+        sim.take_up_changes()
+        graph, history = sim.graph, sim.history
+        header = {key: getattr(history, key) for key in _HISTORY}
+        header |= {"fields": list(sim.fields), "model": model_signature(sim, sim.t)}
+        header |= {"statistics": asdict(sim.statistics)}
+        nodes = graph.comm.gather(node_signature(graph))
+        states = graph.comm.gather(np.array([state[:, : graph.owned] for state in history.states]))
+
+        def write() -> None:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            arrays = np.concatenate(nodes or []), np.concatenate(states or [], axis=2)
+            checkpoint_file.write(self.path, header, *arrays)
+
+        on_root(graph.comm, write)
+        self._saved, self._clock = history, time.monotonic()
+
+
+def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
+    """Put `sim` into the saved state. It must have the mesh and the model of the saved run."""
+    graph, comm = sim.graph, sim.graph.comm
+    ours, header, shares = comm.gather(node_signature(graph)), None, None
+    try:
+        with collectively(comm, patient=True):
+            if ours is not None:
+                header, nodes, states = checkpoint_file.read(Path(path))
+                order = match_nodes(nodes, np.concatenate(ours))
+                ends = np.cumsum([len(part) for part in ours])
+                shares = np.split(states[:, :, order], ends[:-1], axis=2)
+        saved = comm.bcast(header)
+        check_model(sim, saved["fields"], saved["model"], saved["time"])
+    except InputError as error:
+        raise InputError(f"The checkpoint {path} {error}") from error
+    rows = [saved["fields"].index(name) for name in sim.fields]
+    past = [np.array([graph.extend(state[row]) for row in rows]) for state in comm.scatter(shares)]
+    values: dict[str, Any] = {key: saved[key] for key in _HISTORY} | {
+        "steps": tuple(saved["steps"])
+    }
+    sim.adopt(History(states=tuple(past), **values))
+    sim.stepper.statistics = Statistics(**saved["statistics"])

@@ -1,0 +1,158 @@
+"""Runs a case, from its file to its folder of results."""
+
+import json
+import math
+import os
+import tomllib
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import tomli_w
+
+from ..environment import versions
+from ..errors import AccuracyWarning, InputError
+from ..observers import Observer
+from ..parallel import on_root
+from ..simulation import RunResult, Simulation
+from ..stopping import BlowUp, SteadyState
+from . import folder as folders
+from .case import Case
+from .checkpoint import Checkpoint, load_checkpoint
+from .files import write_text
+from .plots import DIAGNOSTICS, SERIES, RenderingError, plot_fields
+from .progress import Progress
+from .series import DiagnosticsFile, FieldSeries
+from .setup import build_simulation
+
+type Say = Callable[[str], None]
+
+
+def run_case(
+    case: Case, comm: MPI.Comm, out: Path | None, *, resume: bool, overwrite: bool, say: Say
+) -> int:
+    """Returns the exit status: 0, or 128 plus the number of the signal that stopped the run."""
+    if out is None and (resume or overwrite):
+        out = on_root(comm, lambda: folders.latest_folder(case.name))
+    if out is not None and not (resume or overwrite):
+        on_root(comm, lambda: folders.check_unused(out))
+    # Nothing on disk changes until the case has proved usable.
+    sim = build_simulation(case, comm)
+    folder = out or on_root(comm, lambda: folders.new_folder(case.name))
+    with ExitStack() as cleanup:
+        descriptor = on_root(comm, lambda: folders.lock(folder))
+        if comm.rank == 0:
+            cleanup.callback(os.close, descriptor)
+        if resume:
+            _resume(case, sim, folder, say)
+        else:
+            on_root(
+                comm,
+                lambda: (folders.remove_results if overwrite else folders.check_unused)(folder),
+            )
+        return _run(case, sim, folder, say)
+
+
+def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
+    comm = sim.mesh.comm
+    if not on_root(comm, lambda: folders.check_resumable(folder)):
+        say(f"{folder} has no checkpoint yet, so the run starts from the beginning.")
+        return
+    load_checkpoint(folder / folders.CHECKPOINT, sim)
+    if case.tables["time"]["end"] < sim.t * (1 - 1e-12):
+        raise InputError(f"The checkpoint in {folder} is at t = {sim.t:g}, past the end time.")
+    earlier = on_root(comm, lambda: _earlier_case(folder)) or case.tables
+    for section in ("initial", "parameters", "time", "solver"):
+        old, new = earlier.get(section, {}), case.tables[section]
+        for key in sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
+            change = (
+                f"[{section}] {key} was {old.get(key, 'not set')} and is {new.get(key, 'not set')}"
+            )
+            if section == "initial":
+                raise InputError(f"{folder} holds a run from other initial data: {change}.")
+            say(f"Changed since the checkpoint: {change}.")
+    say(f"Going on from t = {sim.t:.6g}.")
+
+
+def _earlier_case(folder: Path) -> dict[str, Any] | None:
+    try:
+        return tomllib.loads((folder / folders.CASE).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+
+
+def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
+    comm = sim.mesh.comm
+    time, stop, output = (case.tables[section] for section in ("time", "stop", "output"))
+
+    def prepare() -> None:
+        (folder / folders.SUMMARY).unlink(missing_ok=True)
+        write_text(folder / folders.CASE, tomli_w.dumps(case.tables))
+
+    on_root(comm, prepare)
+    checkpoint = Checkpoint(folder / folders.CHECKPOINT, every=output.get("checkpoint_every"))
+    summary = _Summary(folder / folders.SUMMARY)
+    observers: list[Observer] = [BlowUp()] if stop["blow_up"] else []
+    if rate := stop["steady_state"]:
+        observers.append(SteadyState() if rate is True else SteadyState(rate))
+    observers += [
+        FieldSeries(folder / SERIES, every=output["every"], resume=True),
+        DiagnosticsFile(folder / DIAGNOSTICS, resume=True),
+        checkpoint,
+        summary,
+        Progress(),
+    ]
+    say(
+        f"{case.name}: {sim.graph.global_size:,} nodes, scheme {sim.settings.scheme}, "
+        f"{comm.size} rank(s), up to t = {time['end']:g}"
+    )
+    result = sim.run(time["end"], time.get("step"), rtol=time.get("rtol"), observers=observers)
+    say(_closing_words(summary.values, list(sim.fields)))
+    if summary.values["unresolved"] and result.reason != "unresolved":
+        warnings.warn(summary.values["unresolved"], AccuracyWarning, stacklevel=1)
+    if result.reason == "interrupted":
+        say(f"The checkpoint is in {folder}. To go on, repeat the command with --resume.")
+        return 128 + checkpoint.signal_number
+    if output["picture"]:
+        try:
+            on_root(comm, lambda: plot_fields(folder))
+        except RenderingError as error:
+            say(str(error))
+    say(f"The results are in {folder}.")
+    return 0
+
+
+class _Summary(Observer):
+    """Writes summary.json when the run ends, also if it has failed."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(times=())
+        self._path = path
+        self.values: dict[str, Any] = {}
+
+    def finish(self, sim: Simulation, result: RunResult) -> None:
+        final = {k: v if math.isfinite(v) else None for k, v in sim.diagnostics().items()}
+        del final["repair"]
+        self.values = asdict(result) | final | asdict(sim.statistics)
+        self.values |= {"unresolved": BlowUp().unresolved(sim), "nodes": sim.graph.global_size}
+        self.values |= {"ranks": sim.mesh.comm.size, "versions": versions()}
+        if sim.mesh.comm.rank == 0:
+            write_text(self._path, json.dumps(self.values, indent=2) + "\n")
+
+
+def _closing_words(summary: dict[str, Any], fields: list[str]) -> str:
+    lines = {
+        "steps": "{steps} ({rejected_steps} rejected, {halvings} halved), "
+        "{iterations} iterations, {seconds:.1f} s",
+        **{name: f"{{{name}_min:.6g}} to {{{name}_max:.6g}}" for name in fields},
+        "mass": "{mass:.12g}, drift {mass_drift:.1e}, largest repair {largest_repair:.1e}",
+        "edges": "{extra_diffusion_share:.1%} needed extra diffusion",
+    }
+    width = max(map(len, lines))
+    body = [f"  {label:{width}}  {line.format(**summary)}" for label, line in lines.items()]
+    return "\n".join([summary["message"], *body])

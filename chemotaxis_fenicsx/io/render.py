@@ -1,0 +1,121 @@
+"""Draws frames with PyVista. `plots` runs this file as a script, in a process of its own.
+
+It imports nothing from the package, because that would start MPI.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista
+from PIL import Image
+
+_PANEL = 640
+
+
+def _read(file: str) -> Any:
+    grid = pyvista.read(file)
+    if grid.n_points == 0:
+        raise OSError(f"{file} is damaged")
+    return grid
+
+
+def _limits(grids: list[Any], name: str) -> list[tuple[float, float]]:
+    """One range for all frames, unless a peak grows so much that it would hide the early ones."""
+    ranges = np.array([(grid[name].min(), grid[name].max()) for grid in grids])
+    if not 0 < 30 * ranges[0, 1] < ranges[:, 1].max():
+        ranges[:] = ranges[:, 0].min(), ranges[:, 1].max()
+    margins = np.where(np.ptp(ranges) > 1e-6 * abs(ranges).max(), 0, abs(ranges).max() / 100 or 1)
+    return [(low - margins, high + margins) for low, high in ranges]
+
+
+def _draw_curves(grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4 * len(limits), 4.4), dpi=100, layout="constrained")
+    cells = grid.cells.reshape(-1, 3)[:, 1:]
+    for axes, (name, (low, high)) in zip(
+        figure.subplots(1, len(limits)), limits.items(), strict=True
+    ):
+        x, y = (
+            np.pad(v[cells], ((0, 0), (0, 1)), constant_values=np.nan)
+            for v in (grid.points[:, 0], grid[name])
+        )
+        axes.plot(x.ravel(), y.ravel(), solid_capstyle="round")
+        margin = (high - low) / 20
+        axes.set(title=f"{name} at t = {time:.4g}", xlabel="x", ylim=(low - margin, high + margin))
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
+    is_volume = grid.celltypes[0] == pyvista.CellType.TETRA
+    is_flat = np.ptp(grid.points[:, 2]) == 0
+    shown = grid
+    if is_volume:  # Slices on the boundary, or exactly through nodes, would come out torn.
+        peak = grid.points[grid["u"].argmax()]
+        inside = peak + 1e-3 * (grid.center - peak) + 1e-6 * grid.length
+        shown = grid.slice_orthogonal(*inside).combine()
+    for column, (name, (low, high)) in enumerate(limits.items()):
+        plotter.subplot(0, column)
+        if name in plotter.scalar_bars:
+            plotter.remove_scalar_bar(name)
+        digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 3, 3, 8))
+        bar = {"title": name, "fmt": f"%.{digits}g", "position_x": 0.15, "position_y": 0.02}
+        bar |= {"width": 0.7, "height": 0.08, "label_font_size": 16, "title_font_size": 18}
+        style = {"scalars": name, "clim": (low, high), "lighting": not is_flat, "ambient": 0.35}
+        plotter.add_mesh(shown.copy(), name="field", scalar_bar_args=bar, line_width=4, **style)
+        plotter.add_text(f"{name} at t = {time:.4g}", "upper_edge", font_size=11, name="title")
+        if is_volume:
+            hull = {"color": "grey", "opacity": 0.12, "name": "hull"}
+            plotter.add_mesh(grid.extract_surface(algorithm="dataset_surface"), **hull)
+        plotter.renderer.enable_parallel_projection()
+        if is_flat:
+            plotter.view_xy()
+            plotter.camera.parallel_scale = 0.66 * np.ptp(grid.points, axis=0).max()
+        else:
+            plotter.view_vector(_direction(grid))
+            plotter.camera.parallel_scale = (
+                1.3 * np.linalg.norm(grid.points - grid.center, axis=1).max()
+            )
+        plotter.camera.SetWindowCenter(0, -0.08)
+    plotter.render()
+    return Image.fromarray(plotter.screenshot(return_img=True))
+
+
+def _direction(grid: Any) -> Any:
+    """Look from above a corner, or face on if the domain is nearly a plane."""
+    spreads, axes = np.linalg.eigh(np.cov(grid.points.T))
+    return axes[:, 0] + (0.0, -0.05, 0.0) if spreads[0] < 1e-3 * spreads[1] else (1.0, 0.8, 0.7)
+
+
+def main(frames: list[tuple[float, str]], picture: str) -> None:
+    grids = [_read(file) for _, file in frames]
+    ranges = {name: _limits(grids, name) for name in grids[0].point_data}
+    plotter, images = None, []
+    for n, (grid, (time, _)) in enumerate(zip(grids, frames, strict=True)):
+        limits = {name: series[n] for name, series in ranges.items()}
+        if not grid.points[:, 1:].any():
+            images.append(_draw_curves(grid, time, limits))
+            continue
+        size, shape = [_PANEL * len(limits), _PANEL], (1, len(limits))
+        plotter = plotter or pyvista.Plotter(
+            off_screen=True, shape=shape, window_size=size, border=False
+        )
+        images.append(_draw_surfaces(plotter, grid, time, limits))
+    if Path(picture).suffix == ".gif":
+        images[0].save(picture, save_all=True, append_images=images[1:], duration=120, loop=0)
+    else:
+        images[0].save(picture)
+
+
+if __name__ == "__main__":
+    try:
+        main(**json.load(sys.stdin))
+    except Exception as error:
+        print(f"{type(error).__name__}: {error}")
+        sys.exit(1)
