@@ -60,29 +60,32 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         peak = grid.points[grid["u"].argmax()]
         inside = peak + 1e-3 * (grid.center - peak) + 1e-6 * grid.length
         shown = grid.slice_orthogonal(*inside).combine()
+    shading = {"lighting": False} if is_flat else {"ambient": 0.5, "diffuse": 0.5}
+    plotter.suppress_rendering = True
     for column, (name, (low, high)) in enumerate(limits.items()):
         plotter.subplot(0, column)
-        if name in plotter.scalar_bars:
-            plotter.remove_scalar_bar(name)
+        title = " " * (column + 1)  # A colour bar is known by its title.
+        if title in plotter.scalar_bars:
+            plotter.remove_scalar_bar(title)
         digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 3, 3, 8))
-        bar = {"title": name, "fmt": f"%.{digits}g", "position_x": 0.15, "position_y": 0.02}
-        bar |= {"width": 0.7, "height": 0.08, "label_font_size": 16, "title_font_size": 18}
-        style = {"scalars": name, "clim": (low, high), "lighting": not is_flat, "ambient": 0.35}
-        plotter.add_mesh(shown.copy(), name="field", scalar_bar_args=bar, line_width=4, **style)
+        bar = {"title": title, "fmt": f"%.{digits}g", "position_x": 0.15, "position_y": 0.02}
+        bar |= {"width": 0.7, "height": 0.08, "label_font_size": 17, "n_labels": 3}
+        style = {"scalars": name, "clim": (low, high), "scalar_bar_args": bar, **shading}
+        plotter.add_mesh(shown.copy(), name="field", line_width=4, **style)
         plotter.add_text(f"{name} at t = {time:.4g}", "upper_edge", font_size=11, name="title")
         if is_volume:
-            hull = {"color": "grey", "opacity": 0.12, "name": "hull"}
-            plotter.add_mesh(grid.extract_surface(algorithm="dataset_surface"), **hull)
+            hull = grid.extract_surface(algorithm="dataset_surface")
+            plotter.add_mesh(hull, color="grey", opacity=0.12, name="hull")
         plotter.renderer.enable_parallel_projection()
         if is_flat:
             plotter.view_xy()
-            plotter.camera.parallel_scale = 0.66 * np.ptp(grid.points, axis=0).max()
+            reach = np.ptp(grid.points, axis=0).max() / 2
         else:
             plotter.view_vector(_direction(grid))
-            plotter.camera.parallel_scale = (
-                1.3 * np.linalg.norm(grid.points - grid.center, axis=1).max()
-            )
-        plotter.camera.SetWindowCenter(0, -0.08)
+            reach = np.linalg.norm(grid.points - grid.center, axis=1).max()
+        plotter.camera.parallel_scale = 1.3 * reach
+        plotter.camera.SetWindowCenter(0, -0.05)
+    plotter.suppress_rendering = False
     plotter.render()
     return Image.fromarray(plotter.screenshot(return_img=True))
 
@@ -94,6 +97,8 @@ def _direction(grid: Any) -> Any:
 
 
 def main(frames: list[tuple[float, str]], picture: str) -> None:
+    pyvista.global_theme.multi_samples = 0  # Without a graphics card it is very slow.
+    pyvista.global_theme.anti_aliasing = None
     grids = [_read(file) for _, file in frames]
     ranges = {name: _limits(grids, name) for name in grids[0].point_data}
     plotter, images = None, []
