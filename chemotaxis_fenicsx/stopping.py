@@ -67,7 +67,7 @@ class BlowUp(Observer):
             return None
         found = None
         if graph.owned and u[node := u[: graph.owned].argmax()] == peak:
-            neighbours = graph.edges[:, ::-1][graph.edges == node]
+            neighbours = graph.pattern.neighbours[slice(*graph.pattern.row_starts[node : node + 2])]
             if (share := u[neighbours].mean() / peak) < self.neighbour_share:
                 found = (
                     f"The solution is not resolved at t = {sim.t:.6g}: u peaks at {peak:.4g} at "

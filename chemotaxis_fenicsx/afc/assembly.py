@@ -14,7 +14,7 @@ def at(values: Floats, i: int) -> float:
 
 
 @kernel
-def start_rows(
+def lumped_residual(
     mass: Floats,
     u: Floats,
     start: Floats,
@@ -23,18 +23,12 @@ def start_rows(
     supply: Floats,
     supply_rate: Floats,
     decay: Floats,
-    damping: Floats,
-    diagonal: Floats,
     residual: Floats,
 ) -> None:
-    """The lumped terms: time_scale (u - start) = step (supply_rate supply - decay u).
-
-    `damping` enters the matrix alone, so it changes the iteration but not its limit.
-    """
+    """The terms without fluxes: time_scale (u - start) = step (supply_rate supply - decay u)."""
     for i in range(len(u)):
         rate = at(supply_rate, i) * at(supply, i) - at(decay, i) * u[i]
         residual[i] = mass[i] * (at(time_scale, i) * (start[i] - u[i]) + step * rate)
-        diagonal[i] = mass[i] * (at(time_scale, i) + step * (at(decay, i) + at(damping, i)))
 
 
 @formula
@@ -45,8 +39,37 @@ def correction_factor(flux: float, ratios: FloatRows, i: int, j: int) -> float:
     return min(ratios[i, 1], ratios[j, 0])
 
 
+@formula
+def limited_flux(d_ij: float, u_i: float, u_j: float, ratios: FloatRows, i: int, j: int) -> float:
+    """a_ij f_ij, with f_ij = d_ij (u_i - u_j)."""
+    flux = d_ij * (u_i - u_j)
+    return flux * correction_factor(flux, ratios, i, j)
+
+
 @kernel
 def add_corrected_fluxes(
+    edges: IndexRows,
+    u: Floats,
+    step: float,
+    tau: FloatRows,
+    d: Floats,
+    stiffness: Floats,
+    ratios: FloatRows,
+    residual: Floats,
+) -> None:
+    """Add step ((T + D - S) u + the limited fluxes) to the residual."""
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        u_i, u_j = u[i], u[j]
+        # Taking the difference first keeps diffusion free of cancellation at large steps.
+        net = tau[e, 0] * u_j - tau[e, 1] * u_i + (d[e] - stiffness[e]) * (u_j - u_i)
+        net = step * (net + limited_flux(d[e], u_i, u_j, ratios, i, j))
+        residual[i] += net
+        residual[j] -= net
+
+
+@kernel
+def add_flux_matrix(
     edges: IndexRows,
     slots: IndexRows,
     u: Floats,
@@ -58,71 +81,77 @@ def add_corrected_fluxes(
     patankar: bool,
     values: Floats,
     diagonal: Floats,
-    residual: Floats,
 ) -> None:
-    """Add step (S - T - D) to the matrix, and the limited fluxes a_ij f_ij to the right side.
+    """Add step (S - T - D) to the matrix.
 
     With `patankar`, each limited flux is scaled by u(new) / u at the node that it drains. It
     then sits in the matrix, which stays an M-matrix with the same column sums.
     """
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
-        u_i, u_j = u[i], u[j]
-        conduction = max(-stiffness[e], 0.0)
-        into_i = tau[e, 0] + d[e] + conduction
-        into_j = tau[e, 1] + d[e] + conduction
-        flux = (d[e] + max(stiffness[e], 0.0)) * (u_i - u_j)
-        flux *= correction_factor(flux, ratios, i, j)
-        # Taking the difference first keeps diffusion free of cancellation at large steps.
-        net = tau[e, 0] * u_j - tau[e, 1] * u_i + (d[e] + conduction) * (u_j - u_i) + flux
+        # By the choice of d these are non-negative. The max only undoes rounding.
+        into_i = max(tau[e, 0] + d[e] - stiffness[e], 0.0)
+        into_j = max(tau[e, 1] + d[e] - stiffness[e], 0.0)
         if patankar:
-            if flux > 0.0 and u_j > 0.0:
-                into_i += flux / u_j
-            elif flux < 0.0 and u_i > 0.0:
-                into_j -= flux / u_i
+            flux = limited_flux(d[e], u[i], u[j], ratios, i, j)
+            if flux > 0.0 and u[j] > 0.0:
+                into_i += flux / u[j]
+            elif flux < 0.0 and u[i] > 0.0:
+                into_j -= flux / u[i]
         values[slots[e, 0]] = -step * into_i
         values[slots[e, 1]] = -step * into_j
         diagonal[i] += step * into_j
         diagonal[j] += step * into_i
-        residual[i] += step * net
-        residual[j] -= step * net
 
 
 @kernel
 def add_galerkin_fluxes(
     edges: IndexRows,
-    slots: IndexRows,
     u: Floats,
     step: float,
     tau: FloatRows,
     stiffness: Floats,
     edge_mass: Floats,
-    nodal_diagonal: Floats,
-    nodal_residual: Floats,
-    values: Floats,
-    diagonal: Floats,
+    lumped: Floats,
     residual: Floats,
 ) -> None:
-    """Add step (S - T), and apply M - M_L to the terms of `start_rows` (given per unit mass)."""
+    """Add step (T - S) u, and M - M_L times the `lumped` residual per unit mass."""
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
-        a_ij = edge_mass[e] * nodal_diagonal[j] + step * (stiffness[e] - tau[e, 0])
-        a_ji = edge_mass[e] * nodal_diagonal[i] + step * (stiffness[e] - tau[e, 1])
         net = step * (tau[e, 0] * u[j] - tau[e, 1] * u[i] + stiffness[e] * (u[i] - u[j]))
-        net += edge_mass[e] * (nodal_residual[j] - nodal_residual[i])
+        net += edge_mass[e] * (lumped[j] - lumped[i])
+        residual[i] += net
+        residual[j] -= net
+
+
+@kernel
+def add_galerkin_matrix(
+    edges: IndexRows,
+    slots: IndexRows,
+    step: float,
+    tau: FloatRows,
+    stiffness: Floats,
+    edge_mass: Floats,
+    lumped: Floats,
+    values: Floats,
+    diagonal: Floats,
+) -> None:
+    """Add step (S - T), and M - M_L times the `lumped` diagonal per unit mass."""
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        a_ij = edge_mass[e] * lumped[j] + step * (stiffness[e] - tau[e, 0])
+        a_ji = edge_mass[e] * lumped[i] + step * (stiffness[e] - tau[e, 1])
         values[slots[e, 0]] = a_ij
         values[slots[e, 1]] = a_ji
         diagonal[i] -= a_ji
         diagonal[j] -= a_ij
-        residual[i] += net
-        residual[j] -= net
 
 
 @kernel
 def add_diffusion(
     edges: IndexRows, u: Floats, step: float, stiffness: Floats, residual: Floats
 ) -> None:
-    """Take step S u from the residual, for an equation whose matrix has not changed."""
+    """Take step S u from the residual, which is all there is without drift on an acute mesh."""
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
         net = step * stiffness[e] * (u[i] - u[j])

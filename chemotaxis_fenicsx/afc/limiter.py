@@ -1,22 +1,24 @@
 """The artificial diffusion D and the limiter (Chatzipantelidis and Pervolianakis, Algorithm 1)."""
 
-from .compiled import Flags, FloatRows, Floats, IndexRows, formula, kernel
+import numpy as np
 
-# Columns of the table of patch sums.
-P_PLUS, P_MINUS, HIGHEST, LOWEST, D_SUM = range(5)
-PATCH_COLUMNS = 5
+from .compiled import Flags, FloatRows, Floats, IndexRows, Indices, formula, kernel
 
 
 @kernel
-def drift_diffusion(tau: FloatRows, d: Floats) -> None:
-    """d_ij = max(-tau_ij, 0, -tau_ji), the least diffusion that keeps drift from draining u < 0."""
+def artificial_diffusion(tau: FloatRows, stiffness: Floats, d: Floats) -> None:
+    """d_ij = max(-tau_ij, 0, -tau_ji) + max(s_ij, 0), which makes S - T - D an M-matrix.
+
+    The second term is zero on acute meshes.
+    """
+    pairs = tau.ravel()  # With a stride that it knows, the compiler vectorises the loop.
     for e in range(len(d)):
-        d[e] = max(-tau[e, 0], 0.0, -tau[e, 1])
+        d[e] = max(-pairs[2 * e], 0.0, -pairs[2 * e + 1]) + max(stiffness[e], 0.0)
 
 
 @kernel
-def crowded_drift_diffusion(
-    edges: IndexRows, u: Floats, capacity: float, tau: FloatRows, d: Floats
+def crowded_diffusion(
+    edges: IndexRows, u: Floats, capacity: float, tau: FloatRows, stiffness: Floats, d: Floats
 ) -> None:
     """The same for volume filling, where the free space v = capacity - u must stay >= 0 too.
 
@@ -28,36 +30,7 @@ def crowded_drift_diffusion(
         for_space = max(tau[e, 0] * u_j, 0.0, tau[e, 1] * u_i)
         tau[e, 0] *= capacity - u_j
         tau[e, 1] *= capacity - u_i
-        d[e] = max(-tau[e, 0], for_space, -tau[e, 1])
-
-
-@formula
-def _add_neighbour(patches: FloatRows, i: int, flux: float, value: float, d: float) -> None:
-    patches[i, P_PLUS] += max(flux, 0.0)
-    patches[i, P_MINUS] += min(flux, 0.0)
-    patches[i, HIGHEST] = max(patches[i, HIGHEST], value)
-    patches[i, LOWEST] = min(patches[i, LOWEST], value)
-    patches[i, D_SUM] += d
-
-
-@kernel
-def sum_patches(
-    edges: IndexRows, u: Floats, d: Floats, stiffness: Floats, patches: FloatRows
-) -> None:
-    """P_i^+ and P_i^- of the fluxes f_ij = d_ij (u_i - u_j), the extremes of u, and sum_j d_ij.
-
-    Here d_ij includes max(s_ij, 0), which mends the edges where a mesh is not acute.
-    """
-    for i in range(len(u)):
-        patches[i, P_PLUS] = patches[i, P_MINUS] = patches[i, D_SUM] = 0.0
-        patches[i, HIGHEST] = patches[i, LOWEST] = u[i]
-    for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
-        u_i, u_j = u[i], u[j]
-        d_ij = d[e] + max(stiffness[e], 0.0)
-        flux = d_ij * (u_i - u_j)
-        _add_neighbour(patches, i, flux, u_j, d_ij)
-        _add_neighbour(patches, j, -flux, u_i, d_ij)
+        d[e] = max(-tau[e, 0], for_space, -tau[e, 1]) + max(stiffness[e], 0.0)
 
 
 @formula
@@ -77,8 +50,11 @@ def ratio(room: float, demand: float) -> float:
 
 @kernel
 def nodal_ratios(
+    row_starts: Indices,
+    neighbours: Indices,
+    row_edges: Indices,
     u: Floats,
-    patches: FloatRows,
+    d: Floats,
     q: Floats,
     q_times_d: bool,
     mirrored: Flags,
@@ -86,11 +62,23 @@ def nodal_ratios(
     ceiling: float,
     ratios: FloatRows,
 ) -> None:
-    """R_i^+ and R_i^-, from Q_i^+ = q_i (u_i^max - u_i) and Q_i^- = q_i (u_i^min - u_i)."""
+    """R_i^+ and R_i^- for the fluxes f_ij = d_ij (u_i - u_j).
+
+    P_i^+ and P_i^- sum the positive and the negative fluxes. Their bounds are
+    Q_i^+ = q_i (u_i^max - u_i) and Q_i^- = q_i (u_i^min - u_i), with extremes over the patch.
+    """
     for i in range(len(q)):
-        lowest, highest = patches[i, LOWEST], patches[i, HIGHEST]
+        u_i = lowest = highest = u[i]
+        p_plus = p_minus = d_sum = 0.0
+        for n in range(np.uint64(row_starts[i]), np.uint64(row_starts[i + 1])):
+            u_j, d_ij = u[neighbours[n]], d[row_edges[n]]
+            flux = d_ij * (u_i - u_j)
+            p_plus += max(flux, 0.0)
+            p_minus += min(flux, 0.0)
+            lowest, highest = min(lowest, u_j), max(highest, u_j)
+            d_sum += d_ij
         if mirrored[i]:
-            lowest, highest = mirrored_bounds(u[i], lowest, highest, floor, ceiling)
-        q_i = q[i] * patches[i, D_SUM] if q_times_d else q[i]
-        ratios[i, 0] = ratio(q_i * (highest - u[i]), patches[i, P_PLUS])
-        ratios[i, 1] = ratio(q_i * (u[i] - lowest), -patches[i, P_MINUS])
+            lowest, highest = mirrored_bounds(u_i, lowest, highest, floor, ceiling)
+        q_i = q[i] * d_sum if q_times_d else q[i]
+        ratios[i, 0] = ratio(q_i * (highest - u_i), p_plus)
+        ratios[i, 1] = ratio(q_i * (u_i - lowest), -p_minus)

@@ -16,6 +16,19 @@ def pair(a: int, b: int) -> int:
 
 
 @formula
+def _pull(
+    corners: int, a: int, cell: int, cells: IndexRows, cell_stiffness: FloatRows, signal: Floats
+) -> float:
+    """(S^K c_K)_a, and 0 for a corner that the cell does not have."""
+    pull = 0.0
+    for b in range(corners):
+        if b != a and a < corners:
+            rise = signal[cells[cell, b]] - signal[cells[cell, a]]
+            pull += cell_stiffness[cell, pair(a, b)] * rise
+    return pull
+
+
+@formula
 def _add_drift(
     corners: int,
     cells: IndexRows,
@@ -25,17 +38,19 @@ def _add_drift(
     sensitivity: float,
     tau: FloatRows,
 ) -> None:
+    weight = sensitivity / corners
     for cell in range(len(cells)):
-        for a in range(corners):
-            pull = 0.0
-            for b in range(corners):
-                if b != a:
-                    rise = signal[cells[cell, b]] - signal[cells[cell, a]]
-                    pull += cell_stiffness[cell, pair(a, b)] * rise
-            pull *= sensitivity / corners
-            for b in range(corners):
-                if b != a:
-                    tau[cell_edges[cell, pair(a, b)], 0 if a < b else 1] += pull
+        pulls = (
+            weight * _pull(corners, 0, cell, cells, cell_stiffness, signal),
+            weight * _pull(corners, 1, cell, cells, cell_stiffness, signal),
+            weight * _pull(corners, 2, cell, cells, cell_stiffness, signal),
+            weight * _pull(corners, 3, cell, cells, cell_stiffness, signal),
+        )
+        for b in range(corners):
+            for a in range(b):
+                e = cell_edges[cell, pair(a, b)]
+                tau[e, 0] += pulls[a]
+                tau[e, 1] += pulls[b]
 
 
 @kernel

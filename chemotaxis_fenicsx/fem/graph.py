@@ -1,8 +1,11 @@
 """The nodes and edges of a P1 space, complete around every node that a rank owns."""
 
+from functools import reduce
+from itertools import combinations
+
 import numpy as np
-from dolfinx import fem, la
-from dolfinx.mesh import Mesh, exterior_facet_indices
+from dolfinx import fem
+from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from ..afc import transport
@@ -34,7 +37,6 @@ class NodeGraph:
         index_map = self.space.dofmap.index_map
         self.owned: int = index_map.size_local
         self.global_size: int = index_map.size_global
-        self.on_boundary = self._boundary_nodes()
 
         cells = cells_around_owned_nodes(self.space)
         first = index_map.local_range[0]
@@ -50,6 +52,7 @@ class NodeGraph:
         self.points = np.empty((self.size, 3))
         self.points[: self.owned] = node_points(self.space)[: self.owned]
         self.halo.update(self.points)
+        self.on_boundary = self._boundary_nodes()
         self._find_edges()
         self.pattern = Pattern(self.comm, self.edges, self.owned, ghosts)
 
@@ -69,13 +72,18 @@ class NodeGraph:
         self.obtuse_share = float(obtuse / edges)
 
     def _boundary_nodes(self) -> NDArray[np.bool_]:
-        topology = self.space.mesh.topology
-        topology.create_connectivity(topology.dim - 1, topology.dim)
-        facets = exterior_facet_indices(topology)
-        marks = la.vector(self.space.dofmap.index_map)
-        marks.array[fem.locate_dofs_topological(self.space, topology.dim - 1, facets)] = 1.0
-        marks.scatter_reverse(la.InsertMode.add)
-        return marks.array[: self.owned] > 0
+        """The owned nodes on a facet that belongs to a single cell.
+
+        Each facet gets a random label, and labels that a node meets twice cancel. Numbering the
+        facets through DOLFINx would need a third as much memory again as the mesh.
+        """
+        labels = np.random.default_rng(0).integers(2**63, size=self.size, dtype=np.uint64) * 2 + 1
+        unpaired = np.zeros(self.size, dtype=np.uint64)
+        for facet in combinations(self.cells.T, self.cells.shape[1] - 1):
+            label = reduce(np.multiply, (labels[nodes] for nodes in facet))
+            for nodes in facet:
+                np.bitwise_xor.at(unpaired, nodes, label)
+        return unpaired[: self.owned] != 0
 
     def _find_edges(self) -> None:
         pairs = corner_pairs(self.cells.shape[1])
@@ -113,7 +121,7 @@ class NodeGraph:
         corners = self.cells.shape[1]
         volumes = self._cell_mass * corners * (corners + 1)
         gamma = np.empty(self.owned)
-        starts, neighbours = self.pattern.neighbours()
+        starts, neighbours = self.pattern.row_starts, self.pattern.neighbours
         transport.patch_asymmetry(
             self.cells, self.cell_stiffness, volumes, self.points, starts, neighbours, gamma
         )
@@ -121,9 +129,8 @@ class NodeGraph:
 
     def neighbour_mean(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The mean of a nodal array over the neighbours of each owned node."""
-        ends, others = self.edges.ravel(), self.edges[:, ::-1].ravel()
-        sums = np.bincount(ends, values[others], self.size)
-        return (sums / np.bincount(ends, minlength=self.size))[: self.owned]
+        starts = self.pattern.row_starts.astype(np.intp)
+        return np.add.reduceat(values[self.pattern.neighbours], starts[:-1]) / np.diff(starts)
 
     def extend(self, owned_values: NDArray[np.float64]) -> NDArray[np.float64]:
         """A nodal array, halo included, from the leading owned entries of another array."""

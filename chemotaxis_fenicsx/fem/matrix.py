@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..afc.compiled import IndexRows, Indices
+from ..afc.compiled import IndexRows
 
 
 class Pattern:
@@ -28,7 +28,13 @@ class Pattern:
         origins = np.arange(len(rows), dtype=np.uint32)
         whole = sparse.csr_array((origins, (rows, columns)), shape=(size, size))
         del rows, columns
-        near, far = whole[:owned, :owned], whole[:owned, owned:]
+        whole = whole[:owned]
+        off_diagonal = whole.data < edges.size
+        # The neighbours of each owned node, and the edges that lead to them.
+        self.row_starts = (whole.indptr - np.arange(owned + 1)).astype(np.uint32)
+        self.neighbours = whole.indices[off_diagonal].astype(np.uint32)
+        self.row_edges = whole.data[off_diagonal] // 2
+        near, far = whole[:, :owned], whole[:, owned:]
         del whole
         self._blocks = [
             (block.indptr.astype(PETSc.IntType), block.indices.astype(PETSc.IntType))
@@ -39,16 +45,6 @@ class Pattern:
         slots[np.concatenate([near.data, far.data])] = origins[: self.entries]
         self.edge_slots = slots[: edges.size].reshape(-1, 2)
         self.diagonal_slots = slots[edges.size :]
-
-    def neighbours(self) -> tuple[Indices, Indices]:
-        """Row starts and local column numbers of the whole owned rows."""
-        widths = (self.owned, len(self._ghosts))
-        blocks = [
-            sparse.csr_array((np.ones(len(columns), bool), columns, starts), (self.owned, width))
-            for (starts, columns), width in zip(self._blocks, widths, strict=True)
-        ]
-        whole = sparse.hstack(blocks, format="csr")
-        return whole.indptr.astype(np.uint32), whole.indices.astype(np.uint32)
 
     def create_matrix(self) -> tuple[PETSc.Mat, NDArray[np.float64]]:
         """A matrix and its values. After writing to them, call its `assemble`."""

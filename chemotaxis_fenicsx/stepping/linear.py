@@ -1,6 +1,7 @@
 """The linear solves of one equation, through PETSc KSP."""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -21,33 +22,55 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 
 def _ladder(graph: NodeGraph, symmetric: bool) -> list[dict[str, Any]]:
     """Default solvers, from the cheapest to the most robust."""
-    jacobi = {"ksp_type": "cg" if symmetric else "gmres", "pc_type": "jacobi", "ksp_max_it": 25}
-    factor = {"ksp_type": "gmres", "pc_type": "lu", "ksp_max_it": 8}
+    dimension, serial = graph.space.mesh.topology.dim, graph.comm.size == 1
+    jacobi = {"ksp_type": "cg" if symmetric else "gmres", "pc_type": "jacobi", "ksp_max_it": 12}
+    # FGMRES applies the preconditioner once less than GMRES, which counts in short solves.
+    incomplete = {"ksp_type": "fgmres", "ksp_max_it": 25 if dimension < 3 else 50}
+    fill = 5 if dimension == 2 else 0
+    if serial:
+        incomplete |= {"pc_type": "ilu", "pc_factor_levels": fill}
+    else:
+        incomplete |= {"pc_type": "asm", "pc_asm_overlap": fill + 1, "sub_pc_factor_levels": fill}
     multigrid = {
-        "ksp_type": "gmres",
+        "ksp_type": "fgmres",
         "pc_type": "gamg",
-        "ksp_max_it": 20,
+        "ksp_max_it": 30,
         "mg_levels_ksp_type": "richardson",
         "mg_levels_ksp_max_it": 1,
         "mg_levels_pc_type": "sor",
     }
-    if graph.comm.size > 1 and not any(
-        map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist"))
-    ):
+    factor = {"ksp_type": "gmres", "pc_type": "lu", "ksp_max_it": 8}
+    if not (serial or any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist")))):
         factor["pc_type"] = "redundant"
-    if graph.comm.size == 1 and graph.global_size <= _FACTOR_LIMIT[graph.space.mesh.topology.dim]:
-        return [jacobi, factor]
-    if graph.global_size <= 500_000:
-        return [jacobi, multigrid, factor]
-    return [jacobi, multigrid, {"ksp_type": "bcgs", "pc_type": "asm", "ksp_max_it": 1000}]
+    if serial and graph.global_size <= _FACTOR_LIMIT[dimension]:
+        return [jacobi, incomplete, factor]
+    last = {"ksp_type": "bcgs", "pc_type": "asm", "ksp_max_it": 1000}
+    return [jacobi, incomplete, multigrid, factor if graph.global_size <= 500_000 else last]
+
+
+def _smoother(matrix: PETSc.Mat, prefix: str) -> PETSc.KSP:
+    """One symmetric Gauss-Seidel sweep, on overlapping parts if there are several ranks.
+
+    Without the overlap, errors where ranks meet would grow from step to step in the predictor.
+    """
+    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "sor"}
+    if matrix.comm.size > 1:
+        options |= {"pc_type": "asm", "pc_asm_overlap": 3, "sub_pc_type": "sor"}
+    smoother = PETSc.KSP().create(matrix.comm)
+    smoother.setOptionsPrefix(prefix)
+    smoother.setOperators(matrix)
+    with in_database(prefix, options):
+        smoother.setFromOptions()
+        smoother.setUp()
+    return smoother
 
 
 class LinearSolver:
     """A matrix with its values in `values`, and a KSP that suits the current step.
 
     Jacobi serves small steps, and gives the same iterates on any number of ranks. When it
-    needs too many iterations, a factorisation or multigrid takes over, and is reused until it
-    has grown stale. A `pc_type` from the user replaces this choice.
+    needs too many iterations, ILU takes over, and then multigrid or a full factorisation. Each
+    is reused until it has grown stale. A `pc_type` from the user replaces this choice.
     """
 
     def __init__(self, name: str, graph: NodeGraph, settings: Settings, symmetric: bool) -> None:
@@ -65,12 +88,8 @@ class LinearSolver:
         self._automatic = "pc_type" not in self._options
         self._rungs = _ladder(graph, symmetric) if self._automatic else [{"ksp_type": "gmres"}]
         self._right_side, self._solution = self.matrix.createVecs()
-        self._smoother = None
-        if not any(key.startswith(("ksp_", "pc_")) for key in self._options):
-            self._smoother = PETSc.KSP().create(graph.comm)
-            self._smoother.setOperators(self.matrix)
-            self._smoother.setType("preonly")
-            self._smoother.getPC().setType("sor")
+        self._smoother: PETSc.KSP | None = None
+        self._may_smooth = not any(key.startswith(("ksp_", "pc_")) for key in self._options)
         self._step = 0.0  # The step size for which the current rung was chosen.
         self._extra_iterations = 0
         self._fresh_iterations: int | None = None
@@ -90,20 +109,40 @@ class LinearSolver:
         with in_database(self._prefix, self._active):
             self.ksp.setFromOptions()
 
-    def solve(
-        self, residual: NDArray[np.float64], size: float, step: float, settled: bool
-    ) -> NDArray[np.float64]:
-        """The solution for `residual / size`. The scaling keeps norms clear of underflow.
+    @property
+    def can_smooth(self) -> bool:
+        return self._rung == 0 and self._may_smooth
 
-        A `settled` iterate is within the tolerance already, so one smoothing sweep will do.
-        """
-        np.multiply(residual, 1 / size, out=self._right_side.array_w)
+    def smooth(self, residual: NDArray[np.float64], solution: NDArray[np.float64]) -> None:
+        """A rough solution, for an iterate that is within the tolerance already."""
+        if self._smoother is None:
+            self._smoother = _smoother(self.matrix, f"{self._prefix}smoother_")
+        with self._vectors_on(residual, solution):
+            self._smoother.solve(self._right_side, self._solution)
+        self.iterations += 1
+
+    def solve(
+        self, residual: NDArray[np.float64], solution: NDArray[np.float64], size: float, step: float
+    ) -> None:
+        """Solve for a residual of about the given size, which this overwrites."""
         if self._rung > 0 and step < self._step / 4:
             self._use(0)
-        if settled and self._rung == 0 and self._smoother is not None:
-            self._smoother.solve(self._right_side, self._solution)
-            self.iterations += 1
-            return self._solution.array_r
+        residual *= 1 / size  # This keeps PETSc's norms clear of underflow.
+        with self._vectors_on(residual, solution):
+            self._climb(step)
+        solution *= size
+
+    @contextmanager
+    def _vectors_on(self, *arrays: NDArray[np.float64]) -> Iterator[None]:
+        self._right_side.placeArray(arrays[0])
+        self._solution.placeArray(arrays[1])
+        try:
+            yield
+        finally:
+            self._right_side.resetArray()
+            self._solution.resetArray()
+
+    def _climb(self, step: float) -> None:
         while not self._attempt():
             if self._rung > 0 and self._reused:
                 self._fresh_iterations = None
@@ -112,7 +151,6 @@ class LinearSolver:
                 self._step = step
             else:
                 raise StepFailure(f"the linear solver for {self._name} stopped with {self._reason}")
-        return self._solution.array_r
 
     def _attempt(self) -> bool:
         # A new preconditioner costs about as much as 20 iterations with the old one.

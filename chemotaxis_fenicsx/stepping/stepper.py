@@ -80,7 +80,7 @@ class Stepper:
             most -= 1
         if self._sweeps != 1 or self._degree > most or self._degree == 0:
             weights = [history.weights(step, degree) for degree in range(most + 1)]
-            terms = [history.combination(w) for w in np.diff(weights, axis=0, prepend=0)]
+            terms = map(history.combination, np.diff(weights, axis=0, prepend=0))
             sizes = largest(self.system.graph.comm, [list(map(magnitude, term)) for term in terms])
             sizes = (sizes / np.maximum(sizes[0], 1e-300)).max(axis=1)
             sizes[0] = 1.0

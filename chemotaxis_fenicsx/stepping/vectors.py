@@ -16,3 +16,14 @@ def combine(weights: Floats, a: Floats, b: Floats, c: Floats, d: Floats, result:
 def magnitude(values: Floats) -> float:
     """The largest absolute entry; NaN if there is one."""
     return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+@kernel
+def weighted_magnitude(values: Floats, weights: Floats) -> float:
+    """The largest absolute product of two entries; NaN if there is one."""
+    # The bits of non-negative doubles are ordered as integers, with NaN on top. In that form
+    # the compiler may vectorise the maximum.
+    bits = 0
+    for i in range(len(values)):
+        bits = max(bits, np.float64(abs(values[i] * weights[i])).view(np.int64))
+    return np.int64(bits).view(np.float64)
