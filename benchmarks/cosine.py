@@ -30,7 +30,9 @@ class Spectral:
         weights = np.where(k == 0, 1.0, 2.0)
         fine, grid = _midpoints(2048), _midpoints(2 * modes)
         project = np.cos(np.outer(fine, k)) * weights / len(fine)
-        state = np.array([project.T @ f(np.meshgrid(fine, fine, indexing="ij")) @ project for f in (u0, c0)])
+        state = np.array(
+            [project.T @ f(np.meshgrid(fine, fine, indexing="ij")) @ project for f in (u0, c0)]
+        )
         cos, slope = np.cos(np.outer(grid, k)), -k * np.sin(np.outer(grid, k))
 
         def rest(state: Array) -> Array:
@@ -65,4 +67,6 @@ class Spectral:
     def __call__(self, x: Any) -> Array:
         """u at the points (x[0], x[1])."""
         (xs, i), (ys, j) = (np.unique(np.round(axis, 13), return_inverse=True) for axis in x[:2])
-        return (np.cos(np.outer(xs, self._k)) @ self._amplitudes @ np.cos(np.outer(self._k, ys)))[i, j]
+        return (np.cos(np.outer(xs, self._k)) @ self._amplitudes @ np.cos(np.outer(self._k, ys)))[
+            i, j
+        ]

@@ -129,7 +129,9 @@ def traffic(nodes_a_rank: int, steps: int) -> Result:
     event = PETSc.Log.Event("steps")
     tracemalloc.start()
     event.begin()
-    sys.setprofile(lambda f, kind, _: kind == "call" and f.f_code in reductions and calls.append(None))
+    sys.setprofile(
+        lambda f, kind, _: kind == "call" and f.f_code in reductions and calls.append(None)
+    )
     result = _advance(sim, step, steps)
     sys.setprofile(None)
     event.end()
@@ -150,7 +152,9 @@ def traffic(nodes_a_rank: int, steps: int) -> Result:
 def convergence_gap(cells: int, steps: int) -> Result:
     """How far a run with the default tolerance ends from a fully converged one."""
     domain = mesh.create_unit_square(WORLD, cells, cells)
-    sims = [cf.Simulation(domain, cf.KellerSegel(), u0, c0, **more) for more in ({}, {"tol": 1e-13})]
+    sims = [
+        cf.Simulation(domain, cf.KellerSegel(), u0, c0, **more) for more in ({}, {"tol": 1e-13})
+    ]
     drift = [sim.run(END, END / steps).mass_drift for sim in sims]
     default, converged = (sim.u.x.array for sim in sims)
     return {"gap": abs(default - converged).max() / converged.max(), "drift": drift[0]}

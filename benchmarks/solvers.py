@@ -118,7 +118,9 @@ class DolfinxSplit:
             new, last, old = (weight / self._step for weight in self._weights)
             (old_u, old_c), self._old = self._old, [u.copy(), c.copy()]
             self._guess.x.array[:] = guess = 2 * u - old_u
-            self._solve(new + 1, guess - last * c - old * old_c, self._mass.createVecLeft(), self._c)
+            self._solve(
+                new + 1, guess - last * c - old * old_c, self._mass.createVecLeft(), self._c
+            )
             self._solve(new, -last * u - old * old_u, assemble_vector(self._drift), self._u)
             self._weights = _BDF2
 
@@ -134,7 +136,9 @@ class FiPy:
         from fipy.solvers.petsc import LinearBicgSolver
 
         self._grid = grid = fipy.Grid2D(nx=cells, ny=cells, dx=1 / cells, dy=1 / cells)
-        self._u, self._c = u, c = [fipy.CellVariable(grid, value=f(grid.cellCenters.value)) for f in (u0, c0)]
+        self._u, self._c = u, c = [
+            fipy.CellVariable(grid, value=f(grid.cellCenters.value)) for f in (u0, c0)
+        ]
         self._sources = [fipy.CellVariable(grid), fipy.CellVariable(grid)]
         self._old = [u.value.copy(), c.value.copy()]
         self._shift = fipy.Variable(0.0)
@@ -172,12 +176,16 @@ class PyPde:
 
         self._grid = grid = pde.CartesianGrid([[0, 1], [0, 1]], cells)
         self._centres = np.moveaxis(grid.cell_coords, 2, 0)
-        self._state = pde.FieldCollection([pde.ScalarField(grid, f(self._centres)) for f in (u0, c0)])
+        self._state = pde.FieldCollection(
+            [pde.ScalarField(grid, f(self._centres)) for f in (u0, c0)]
+        )
         rates = {
             "u": "laplace(u) - u * laplace(c) - dot(gradient(u), gradient(c))",
             "c": "laplace(c) + u - c",
         }
-        solver = pde.EulerSolver(pde.PDE(rates, bc={"derivative": 0}), adaptive=False, backend="numba")
+        solver = pde.EulerSolver(
+            pde.PDE(rates, bc={"derivative": 0}), adaptive=False, backend="numba"
+        )
         self._stepper, self._step = solver.make_stepper(self._state, dt=step), step
         self._stepper(self._state.copy(), 0.0, step)  # It compiles for each grid anew.
 

@@ -91,7 +91,9 @@ class Fluxes:
         edges, stiffness = self._graph.edges, self._stiffness
         if self._edge_mass is not None:
             consistent = (self._edge_mass, residual / self._graph.mass)
-            assembly.add_galerkin_fluxes(edges, w, step, self._tau, stiffness, *consistent, residual)
+            assembly.add_galerkin_fluxes(
+                edges, w, step, self._tau, stiffness, *consistent, residual
+            )
         elif self.only_diffusion:
             assembly.add_diffusion(edges, w, step, stiffness, residual)
         else:
@@ -99,13 +101,17 @@ class Fluxes:
             matrices = (self._tau, self._d, stiffness)
             assembly.add_corrected_fluxes(edges, w, step, *matrices, self._limiter.ratios, residual)
 
-    def write_matrix(self, w: Array, step: float, patankar: bool, diagonal: Array, values: Array) -> None:
+    def write_matrix(
+        self, w: Array, step: float, patankar: bool, diagonal: Array, values: Array
+    ) -> None:
         """Write the CSR values for the last residual. `diagonal` holds the lumped terms."""
         graph, stiffness = self._graph, self._stiffness
         where = (graph.edges, graph.pattern.edge_slots)
         if self._edge_mass is not None:
             consistent = (self._edge_mass, diagonal / graph.mass)
-            assembly.add_galerkin_matrix(*where, step, self._tau, stiffness, *consistent, values, diagonal)
+            assembly.add_galerkin_matrix(
+                *where, step, self._tau, stiffness, *consistent, values, diagonal
+            )
         else:
             matrices = (self._tau, self._d, stiffness)
             limited = (self._limiter.ratios, patankar and not self.only_diffusion)

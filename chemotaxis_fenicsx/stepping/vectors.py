@@ -23,7 +23,7 @@ def weighted_magnitude(values: Floats, weights: Floats) -> float:
     """The largest absolute product of two entries; NaN if there is one."""
     # The bits of non-negative doubles are ordered as integers, with NaN on top. In that form
     # the compiler may vectorise the maximum.
-    bits = 0
+    bits = np.int64(0)
     for i in range(len(values)):
         bits = max(bits, np.float64(abs(values[i] * weights[i])).view(np.int64))
     return np.int64(bits).view(np.float64)
