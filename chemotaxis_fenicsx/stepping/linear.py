@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..fem.graph import NodeGraph
 from .options import in_database, petsc_cause, user_options
 from .settings import Settings, StepFailure
+from .smoother import Smoother
 
 # Each solve is one correction in an outer iteration, so it need not be tight.
 _RTOL = 1e-2
@@ -48,23 +49,6 @@ def _ladder(graph: NodeGraph, symmetric: bool) -> list[dict[str, Any]]:
     return [jacobi, incomplete, multigrid, factor if graph.global_size <= 500_000 else last]
 
 
-def _smoother(matrix: PETSc.Mat, prefix: str) -> PETSc.KSP:
-    """One symmetric Gauss-Seidel sweep, on overlapping parts if there are several ranks.
-
-    Without the overlap, errors where ranks meet would grow from step to step in the predictor.
-    """
-    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "sor"}
-    if matrix.comm.size > 1:
-        options |= {"pc_type": "asm", "pc_asm_overlap": 3, "sub_pc_type": "sor"}
-    smoother = PETSc.KSP().create(matrix.comm)
-    smoother.setOptionsPrefix(prefix)
-    smoother.setOperators(matrix)
-    with in_database(prefix, options):
-        smoother.setFromOptions()
-        smoother.setUp()
-    return smoother
-
-
 class LinearSolver:
     """A matrix with its values in `values`, and a KSP that suits the current step.
 
@@ -76,7 +60,7 @@ class LinearSolver:
     def __init__(self, name: str, graph: NodeGraph, settings: Settings, symmetric: bool) -> None:
         self.matrix, self.values = graph.pattern.create_matrix()
         self.iterations = 0
-        self._name = name
+        self._name, self._graph = name, graph
         prefix, options = user_options(settings)
         self._prefix = f"{prefix}{name}_"
         own = {
@@ -88,7 +72,7 @@ class LinearSolver:
         self._automatic = "pc_type" not in self._options
         self._rungs = _ladder(graph, symmetric) if self._automatic else [{"ksp_type": "gmres"}]
         self._right_side, self._solution = self.matrix.createVecs()
-        self._smoother: PETSc.KSP | None = None
+        self._smoother: Smoother | None = None
         self._may_smooth = not any(key.startswith(("ksp_", "pc_")) for key in self._options)
         self._step = 0.0  # The step size for which the current rung was chosen.
         self._extra_iterations = 0
@@ -116,7 +100,7 @@ class LinearSolver:
     def smooth(self, residual: NDArray[np.float64], solution: NDArray[np.float64]) -> None:
         """A rough solution, for an iterate that is within the tolerance already."""
         if self._smoother is None:
-            self._smoother = _smoother(self.matrix, f"{self._prefix}smoother_")
+            self._smoother = Smoother(self.matrix, self._graph, f"{self._prefix}smoother_")
         with self._vectors_on(residual, solution):
             self._smoother.solve(self._right_side, self._solution)
         self.iterations += 1
