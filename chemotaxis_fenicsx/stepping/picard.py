@@ -78,6 +78,8 @@ class Picard:
                 best, best_at = change, iteration
             elif iteration - best_at >= _PATIENCE:
                 break
+            if change > 0.1 and iteration < 10:  # This far from the solution, mixing misleads.
+                self._anderson.restart()
             self._anderson.mix(state)
         what = "the relative change" if change > settings.tol else "the error in mass or sign"
         size = f" ({change:.2g})" if change > settings.tol else ""
