@@ -1,0 +1,96 @@
+"""Picard, SNES and the linear solvers: what they reach, and how they fail."""
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, mesh
+from petsc4py import PETSc
+from problems import WORLD, blob, distance, ramp, simulation, top_hat, values, watched
+
+import chemotaxis_fenicsx as cf
+from benchmarks import studies
+
+
+def final(sim, *run):
+    sim.run(*run)
+    return values(sim)
+
+
+@pytest.mark.parametrize("step", [1e-3, 0.025])
+def test_the_default_tolerance_is_within_1e_6_of_convergence(step):
+    assert distance(final(top_hat(), 0.05, step), final(top_hat(tol=1e-13), 0.05, step)) < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["anderson", "ngmres", "newtonls"])
+def test_snes_reaches_the_solution_of_picard(kind):
+    sim = simulation(kind="skewed", solver="snes", petsc_options={"snes_type": kind})
+    assert watched(sim, 0.05, 0.01).least >= 0
+    assert sim.stepper._solver.snes.getType() == kind
+    assert distance(values(sim), final(simulation(kind="skewed"), 0.05, 0.01)) < 1e-7
+
+
+def test_options_override_the_defaults_for_one_simulation_alone():
+    before = PETSc.Options().getAll()
+    sim = simulation(petsc_options={"ksp_type": "bcgs", "pc_type": "sor", "c_pc_type": "icc"})
+    result = final(sim, 0.05, 0.01)
+    solvers = [equation.linear.ksp for equation in sim.stepper.system.equations]
+    assert [f"{s.getType()} {s.getPC().getType()}" for s in solvers] == ["bcgs sor", "bcgs icc"]
+    assert PETSc.Options().getAll() == before
+    assert distance(result, final(simulation(), 0.05, 0.01)) < 1e-7
+
+
+def test_options_come_from_petscs_database_under_the_prefix():
+    database = PETSc.Options()
+    database["dish_ksp_type"] = "tfqmr"
+    try:
+        sim = simulation(petsc_options_prefix="dish_")
+    finally:
+        del database["dish_ksp_type"]
+    assert sim.stepper.system.equations[0].linear.ksp.getType() == "tfqmr"
+
+
+@pytest.mark.parametrize("cells", [(64, 64), (18, 18, 18)])
+def test_default_linear_solvers_take_very_large_steps(cells):
+    domain = (mesh.create_unit_square if len(cells) == 2 else mesh.create_unit_cube)(WORLD, *cells)
+    result = cf.Simulation(domain, cf.KellerSegel(), blob, ramp).run(20, 10)
+    assert result.halvings == 0
+    assert result.linear_iterations < 30 * result.iterations
+
+
+@pytest.mark.parametrize("case", [("tetrahedra", 8, 0.02, 3), ("skewed", 24, 0.02, 3)])
+def test_acceleration_about_halves_the_iterations(case):
+    assert studies.acceleration(*case)["ratio"] < 0.6
+
+
+def test_a_step_that_does_not_converge_is_taken_in_halves():
+    seen = watched(sim := top_hat(max_iterations=12), 0.05, 0.05)
+    assert sim.statistics.halvings > 0
+    assert (sim.t, sim.statistics.steps, seen.least) == (0.05, 1, 0)
+    assert seen.drift <= 1e-12
+
+
+@pytest.mark.parametrize("solver", ["picard", "snes"])
+def test_a_failed_step_leaves_the_last_good_state(solver):
+    sim = top_hat(max_iterations=1, max_halvings=2, solver=solver)
+    before = values(sim)
+    with pytest.raises(cf.SolverError, match="from t = 0 did not converge, after 2 halving"):
+        sim.step(0.05)
+    assert sim.t == 0
+    assert (values(sim) == before).all()
+
+
+def test_a_source_that_stops_being_finite_is_named():
+    sim = simulation(cf.KellerSegel(cell_source=lambda x, t: ufl.sqrt(0.025 - t)))
+    with pytest.raises(cf.SolverError, match=r"cell_source is not finite at t = 0\.03"):
+        sim.run(0.1, 0.01)
+    assert sim.t == 0.02
+    assert np.isfinite(values(sim)).all()
+
+
+def test_a_step_makes_no_matrix_and_compiles_or_assembles_no_form(monkeypatch):
+    sim = simulation()
+    sim.run(0.003, 0.001)
+    for name in ("form", "assemble_matrix", "assemble_vector", "Expression"):
+        monkeypatch.delattr(fem, name)
+    monkeypatch.delattr(PETSc, "Mat")
+    assert sim.run(0.01, 0.001).steps == 7
