@@ -144,7 +144,7 @@ class Simulation:
         """The mass less what the budget says, relative to the greatest mass so far."""
         history = self.history
         scale = max(history.greatest_mass, abs(history.mass)) or 1.0
-        return abs(self.graph.integral(history.states[0][0]) - history.mass) / scale
+        return float(abs(self.graph.integral(history.states[0][0]) - history.mass) / scale)
 
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass, extremes of each field, free energy and iterations."""
@@ -177,7 +177,7 @@ class Simulation:
 
         def finish(stop: Stop) -> RunResult:
             counts = {k: v - getattr(before, k) for k, v in asdict(self.statistics).items()}
-            counts["largest_repair"] = self.statistics.largest_repair
+            counts["largest_repair"] = float(self.statistics.largest_repair)
             result = RunResult(
                 stop.reason,
                 stop.message,

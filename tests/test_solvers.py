@@ -52,9 +52,12 @@ def test_options_come_from_petscs_database_under_the_prefix():
 @pytest.mark.parametrize("cells", [(64, 64), (18, 18, 18)])
 def test_default_linear_solvers_take_very_large_steps(cells):
     domain = (mesh.create_unit_square if len(cells) == 2 else mesh.create_unit_cube)(WORLD, *cells)
-    result = cf.Simulation(domain, cf.KellerSegel(), blob, ramp).run(20, 10)
-    assert result.halvings == 0
-    assert result.linear_iterations < 30 * result.iterations
+    default, jacobi = (
+        cf.Simulation(domain, cf.KellerSegel(), blob, ramp, petsc_options=options).run(20, 10)
+        for options in ({}, {"ksp_type": "bcgs", "pc_type": "jacobi"})
+    )
+    assert default.halvings == 0
+    assert default.linear_iterations < jacobi.linear_iterations / 2
 
 
 @pytest.mark.parametrize("case", [("tetrahedra", 8, 0.02, 3), ("skewed", 24, 0.02, 3)])

@@ -145,24 +145,23 @@ def ritz_projection(name: str, data: InitialData, graph: NodeGraph) -> NDArray[n
         (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx,
         (data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * ufl.dx(degree=6),
         petsc_options_prefix="chemotaxis_ritz_",
-        petsc_options={
-            "ksp_type": "cg",
-            "pc_type": "gamg" if graph.global_size > 20_000 else "jacobi",
-            "ksp_rtol": 1e-13,
-            "ksp_max_it": 100_000,
-            "ksp_error_if_not_converged": True,
-        },
     )
+    # Set on the solver, since `petsc_options` would leave entries in PETSc's global database.
+    problem.solver.setType("cg")
+    problem.solver.getPC().setType("gamg" if graph.global_size > 20_000 else "jacobi")
+    problem.solver.setTolerances(rtol=1e-13, max_it=100_000)
+    problem.solver.setErrorIfNotConverged(True)
     return graph.extend(problem.solve().x.array)
 
 
 def refuse_where(graph: NodeGraph, name: str, values: Any, bad: Any, rule: str) -> None:
-    """Raise on every rank if `bad` holds at any node, naming one value and its place."""
+    """Raise on every rank if `bad` holds at any node, naming the least such value and its place."""
     with collectively(graph.comm):
         if np.ndim(bad) == 0 and bad:
             raise InputError(f"{name} is {values:.6g}. {rule}")
         if np.ndim(bad) > 0 and bad[: graph.owned].any():
-            node = bad[: graph.owned].argmax()
+            nodes = np.flatnonzero(bad[: graph.owned])
+            node = nodes[values[nodes].argmin()]
             where = place(graph.points[node], graph.space.mesh.geometry.dim)
             raise InputError(f"{name} is {values[node]:.6g} at {where}. {rule}")
 
