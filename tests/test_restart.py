@@ -80,7 +80,7 @@ def test_a_signal_saves_and_stops(unbroken, tmp_path, chemotaxis, number, ranks)
     ("change", "message"),
     [
         ("mesh.cells=13", "checkpoint.h5 is from another mesh"),
-        ("mesh.upper=2", "checkpoint.h5 is from another mesh"),
+        ("mesh.upper=0.5", "checkpoint.h5 is from another mesh"),
         ("model.sensitivity=1.01", "checkpoint.h5 is from another model: the sensitivity"),
         ("model.growth=u*(1-u)", "checkpoint.h5 is from another model"),
         ("initial.c=1", "other initial data"),

@@ -27,7 +27,8 @@ def write(
         for name, data in (("header", text), ("nodes", nodes), ("states", states)):
             file.create_dataset(name, data=data, fletcher32=True)
     with replacing(path) as draft:
-        draft.write_bytes(image.getbuffer())
+        # A view from getbuffer() in the traceback of a failed write can crash Python 3.12.
+        draft.write_bytes(image.getvalue())
 
 
 def read(path: Path) -> tuple[dict[str, Any], NDArray[np.float64], NDArray[np.float64]]:
