@@ -5,15 +5,18 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
-from problems import MESHES, WORLD, blob, block, ramp, top_hat, values, watched
+from problems import MESHES, blob, block, ramp, top_hat, values, watched
 
 import chemotaxis_fenicsx as cf
 from benchmarks import studies
 from benchmarks.meshes import skewed_square
 
+WORLD = MPI.COMM_WORLD
 CELLS = cf.KellerSegel(cell_diffusion=0.1)
 
 

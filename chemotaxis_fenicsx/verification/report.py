@@ -93,7 +93,8 @@ def _plot_errors(rows: list[Row]) -> Figure:
     groups = [(title, list(group)) for title, group in groupby(rows, _title)]
     figure = Figure(figsize=(3.4 * len(groups) + 0.6, 6.4), layout="constrained")
     legend = {}
-    for (title, table), column in zip(groups, figure.subplots(2, len(groups)).T, strict=True):
+    columns = figure.subplots(2, len(groups), squeeze=False).T
+    for (title, table), column in zip(groups, columns, strict=True):
         column[0].set_title(title.replace("mu", "μ"), fontsize=10)
         norms = ("$L^2$ error of u", f"$H^1${'' if table[0].table > 2 else ' seminorm'} error of c")
         for axes, field, norm in zip(column, "uc", norms, strict=True):
