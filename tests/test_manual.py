@@ -1,0 +1,130 @@
+"""What a reader would run: the demos, the code in the manual, and the ways to install."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import venv
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from launch import ENVIRONMENT, ROOT, python
+
+import chemotaxis_fenicsx as cf
+from chemotaxis_fenicsx.stepping.settings import Settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def run_commands(block, chemotaxis, *more):
+    """Run each line but make, which has started these tests. `more` goes to each run of a case."""
+    for line in block.replace("\\\n", "").splitlines():
+        line, _, target = line.partition(" > ")
+        match shlex.split(line, comments=True):
+            case ["mpirun", "-n", ranks, "python", script]:
+                python(ROOT / script, *more, ranks=ranks)
+            case ["mpirun", "-n", ranks, "chemotaxis", *arguments]:
+                python("-m", "chemotaxis_fenicsx", *arguments, *more, ranks=ranks)
+            case ["chemotaxis", command, *arguments]:
+                printed = chemotaxis(command, *arguments, *(more if command == "run" else ())).out
+                if target:
+                    Path(target.split()[0]).write_text(printed)
+            case words:
+                assert words[0] == "make"
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/models.md"])
+def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), names := {})
+    assert names["sim"].t > 0
+    assert names["sim"].u.x.array.min() >= 0
+
+
+def test_the_commands_of_the_readme_run(chemotaxis):
+    small = ("--cells", 8, "--step", 0.05, "--set", "time.end=0.1", "--set", "output.picture=false")
+    run_commands("".join(blocks("README.md", "sh")), chemotaxis, *small)
+    assert json.loads(Path("results/gaussian/summary.json").read_text())["ranks"] == 8
+    assert "[model]" in Path("mine.toml").read_text()
+
+
+def test_the_commands_of_the_tutorial_run(chemotaxis):
+    Path("dish.toml").write_text(*blocks("docs/tutorial.md", "toml"))
+    run_commands("".join(blocks("docs/tutorial.md", "sh")), chemotaxis)
+    assert json.loads(Path("dish/summary.json").read_text())["t"] == 0.3
+    assert Path("dish/fields.gif").exists()
+    assert json.loads(Path("results/dish/summary.json").read_text())["reason"] == "unresolved"
+
+
+@pytest.mark.parametrize(
+    ("demo", "cells", "expected"),
+    [
+        ("patterns", 16, r"The fastest wave has the length \d.*\nAt t = 40, 0\.\d+ <= u <= 0\."),
+        ("coupled_oxygen", 12, r"within (0\.0e|\S+e-1[3-9]).*\nThe least density is \d"),
+        ("convergence", 32, r"orders: (1\.9|2\.0)\d (1\.9|2\.0)\d"),
+    ],
+)
+def test_a_demo_runs_on_two_ranks(tmp_path, demo, cells, expected):
+    printed = python(ROOT / f"demos/{demo}.py", "--cells", cells, ranks=2, cwd=tmp_path).stdout
+    assert re.search(expected, printed), printed
+
+
+def test_the_manual_names_the_whole_api_and_its_links_lead_somewhere():
+    text = (ROOT / "docs/api.md").read_text() + (ROOT / "docs/models.md").read_text()
+    members = [field.name for kind in (Settings, cf.RunResult) for field in fields(kind)]
+    names = [*cf.__all__, *cf.presets.__all__, *members]
+    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            assert (target := page.parent / (path or page.name)).exists()
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
+    """The new environment borrows the dependencies, which take minutes to install."""
+
+    def run(*command, cwd=tmp_path):
+        clean = {key: value for key, value in ENVIRONMENT.items() if key != "PYTHONPATH"}
+        options = {"capture_output": True, "text": True, "timeout": 300}
+        done = subprocess.run(command, cwd=cwd, env=clean, **options)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    unwanted = shutil.ignore_patterns(".*", "build", "results", "*.egg-info", "__pycache__")
+    copy = shutil.copytree(ROOT, tmp_path / "copy", ignore=unwanted)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, copy)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        shutil.copy(ROOT / ".gitignore", copy)
+        author = ("-c", "user.name=test", "-c", "user.email=test@invalid")
+        for command in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "All"]):
+            run("git", *command, cwd=copy)
+        package = f"git+{copy.as_uri()}"
+    venv.create(home := tmp_path / "environment", symlinks=True)
+    (packages,) = home.glob("lib/*/site-packages")
+    borrowed = [path for path in sys.path if path.endswith("-packages")]
+    (packages / "borrowed.pth").write_text("\n".join(borrowed))
+    for library in Path(sys.prefix).glob("lib/libmpi*"):  # mpi4py looks for it beside itself.
+        os.symlink(library, home / "lib" / library.name)
+    options = ("--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed")
+    run(home / "bin/python", "-m", "pip", "install", *options, package)
+    shutil.rmtree(copy)
+
+    where = run(home / "bin/python", "-c", "import chemotaxis_fenicsx as cf; print(cf.__file__)")
+    assert where.startswith(str(packages))
+    assert (packages / "chemotaxis_fenicsx/verification/tables.csv").exists()
+    run(home / "bin/chemotaxis", "run", "top_hat", "--set", "output.picture=false")
+    summary = json.loads((tmp_path / "results/top_hat/summary.json").read_text())
+    assert summary["u_max"] == pytest.approx(0.9200, abs=1e-4)
