@@ -149,13 +149,13 @@ def traffic(nodes_a_rank: int, steps: int) -> Result:
     return dict(zip(counts, busiest, strict=True)) | {"nodes": sim.graph.global_size}
 
 
-def convergence_gap(cells: int, steps: int) -> Result:
+def convergence_gap(cells: int, steps_to_end: int, steps: int) -> Result:
     """How far a run with the default tolerance ends from a fully converged one."""
     domain = mesh.create_unit_square(WORLD, cells, cells)
     sims = [
         cf.Simulation(domain, cf.KellerSegel(), u0, c0, **more) for more in ({}, {"tol": 1e-13})
     ]
-    drift = [sim.run(END, END / steps).mass_drift for sim in sims]
+    drift = [_advance(sim, END / steps_to_end, steps).mass_drift for sim in sims]
     default, converged = (sim.u.x.array for sim in sims)
     return {"gap": abs(default - converged).max() / converged.max(), "drift": drift[0]}
 

@@ -17,20 +17,20 @@ from dolfinx.fem.petsc import LinearProblem
 import chemotaxis_fenicsx as cf
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--cells", type=int, default=64)
+parser.add_argument("--cells", type=int, default=96)
 parser.add_argument("--out", type=Path, default=Path("results/coupled_oxygen"))
 arguments = parser.parse_args()
 comm = MPI.COMM_WORLD
 
-dish = mesh.create_rectangle(comm, [[0, 0], [8, 8]], [arguments.cells] * 2)
+dish = mesh.create_rectangle(comm, [[0, 0], [6, 6]], [arguments.cells] * 2)
 space = fem.functionspace(dish, ("Lagrange", 2))
 oxygen = fem.Function(space)
 
 model = cf.KellerSegel(
     cell_diffusion=0.0625,
     sensitivity=8.5,
-    signal_decay=16,
-    growth=lambda u, c: u * (2 * oxygen - u),
+    signal_decay=32,
+    growth=lambda u, c: u * (3 * oxygen - u),
 )
 sim = cf.Simulation(dish, model, u0=cf.perturbed(0.5, 0.1, seed=1), c0=0.0)
 
@@ -38,7 +38,7 @@ sim = cf.Simulation(dish, model, u0=cf.perturbed(0.5, 0.1, seed=1), c0=0.0)
 trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
 wall = fem.locate_dofs_geometrical(space, lambda x: np.isclose(x[0], 0))
 supply = LinearProblem(
-    (ufl.dot(ufl.grad(trial), ufl.grad(test)) + 0.1 * sim.u * trial * test) * ufl.dx,
+    (ufl.dot(ufl.grad(trial), ufl.grad(test)) + 0.2 * sim.u * trial * test) * ufl.dx,
     fem.Constant(dish, 0.0) * test * ufl.dx,
     bcs=[fem.dirichletbc(1.0, wall, space)],
     u=oxygen,
@@ -47,7 +47,7 @@ supply = LinearProblem(
 )
 
 series = cf.FieldSeries(arguments.out / "fields.pvd", every=1)
-result = sim.run(15, dt=0.1, observers=[cf.Observer(lambda _: supply.solve()), series])
+result = sim.run(10, dt=0.1, observers=[cf.Observer(lambda _: supply.solve()), series])
 last = sim.diagnostics()
 
 if comm.rank == 0:

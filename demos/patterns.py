@@ -24,7 +24,7 @@ rates = cf.growth_rates(model, wavenumbers, u=0.4)
 
 square = mesh.create_rectangle(comm, [[0, 0], [side, side]], [arguments.cells] * 2)
 sim = cf.Simulation(square, model, u0=cf.perturbed(0.4, 0.01, seed=1), c0=0.4, time_order=2)
-sim.run(40, rtol=1e-3, observers=[cf.FieldSeries(arguments.out / "fields.pvd", every=2)])
+sim.run(16, rtol=1e-3, observers=[cf.FieldSeries(arguments.out / "fields.pvd", every=1)])
 last = sim.diagnostics()
 
 if comm.rank == 0:

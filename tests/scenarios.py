@@ -59,7 +59,7 @@ def _preset(name):
 
 
 RUNS = {
-    **{kind: lambda kind=kind: _on(MESHES[kind]()) for kind in MESHES},
+    **{kind: lambda kind=kind: _on(MESHES[kind]()) for kind in MESHES if kind != "dented"},
     **{
         f"ghosts {mode.name}": lambda mode=mode: _on(skewed_square(WORLD, 12, ghost_mode=mode))
         for mode in (mesh.GhostMode.none, mesh.GhostMode.shared_facet)
@@ -97,6 +97,8 @@ def _adaptive():
 
 
 MEASURES = {
+    "sliver": lambda: _on(MESHES["dented"]()),
+    "halves": lambda: _outcome(top_hat(max_iterations=12), 0.05, 0.05),
     "norms": _norms,
     "adaptive": _adaptive,
     "ball": lambda: studies.ball(0.25, end=0.05),

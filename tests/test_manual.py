@@ -67,7 +67,7 @@ def test_the_commands_of_the_tutorial_run(chemotaxis):
 @pytest.mark.parametrize(
     ("demo", "cells", "expected"),
     [
-        ("patterns", 16, r"The fastest wave has the length \d.*\nAt t = 40, 0\.\d+ <= u <= 0\."),
+        ("patterns", 16, r"The fastest wave has the length \d.*\nAt t = 16, 0\.\d+ <= u <= 0\."),
         ("coupled_oxygen", 12, r"within (0\.0e|\S+e-1[3-9]).*\nThe least density is \d"),
         ("convergence", 32, r"orders: (1\.9|2\.0)\d (1\.9|2\.0)\d"),
     ],
@@ -84,7 +84,8 @@ def test_the_manual_names_the_whole_api_and_its_links_lead_somewhere():
     assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
     for page in PAGES:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            assert (target := page.parent / (path or page.name)).exists()
+            target = page.parent / (path or page.name)
+            assert target.exists()
             if anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
                 assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]

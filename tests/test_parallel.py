@@ -31,6 +31,14 @@ def test_several_ranks_match_one_and_keep_sign_and_mass(on, name, ranks):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("name", ["sliver", "halves"])
+def test_steps_that_barely_converge_keep_sign_and_mass(on, name, ranks):
+    """Which of them are halved depends on the partition, so the values may differ."""
+    assert on(ranks)[0][name]["least"] >= 0
+    assert on(ranks)[0][name]["drift"] <= 1e-12
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
 @pytest.mark.parametrize("message", scenarios.FAILURES)
 def test_every_rank_raises_the_same_error(on, message, ranks):
     (error,) = {found[message] for found in on(ranks)}
