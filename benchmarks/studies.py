@@ -61,12 +61,12 @@ def collapse(cells: int, grading: float = 0.0) -> Result:
     return result | {"norms": norms, "off": np.divide(norms, [*COLLAPSE_NORMS.values()]) - 1}
 
 
-def critical_mass(size: float, share: float) -> Result:
+def critical_mass(size: float, share: float, width: float = 0.25) -> Result:
     """A blob with `share` times the mass 8 pi, and an elliptic signal."""
     sim = cf.Simulation(
         gmsh_mesh(WORLD, "disk", size),
         cf.KellerSegel(signal_time_scale=0),
-        lambda x: share * 8 / 0.25**2 * np.exp(-(x[0] ** 2 + x[1] ** 2) / 0.25**2),
+        lambda x: share * 8 / width**2 * np.exp(-(x[0] ** 2 + x[1] ** 2) / width**2),
         time_order=2,
     )
     return _run(sim, 0.5, rtol=1e-3, observers=[cf.BlowUp()])
@@ -202,8 +202,8 @@ def _logistic(u: Any, c: Any) -> Any:
 _FULL: dict[str, Callable[[], Result]] = {
     "collapse": lambda: collapse(320),
     "collapse-graded": lambda: collapse(100, grading=3.5),
-    "subcritical": lambda: critical_mass(0.015, 0.9),
-    "supercritical": lambda: critical_mass(0.015, 1.1),
+    "subcritical": lambda: critical_mass(0.01, 0.9, 0.15),
+    "supercritical": lambda: critical_mass(0.01, 1.1, 0.15),
     "ball": lambda: ball(0.06),
     "sphere": lambda: sphere(0.03),
     "order-skewed": lambda: mesh_order("skewed", (16, 32, 64, 128)),

@@ -1,7 +1,6 @@
 """What a reader would run: the demos, the code in the manual, and the ways to install."""
 
 import json
-import os
 import re
 import shlex
 import shutil
@@ -117,8 +116,9 @@ def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
     (packages,) = home.glob("lib/*/site-packages")
     borrowed = [path for path in sys.path if path.endswith("-packages")]
     (packages / "borrowed.pth").write_text("\n".join(borrowed))
-    for library in Path(sys.prefix).glob("lib/libmpi*"):  # mpi4py looks for it beside itself.
-        os.symlink(library, home / "lib" / library.name)
+    for pattern in ("lib/libmpi*", "lib/mpich"):  # mpi4py looks for them in the environment.
+        for library in Path(sys.prefix).glob(pattern):
+            (home / "lib" / library.name).symlink_to(library)
     options = ("--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed")
     run(home / "bin/python", "-m", "pip", "install", *options, package)
     shutil.rmtree(copy)
