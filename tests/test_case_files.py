@@ -88,6 +88,7 @@ def test_a_case_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
         ("picture = false", "scheme = 'low'", "It belongs in [solver]."),
         ("0.05", "0,05", "decimal comma"),
         ("0.05", '"0,05"', "decimal comma"),
+        (" 0.05", "\xa00.05", "non-breaking space"),
         ("0.05", "-0.05", "cell_diffusion is -0.05"),
         ('"2 + x^2"', "2 + x^2", "needs quotes"),
         ("2 + x^2", "x - 1", "u0 is -1 at (0)"),

@@ -37,8 +37,15 @@ def test_every_kind_of_gmsh_file_gives_the_cube(tmp_path, version, binary, group
 
 @pytest.mark.parametrize("suffix", [".xdmf", ".vtu", ".vtk"])
 def test_unused_nodes_and_lower_cells_are_dropped(tmp_path, suffix):
-    cells = [("line", [[0, 1]]), *TRIANGLES]
+    cells = [("vertex", [[0]]), ("line", [[0, 1]]), *TRIANGLES]
     assert facts(written(tmp_path / f"a{suffix}", SQUARE, cells)) == (2, 2, 4, 1)
+
+
+def test_a_gmsh_file_reads_the_same_after_a_text_editor_or_a_converter(tmp_path):
+    write_gmsh(path := tmp_path / "a.msh", "cube", 2)
+    meshio.write(tmp_path / "a.xdmf", meshio.read(path, "gmsh"))
+    path.write_text(path.read_text(), encoding="utf-16", newline="\r\n")
+    assert facts(path) == facts(tmp_path / "a.xdmf") == (3, 3, 14, 1)
 
 
 def test_an_xdmf_file_of_dolfinx_is_read_with_tags_in_it(tmp_path):

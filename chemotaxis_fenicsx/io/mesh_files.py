@@ -1,5 +1,6 @@
 """Reads users' mesh files through meshio, and keeps the simplices of the highest dimension."""
 
+import codecs
 import io
 import warnings
 from contextlib import redirect_stderr
@@ -22,6 +23,8 @@ MAX_BYTES = 8 * 2**30
 _FORMATS = {".msh": "gmsh", ".xdmf": "xdmf", ".xmf": "xdmf", ".vtu": "vtu", ".vtk": "vtk"}
 _CORNERS = {"line": 2, "curve": 2, "triangle": 3, "quad": 4, "quadrilateral": 4}
 _CORNERS |= {"tetra": 4, "tetrahedron": 4}
+_XDMF_CELLS = {1: ("vertex", 1), 2: ("line", 2), 4: ("triangle", 3), 5: ("quad", 4)}
+_XDMF_CELLS |= {6: ("tetra", 4), 34: ("line3", 3), 36: ("triangle6", 6), 38: ("tetra10", 10)}
 
 
 def read_mesh(path: str | PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
@@ -55,6 +58,11 @@ def _read_file(path: Path) -> Any:
         raise InputError(f"A mesh file must end in one of {', '.join(_FORMATS)}.")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_BYTES // 2**30} GiB.")
+    with path.open("rb") as file:
+        if kind == "vtk" and file.read(1) in (b"\xef", b"\xfe", b"\xff"):
+            raise InputError(
+                "It begins with a byte-order mark, which VTK forbids. Save it without."
+            )
     # meshio.read would print its errors and exit, so call the reader of the format.
     reader = {"xdmf": _read_xdmf, "gmsh": _read_gmsh}.get(kind) or getattr(meshio, kind).read
     try:
@@ -77,7 +85,9 @@ def _read_gmsh(path: Path) -> Any:
 
     import meshio
 
-    data = path.read_bytes().removeprefix(b"\xef\xbb\xbf").lstrip()
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16").encode()
     sections = []
     for name in (b"MeshFormat", b"Nodes", b"Elements"):
         start, end = data.find(b"$" + name), data.find(b"$End" + name)
@@ -100,7 +110,25 @@ def _read_xdmf(path: Path) -> Any:
     grid[:] = [part for part in grid if part.tag in ("Topology", "Geometry")]
     root[0][:] = [grid]
     reader = meshio.xdmf.main.XdmfReader(str(path))
+    parts = {part.tag: part for part in grid}
+    if "Mixed" in parts["Topology"].attrib.values():
+        points, stream = (reader._read_data_item(parts[tag][0]) for tag in ("Geometry", "Topology"))
+        return meshio.Mesh(points, _unmix(stream.ravel().tolist()))
     return (reader.read_xdmf2 if root.get("Version", "3")[0] == "2" else reader.read_xdmf3)(root)
+
+
+def _unmix(stream: list[int]) -> dict[str, list[list[int]]]:
+    """The cells of a mixed XDMF topology. meshio misreads one that has vertices or curved cells."""
+    cells: dict[str, list[list[int]]] = {}
+    at = 0
+    while at < len(stream):
+        if stream[at] not in _XDMF_CELLS:
+            raise InputError(f"It has cells of XDMF type {stream[at]}. Mesh it with simplices.")
+        kind, count = _XDMF_CELLS[stream[at]]
+        at += 2 if kind in ("vertex", "line") else 1  # These two also state their size.
+        cells.setdefault(kind, []).append(stream[at : at + count])
+        at += count
+    return cells
 
 
 def _simplices(mesh: Any, notices: list[str]) -> Arrays:

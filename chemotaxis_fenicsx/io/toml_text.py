@@ -20,6 +20,7 @@ _MARKS = (
 _HINTS = (
     (r"=\s*[-+]?\d+,\d", DECIMAL_COMMA),
     (r"[“”‘’„]", "It has typographic quotes. Use straight ones."),  # noqa: RUF001
+    ("\xa0", "It has a non-breaking space. Type an ordinary one."),
     (r'"[^"]*\\', "Write a path with forward slashes."),
     (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "A number needs a digit on each side of its point."),
     (r"""=\s*[^"'\s\[{][^#]*[A-Za-df-z*/^(]""", 'A word or a formula needs quotes: "...".'),
