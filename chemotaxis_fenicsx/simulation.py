@@ -214,7 +214,7 @@ class Simulation:
                 raise InputError(f"dt is {dt:g}, too small to make a difference at t = {t_end:g}.")
             return FixedSteps(self.stepper, dt)
         rtol = self._agreed("rtol", DEFAULT_RTOL if rtol is None else rtol, above=0)
-        return AdaptiveSteps(self.stepper, rtol, self.history.proposal, t_end - self.t)
+        return AdaptiveSteps(self.stepper, rtol, self.history, t_end)
 
     def _loop(
         self, t_end: float, control: FixedSteps | AdaptiveSteps, watchers: Sequence[Observer]

@@ -19,6 +19,9 @@ class SteadyState(Observer):
         super().__init__()
         self.rate = number("The rate of a steady state", rate, above=0)
 
+    def start(self, sim: Simulation, t_end: float) -> None:
+        self._least_sizes = np.full(len(sim.fields), 1e-300)
+
     def observe(self, sim: Simulation) -> Stop | None:
         history = sim.history
         if len(history.steps) < 2:
@@ -26,7 +29,9 @@ class SteadyState(Observer):
         now, before, earlier = (state[:, : sim.graph.owned] for state in history.states[:3])
         parts = [abs(part).max(axis=1, initial=0) for part in (now, now - before, before - earlier)]
         size, change, last_change = largest(sim.mesh.comm, parts)
-        size = np.maximum(size, 1e-300)
+        # A field that dies out keeps its relative rate, so it is held against what it once was.
+        self._least_sizes = np.maximum(self._least_sizes, 1e-6 * size)
+        size = np.maximum(size, self._least_sizes)
         rate, last_rate = change / size / history.steps[0], last_change / size / history.steps[1]
         slowing = (rate <= last_rate) | (change <= sim.settings.tol * size)
         if rate.max() > self.rate or not slowing.all():

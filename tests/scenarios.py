@@ -46,11 +46,17 @@ def _on_a_sub_communicator():
     return outcome
 
 
-def _with_a_field_that_jumps():
+def _restart_with_fields():
     domain = MESHES["square"]()
     diffusion = fem.Function(fem.functionspace(domain, ("DG", 0)))
     diffusion.interpolate(lambda x: 0.05 + (x[0] > 0.5))
-    return _on(domain, cf.KellerSegel(cell_diffusion=diffusion))
+    model = cf.KellerSegel(
+        cell_diffusion=diffusion, sensitivity=1 + ufl.SpatialCoordinate(domain)[0]
+    )
+    first, second = (cf.Simulation(domain, model, u0, ramp) for u0 in (block, 0.0))
+    first.run(0.01, 0.01, observers=[cf.Checkpoint(path := Path(sys.argv[1]) / "state.h5")])
+    cf.load_checkpoint(path, second)
+    return _outcome(second)
 
 
 def _preset(name):
@@ -75,7 +81,7 @@ RUNS = {
     "galerkin": lambda: _on(MESHES["square"](), u0=blob, scheme="galerkin"),
     "ritz": lambda: _on(MESHES["square"](), u0=blob, initial_projection="ritz"),
     "elliptic": lambda: _on(MESHES["skewed"](), cf.KellerSegel(signal_time_scale=0)),
-    "field that jumps": _with_a_field_that_jumps,
+    "restart with fields in the model": _restart_with_fields,
     "empty rank": _with_an_empty_rank,
     "sub-communicator": _on_a_sub_communicator,
 }

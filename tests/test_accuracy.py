@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import mesh
-from problems import MESHES, WORLD, simulation
+from problems import MESHES, WORLD, integral, simulation
 
 import chemotaxis_fenicsx as cf
 from benchmarks import studies
@@ -61,6 +61,23 @@ def test_a_step_across_a_sudden_change_is_rejected():
     assert sim.diagnostics()["mass"] == pytest.approx(1 + 25 * 0.1, rel=1e-3)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("start", [0.0, 1.0])
+def test_adaptive_steps_find_a_dose_even_if_there_was_nothing_before(start, order):
+    model = cf.KellerSegel(cell_source=lambda x, t: ufl.conditional(abs(t - 5.5) < 0.1, 5, 0))
+    sim = cf.Simulation(MESHES["interval"](), model, start, start, time_order=order)
+    sim.run(10)
+    assert sim.diagnostics()["mass"] == pytest.approx(start + 1, rel=0.005)
+
+
+def test_adaptive_steps_go_on_when_an_elliptic_signal_jumps():
+    sim = simulation(cf.KellerSegel(signal_time_scale=0), kind="interval")
+    sim.run(0.1)
+    sim.u.x.array[:] /= 2
+    sim.run(0.2)
+    assert integral(sim.c, sim.mesh) == pytest.approx(integral(sim.u, sim.mesh))
+
+
 def test_a_graded_mesh_follows_the_collapse():
     found = studies.collapse(100, grading=3.5)
     assert found["nodes"] <= 321**2 / 10
@@ -97,6 +114,11 @@ def test_steady_state_ends_the_run_at_the_uniform_state():
     assert result.reason == "steady_state"
     assert result.t < 50
     np.testing.assert_allclose(sim.c.x.array, sim.diagnostics()["mass"], rtol=1e-6)
+
+
+def test_a_signal_that_is_used_up_is_steady():
+    sim = simulation(cf.presets.consumption(), kind="interval")
+    assert sim.run(100, 0.5, observers=[cf.SteadyState()]).reason == "steady_state"
 
 
 def test_a_slowly_growing_instability_is_no_steady_state():

@@ -82,6 +82,19 @@ def test_results_are_replaced_only_on_request(chemotaxis):
     assert (folder / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.parametrize("flag", ["--resume", "--overwrite"])
+def test_a_users_own_case_file_is_never_replaced(chemotaxis, flag):
+    Path("case.toml").write_text(mine := chemotaxis("show", "top_hat").out)
+    assert "your own case.toml" in chemotaxis("run", "case.toml", "--out", ".", flag, status=2).err
+    assert Path("case.toml").read_text() == mine
+
+
+def test_a_parameter_of_the_initial_data_cannot_change_on_resuming(chemotaxis):
+    case = (*SMALL, "--resume", "--set", "initial.u=height")
+    chemotaxis(*case, "--set", "parameters.height=1")
+    assert "other initial data" in chemotaxis(*case, "--set", "parameters.height=2", status=2).err
+
+
 def test_plot_draws_fields_diagnostics_and_an_animation(chemotaxis):
     chemotaxis(*SMALL, "--out", "out")
     chemotaxis("plot", "out")

@@ -87,6 +87,42 @@ def test_volume_filling_is_recognised_in_a_users_own_model(kind, order):
     assert seen.drift <= 1e-12
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"sensitivity": lambda u, c: 50 * (1 - u / 3) ** 2},
+        {"sensitivity": lambda u, c: 50 * (1 - u / 3) ** 1.5},
+        {"sensitivity": lambda u, c: 50 * ufl.max_value(1 - u / 3, 0)},
+        {"sensitivity": lambda u, c: 50 * (1 - u / 3), "cell_source": -1e-6},
+    ],
+    ids=["double root", "undefined past the root", "cut off", "negative source"],
+)
+def test_other_forms_of_volume_filling_keep_their_bound(terms, order):
+    model = cf.KellerSegel(cell_diffusion=1e-3, **terms)
+    sim = simulation(model, lambda x: 1.8 + np.cos(np.pi * x[0]), 0.0, "interval", time_order=order)
+    sim.run(1, 0.1, observers=[seen := Extremes()])
+    assert 2.9 < seen.greatest <= 3
+
+
+def test_round_off_does_not_add_up_against_the_budget():
+    model, domain = cf.presets.logistic_growth(sensitivity=20), mesh.create_unit_interval(WORLD, 10)
+    sim = cf.Simulation(domain, model, lambda x: 1 + np.cos(np.pi * x[0]) / 2, 0.0)
+    assert sim.run(40, 0.01).mass_drift < 3e-14
+
+
+def test_cells_can_die_out_in_finite_time():
+    sim = simulation(cf.KellerSegel(growth=lambda u, c: -ufl.sqrt(u)), 1.0, kind="interval")
+    assert sim.run(2.5, 0.01).mass_drift <= 1e-12  # The exact u is (1 - t/2)^2 until t = 2.
+    assert 0 <= sim.u.x.array.min() <= sim.u.x.array.max() < 1e-15
+
+
+def test_a_reaction_without_a_value_at_zero_is_named():
+    sim = simulation(cf.KellerSegel(growth=lambda u, c: u * ufl.ln(2 / u)), block)
+    with pytest.raises(cf.SolverError, match="growth is nan at"):
+        sim.step(0.1)
+
+
 @pytest.mark.parametrize(
     ("rho", "tau"), [(0, 1), (1, 1), (0, 0)], ids=["parabolic", "logistic", "elliptic"]
 )

@@ -38,6 +38,7 @@ class Load:
             check_domain(name, expression, graph.space)
 
         self.expression = expression
+        self.varies_in_time = any(constant is self.time for constant in constants_of(expression))
 
         # This rule has positive weights, so a non-negative source has a non-negative load.
         degree = 5 if mesh.topology.dim == 3 else 4

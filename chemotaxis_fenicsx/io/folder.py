@@ -12,6 +12,7 @@ from .plots import DIAGNOSTICS, SERIES
 from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
+CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
 _PICTURES = ("fields.png", "fields.gif", "diagnostics.png")
 _RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, *_PICTURES)
 
@@ -46,6 +47,12 @@ def check_unused(folder: Path) -> None:
             f"{folder} already holds {found[0]}. Use --resume to go on with that run, --overwrite "
             "to replace it, or another --out."
         )
+
+
+def check_case_is_ours(folder: Path) -> None:
+    path = folder / CASE
+    if path.exists() and CASE_HEADING.strip().encode() not in path.read_bytes():
+        raise InputError(f"A run would replace your own {path}. Rename it, or use another --out.")
 
 
 def check_resumable(folder: Path) -> bool:

@@ -47,7 +47,7 @@ def model_signature(sim: Simulation, time: float) -> dict[str, list[float] | Non
     One that holds the user's Functions or Constants is None: those may change at any step.
     """
     graph, system = sim.graph, sim.stepper.system
-    coefficients, mass = system.coefficients, graph.mass[: graph.owned]
+    coefficients = system.coefficients
     position = graph.points[: graph.owned] / graph.volume ** (1 / sim.mesh.topology.dim)
     weights = (2 + np.sin(position @ (1.1, 2.3, 3.7))) / graph.volume
 
@@ -66,7 +66,8 @@ def model_signature(sim: Simulation, time: float) -> dict[str, list[float] | Non
         if equation.index > 0:
             parts["sensitivity"] = coefficients.sensitivities[equation.index - 1]
         for term, part in parts.items():
-            means = [mean(mass * coefficients(part, state)) for state in states]
+            nodal = (graph.mass * coefficients(part, state) for state in states)
+            means = [mean(integrals[: graph.owned]) for integrals in nodal]
             fixed = all(is_fixed(datum, []) for datum in part.data)
             local[f"{term} of {equation.name}"] = means if fixed else None
         key, source = f"source of {equation.name}", equation.source

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import tomllib
 import warnings
 from collections.abc import Callable
@@ -39,8 +40,10 @@ def run_case(
     """Returns the exit status: 0, or 128 plus the number of the signal that stopped the run."""
     if out is None and (resume or overwrite):
         out = on_root(comm, lambda: folders.latest_folder(case.name))
-    if out is not None and not (resume or overwrite):
-        on_root(comm, lambda: folders.check_unused(out))
+    if out is not None:
+        on_root(comm, lambda: folders.check_case_is_ours(out))
+        if not (resume or overwrite):
+            on_root(comm, lambda: folders.check_unused(out))
     # Nothing on disk changes until the case has proved usable.
     sim = build_simulation(case, comm)
     folder = out or on_root(comm, lambda: folders.new_folder(case.name))
@@ -67,13 +70,14 @@ def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
     if case.tables["time"]["end"] < sim.t * (1 - 1e-12):
         raise InputError(f"The checkpoint in {folder} is at t = {sim.t:g}, past the end time.")
     earlier = on_root(comm, lambda: _earlier_case(folder)) or case.tables
+    initial_names = re.findall(r"\w+", " ".join(map(str, case.tables["initial"].values())))
     for section in ("initial", "parameters", "time", "solver"):
         old, new = earlier.get(section, {}), case.tables[section]
         for key in sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
             change = (
                 f"[{section}] {key} was {old.get(key, 'not set')} and is {new.get(key, 'not set')}"
             )
-            if section == "initial":
+            if section == "initial" or (section == "parameters" and key in initial_names):
                 raise InputError(f"{folder} holds a run from other initial data: {change}.")
             say(f"Changed since the checkpoint: {change}.")
     say(f"Going on from t = {sim.t:.6g}.")
@@ -92,7 +96,7 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
 
     def prepare() -> None:
         (folder / folders.SUMMARY).unlink(missing_ok=True)
-        write_text(folder / folders.CASE, tomli_w.dumps(case.tables))
+        write_text(folder / folders.CASE, folders.CASE_HEADING + tomli_w.dumps(case.tables))
 
     on_root(comm, prepare)
     checkpoint = Checkpoint(folder / folders.CHECKPOINT, every=output.get("checkpoint_every"))
@@ -146,13 +150,13 @@ class _Summary(Observer):
 
 
 def _closing_words(summary: dict[str, Any], fields: list[str]) -> str:
-    lines = {
-        "steps": "{steps} ({rejected_steps} rejected, {halvings} halved), "
-        "{iterations} iterations, {seconds:.1f} s",
-        **{name: f"{{{name}_min:.6g}} to {{{name}_max:.6g}}" for name in fields},
-        "mass": "{mass:.12g}, drift {mass_drift:.1e}, largest repair {largest_repair:.1e}",
-        "edges": "{extra_diffusion_share:.1%} needed extra diffusion",
-    }
-    width = max(map(len, lines))
-    body = [f"  {label:{width}}  {line.format(**summary)}" for label, line in lines.items()]
+    steps = "{steps} ({rejected_steps} rejected, {halvings} halved)"
+    lines = [
+        ("steps", steps + ", {iterations} iterations, {seconds:.1f} s"),
+        *((name, f"{{{name}_min:.6g}} to {{{name}_max:.6g}}") for name in fields),
+        ("mass", "{mass:.12g}, drift {mass_drift:.1e}, largest repair {largest_repair:.1e}"),
+        ("edges", "{extra_diffusion_share:.1%} needed extra diffusion"),
+    ]
+    width = max(len(label) for label, _ in lines)
+    body = [f"  {label:{width}}  {line.format(**summary)}" for label, line in lines]
     return "\n".join([summary["message"], *body])

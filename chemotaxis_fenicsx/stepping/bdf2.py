@@ -30,29 +30,30 @@ def bdf2_start(
             )
             > 0
         )
-        for index in np.flatnonzero(~signed):
+        for index in range(len(now)):
+            floor = -np.inf if signed[index] else 0.0
             top = capacity if index == 0 and not overfull[0] else np.inf
-            if crosses[index] or (np.isfinite(top) and overflows[0]):
-                start[index], shortfall = _limit(now[index], start[index], top, graph)
+            if (floor == 0 and crosses[index]) or (np.isfinite(top) and overflows[0]):
+                start[index], shortfall = _limit(now[index], start[index], floor, top, graph)
                 gain += shortfall if index == 0 else 0.0
     return start, step * (1 + ratio) / (1 + 2 * ratio), gain
 
 
 def _limit(
-    now: NDArray[np.float64], start: NDArray[np.float64], top: float, graph: NodeGraph
+    now: NDArray[np.float64], start: NDArray[np.float64], floor: float, top: float, graph: NodeGraph
 ) -> tuple[NDArray[np.float64], float]:
-    """Shorten the extrapolation where it would leave [0, top], and rebalance its mass.
+    """Shorten the extrapolation where it would leave [floor, top], and rebalance its mass.
 
     What a node cannot lose is withheld from the nodes that gain, in proportion, and the other
     way round. So every start lies between those of backward Euler and of BDF2, and tiny tails
     cause a tiny change. Also returns the mass that could not be rebalanced: that happens only
     when a reaction has emptied, or filled, more than the rest can make up for.
     """
-    trend = np.clip(start, 0.0, top) - now
+    trend = np.clip(start, floor, top) - now
     rises, falls = np.maximum(trend, 0.0), np.minimum(trend, 0.0)
     parts = (rises, falls, trend - (start - now))
     rise, fall, surplus = total(graph.comm, [graph.local_integral(part) for part in parts])
     side, available = (rises, rise) if surplus > 0 else (falls, fall)
     share = surplus / available if abs(surplus) < abs(available) else 1.0
     # The clip only undoes the rounding of the sum.
-    return np.clip(now + (trend - share * side), 0.0, top), surplus - share * available
+    return np.clip(now + (trend - share * side), floor, top), surplus - share * available

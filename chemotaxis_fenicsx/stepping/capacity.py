@@ -9,7 +9,7 @@ import numpy as np
 from ..parallel import largest
 from .coefficients import Coefficients
 
-_DENSITIES = np.sort(np.concatenate([2.0 ** np.arange(-100, 100, 0.5), 10.0 ** np.arange(-30, 30)]))
+_DENSITIES = 2.0 ** np.arange(-100, 100, 0.25)
 _SIGNALS = (1.0, 1e-6, 0.37, 1e6)
 
 
@@ -54,15 +54,23 @@ def _extremes(data: dict[Any, Any], comm: MPI.Comm) -> list[dict[Any, Any]]:
 
 
 def _first_root(response: Any) -> float:
-    values = response(_DENSITIES)
-    sign = np.sign(values[0])
-    crossed = sign * values <= 0
-    if sign == 0 or not crossed.any():
-        return np.inf
-    low, high = _DENSITIES[crossed.argmax() - 1 : crossed.argmax() + 1]
-    while low < (middle := (low + high) / 2) < high:
-        low, high = (low, middle) if sign * response(middle) <= 0 else (middle, high)
-    if abs(response(0.9 * high)) < 1e-100 * abs(values[0]):
-        return np.inf  # A response such as exp(-u) has only underflowed.
-    as_typed = np.float64(f"{high:.15g}")
-    return float(as_typed if response(as_typed) == 0 else high)
+    """Where `response` first changes sign, touches zero, or stops being defined."""
+    sign = np.sign(response(_DENSITIES[0]))
+
+    def strength(density: Any) -> Any:
+        return np.fmax(sign * response(density), 0.0)
+
+    values = strength(_DENSITIES)
+    middle, weak = values[1:-1], 0.5 * np.maximum.accumulate(values)[1:-1]
+    for dip in np.flatnonzero((middle < values[:-2]) & (middle <= values[2:]) & (middle < weak)):
+        low, high = _DENSITIES[[dip, dip + 2]]
+        for _ in range(15):  # Each pass gains a factor of 16, so these reach the last digit.
+            grid = np.linspace(low, high, 33)
+            least = strength(grid).argmin()
+            low, root, high = grid[np.clip([least - 1, least, least + 1], 0, 32)]
+        nearby = strength(0.9 * root)
+        # A response such as exp(-u) is tiny nearby too, and has only underflowed.
+        if nearby > 1e-100 * values[0] and strength(root) <= 1e-12 * nearby:
+            typed = (np.float64(f"{root:.{digits}g}") for digits in (7, 15))
+            return float(next((u for u in typed if response(u) == 0), root))
+    return np.inf

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import SolverError
-from ..parallel import total
+from ..parallel import largest, total
 from .history import History
 from .settings import StepFailure
 from .stepper import Stepper
@@ -36,11 +36,17 @@ class FixedSteps:
 class AdaptiveSteps:
     """Steps whose estimated local error is at most `rtol`. `proposal` is the next size."""
 
-    def __init__(self, stepper: Stepper, rtol: float, proposal: float, span: float) -> None:
+    def __init__(self, stepper: Stepper, rtol: float, history: History, t_end: float) -> None:
         self._stepper, self._rtol = stepper, rtol
-        self.proposal = proposal or 0.1 * math.sqrt(rtol) * span
+        span = t_end - history.time
+        self.proposal = history.proposal or 0.1 * math.sqrt(rtol) * span
+        # No estimate can foresee a source that is switched on, so such a model is sampled often.
+        sources = [equation.source for equation in stepper.system.equations]
+        driven = any(source is not None and source.varies_in_time for source in sources)
+        self._longest = max(abs(t_end), span) / 100 if driven else math.inf
 
     def advance(self, history: History, target: float) -> History:
+        self.proposal = min(self.proposal, self._longest)
         left, failures, first = target - history.time, 0, self.proposal
         for _ in range(100):
             pieces = math.ceil(left / self.proposal * (1 - SLACK))
@@ -67,17 +73,15 @@ class AdaptiveSteps:
             self.proposal = step * max(factor, 0.1)
         raise SolverError(
             f"No step from t = {history.time:.6g} meets rtol = {self._rtol:g}, down to a size of "
-            f"{self.proposal:.3g}. The solution may be blowing up. The state is that at this time."
+            f"{self.proposal:.3g}. The solution may be blowing up, or dying out, in finite time. "
+            "The state is that at this time."
         )
 
     def _try(self, history: History, step: float) -> tuple[History, float, int]:
         """A step, its error over the tolerance, and the order that the estimate assumes."""
-        judged = np.ones(len(history.states[0]), dtype=bool)
-        if not history.steps:
-            # Two half steps give the three states that an estimate needs. A field that starts
-            # from zero has no size yet against which to measure its error.
-            sizes = abs(history.states[0]).sum(axis=1)
-            judged = total(self._stepper.system.graph.comm, sizes) > 0
+        system, is_first = self._stepper.system, not history.steps
+        present = largest(system.graph.comm, history.states[0].any(axis=1)) > 0
+        if is_first:  # Two half steps give the three states that an estimate needs.
             step /= 2
             history = self._stepper.attempt(history, step)
         order = min(self._stepper.order(history, step), len(history.steps))
@@ -91,6 +95,11 @@ class AdaptiveSteps:
             share = k * (k + k1) / ((2 * k + k1) * (k + k1 + history.steps[1]))
         distance = new.states[0] - history.combination(history.weights(step, order))
         errors = share * self._relative(distance, new.states[0])
+        # A field that leaves zero has no size yet against which to measure its error, so the
+        # moment at which it does is found instead. An elliptic signal has no error of its own.
+        vagueness = 0.0 if is_first else k / (self._rtol * (abs(history.time) + k1))
+        errors = np.where(present, errors, (errors > 0) * vagueness)
+        judged = [equation.least_time_scale > 0 for equation in system.equations]
         return new, float(errors[judged].max(initial=0.0)), order
 
     def _relative(self, error: np.ndarray, state: np.ndarray) -> np.ndarray:

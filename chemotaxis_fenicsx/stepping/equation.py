@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..afc import assembly
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..fem.graph import NodeGraph
 from ..fem.loads import Load
+from ..fem.nodal import refuse_where
 from ..parallel import largest
 from .coefficients import Coefficients
 from .fluxes import Fluxes, Limiter
@@ -80,15 +81,15 @@ class Equation:
             raise SolverError(f"{self.terms.source_name} is not finite at t = {time:.6g}.")
         self._signed_data = bool(signed) or not self._settings.keeps_sign
         self.floor = -np.inf if self._signed_data else 0.0
-        self.top = np.inf if overfull or signed else capacity
+        self.top = np.inf if overfull else capacity
 
     def _read_coefficients(self) -> None:
         value, terms = self._coefficients, self.terms
         self._version, self._assembled_step = value.version, None
         self._time_scale = _nodal(value(terms.time_scale))
-        self._least_time_scale = -largest(
-            self._graph.comm, [-self._time_scale.min(initial=np.inf)]
-        )[0]
+        self.least_time_scale = -largest(self._graph.comm, [-self._time_scale.min(initial=np.inf)])[
+            0
+        ]
         self._production = _nodal(value(terms.production))
         self._decay = _nodal(value(terms.decay))
         if not terms.diffusion.is_nonlinear:
@@ -126,13 +127,13 @@ class Equation:
         if negative_diffusion:
             raise StepFailure(f"{terms.diffusion.name} became negative")
         if not np.isfinite(size):
-            raise StepFailure(f"a value in the equation for {self.name} is not finite")
+            raise StepFailure(self._not_finite(state))
         self.floor = -np.inf if drains or self._signed_data else 0.0
         if size < 1e-300:
             correction.fill(0.0)
             return
         # For an M-matrix, residual / (time_scale m_i) bounds the error of the iterate.
-        settled = size <= self._settings.tol * scale * self._least_time_scale
+        settled = size <= self._settings.tol * scale * self.least_time_scale
         settled = settled and self.linear.can_smooth
         self._matrix_age += 1
         current = self._is_linear or (settled and self._matrix_age <= _OLDEST_MATRIX)
@@ -142,6 +143,18 @@ class Equation:
             self.linear.smooth(residual, correction)
         else:
             self.linear.solve(residual, correction, size, self.step)
+
+    def _not_finite(self, state: NDArray[np.float64]) -> str:
+        """Name the coefficient that has no value at a finite state, if there is one."""
+        parts = [self.terms.diffusion, self.terms.reaction, *self._coefficients.sensitivities]
+        try:
+            for part in parts:
+                values = self._coefficients(part, state) + 0 * state[0]
+                bad = ~np.isfinite(values) & np.isfinite(state).all(axis=0)
+                refuse_where(self._graph, part.name, values, bad, "It must be finite, also at 0")
+        except InputError as error:
+            return str(error)
+        return f"a value in the equation for {self.name} is not finite"
 
     def _start_residual(self, state: NDArray[np.float64]) -> bool:
         """Write the lumped terms. Returns whether the reaction drains a node that is empty."""

@@ -55,11 +55,11 @@ class Stepper:
         if self.order(history, step) == 2:
             keep_sign = self.settings.keeps_sign
             start, implicit, gain = bdf2_start(history, step, graph, keep_sign, system.capacity)
-        # The budget of a closed system is a constant, so round-off cannot pile up against it.
-        gain, mass = (
-            (0.0, history.mass) if system.is_conservative else (gain, graph.integral(start[0]))
+        if system.is_conservative:
+            gain = 0.0  # The budget is a constant, so round-off cannot pile up against it.
+        system.begin(
+            start, implicit, history.time + step, history.mass + gain, history.greatest_mass
         )
-        system.begin(start, implicit, history.time + step, mass)
         state = self._predict(history, step)
         before, linear_before = system.sweeps, system.linear_iterations
         try:

@@ -58,9 +58,19 @@ class System:
             self._version = self.coefficients.version
             self.capacity = find_capacity(self.coefficients, self.graph.comm)
 
-    def begin(self, start: NDArray[np.float64], step: float, time: float, mass: float) -> None:
-        """Pose the step. `mass` is the budgeted mass of `start`."""
-        self._mass = mass
+    def begin(
+        self,
+        start: NDArray[np.float64],
+        step: float,
+        time: float,
+        budget: float,
+        greatest_mass: float = 0.0,
+    ) -> None:
+        """Pose the step. `budget` is the mass that `start` should have."""
+        # Where mass comes and goes, the budget may hold the round-off of a far greater mass.
+        self._mass = budget if self.is_conservative else self.graph.integral(start[0])
+        self._lag = budget - self._mass
+        self._negligible_mass = NEGLIGIBLE + 1e-17 * greatest_mass
         self._least_scales = np.full(len(start), NEGLIGIBLE)
         for equation, row in zip(self.equations, start, strict=True):
             equation.begin(row, step, time, self.capacity if equation.index == 0 else np.inf)
@@ -68,8 +78,8 @@ class System:
     def project(self, state: NDArray[np.float64]) -> None:
         """Move a guess into the guaranteed bounds, where the fixed-point map is defined."""
         for equation, row in zip(self.equations, state, strict=True):
-            if equation.floor == 0.0:
-                np.clip(row, 0.0, equation.top, out=row)
+            if equation.floor == 0.0 or np.isfinite(equation.top):
+                np.clip(row, equation.floor, equation.top, out=row)
 
     def sweep(self, state: NDArray[np.float64]) -> float:
         """Apply the fixed-point map in place, and return the largest relative change."""
@@ -121,7 +131,7 @@ class System:
             return Balance(gain, 0.0)
 
         defect = self._mass + gain - mass
-        round_off = 2e-15 * max(abs(self._mass), abs(gain), abs(mass)) + NEGLIGIBLE
+        round_off = 2e-15 * max(abs(self._mass), abs(gain), abs(mass)) + self._negligible_mass
         if abs(defect) <= round_off:
             factor = 0.0
         elif abs(defect) < 0.5 * abs(movable - gain_slope):
@@ -131,5 +141,9 @@ class System:
         repair = max(abs(factor), self._excess)
         if repair > self.settings.tol:
             return None
+        if abs(self._lag) > round_off and movable != gain_slope:
+            # Work off the round-off of earlier steps, which would add up over a long run.
+            factor += np.clip(self._lag / (movable - gain_slope), -1e-14, 1e-14)
+            repair = max(repair, abs(factor))
         u += factor * share
         return Balance(gain + factor * gain_slope, repair)
