@@ -20,7 +20,7 @@ from .vectors import weighted_magnitude
 # Below this size a field has too few digits left for a relative tolerance.
 NEGLIGIBLE = 1e-280
 
-# An iterate that is within the tolerance is only smoothed, and a recent matrix serves for that.
+# The residual decides the solution, so near it a matrix that is this many sweeps old will do.
 _OLDEST_MATRIX = 32
 
 _ZERO, _ONE = np.zeros(1), np.ones(1)
@@ -133,13 +133,12 @@ class Equation:
             correction.fill(0.0)
             return
         # For an M-matrix, residual / (time_scale m_i) bounds the error of the iterate.
-        settled = size <= self._settings.tol * scale * self.least_time_scale
-        settled = settled and self.linear.can_smooth
+        allowed = self._settings.tol * scale * self.least_time_scale * self.linear.can_smooth
         self._matrix_age += 1
-        current = self._is_linear or (settled and self._matrix_age <= _OLDEST_MATRIX)
+        current = self._is_linear or (size <= 100 * allowed and self._matrix_age <= _OLDEST_MATRIX)
         if not (current and self._assembled_step == self.step):
             self._assemble(state)
-        if settled:
+        if size <= allowed:
             self.linear.smooth(residual, correction)
         else:
             self.linear.solve(residual, correction, size, self.step)
