@@ -69,6 +69,7 @@ def startup() -> Iterator[Row]:
     small = ("--case", "top_hat", "--step", "0.005", "--set", "output.picture=false")
     times = [_command_seconds(*small, until="step 1,") for _ in range(6)][1:]
     yield Row("Seconds from the command to the end of the first step", median(times), "≤", 3)
+    yield Row("The same with cold caches", _command_seconds(*small, until="step 1,", cold=True))
     times = [_command_seconds(count=2) for _ in range(4)][1:]
     yield Row("Seconds for the demo, 2 ranks, warm caches", median(times), "≤", 15)
     cold = _command_seconds(count=8, cold=True)
