@@ -14,8 +14,10 @@ _DEFAULT_PREFIX = "chemotaxis_"
 def user_options(settings: Settings) -> tuple[str, dict[str, Any]]:
     """The prefix, and `petsc_options` over whatever PETSc's database has under that prefix."""
     prefix = settings.petsc_options_prefix or _DEFAULT_PREFIX
-    stored = PETSc.Options().getAll().items()
-    options = {key.removeprefix(prefix): value for key, value in stored if key.startswith(prefix)}
+    database = PETSc.Options()
+    stored = {key: value for key, value in database.getAll().items() if key.startswith(prefix)}
+    # Asking for an option by name keeps PETSc from reporting it as unused.
+    options = {key.removeprefix(prefix): stored[key] for key in stored if database.hasName(key)}
     given = (settings.petsc_options or {}).items()
     return prefix, options | {str(key).lstrip("-"): value for key, value in given}
 
