@@ -87,9 +87,8 @@ class Equation:
         value, terms = self._coefficients, self.terms
         self._version, self._assembled_step = value.version, None
         self._time_scale = _nodal(value(terms.time_scale))
-        self.least_time_scale = -largest(self._graph.comm, [-self._time_scale.min(initial=np.inf)])[
-            0
-        ]
+        least_here = self._time_scale.min(initial=np.inf)
+        self.least_time_scale = -largest(self._graph.comm, [-least_here])[0]
         self._production = _nodal(value(terms.production))
         self._decay = _nodal(value(terms.decay))
         if not terms.diffusion.is_nonlinear:
@@ -133,12 +132,13 @@ class Equation:
             correction.fill(0.0)
             return
         # For an M-matrix, residual / (time_scale m_i) bounds the error of the iterate.
-        allowed = self._settings.tol * scale * self.least_time_scale * self.linear.can_smooth
+        bound = self._settings.tol * scale * self.least_time_scale
+        settled, near = (self.linear.can_smooth and size <= n * bound for n in (1, 100))
         self._matrix_age += 1
-        current = self._is_linear or (size <= 100 * allowed and self._matrix_age <= _OLDEST_MATRIX)
+        current = self._is_linear or (near and self._matrix_age <= _OLDEST_MATRIX)
         if not (current and self._assembled_step == self.step):
             self._assemble(state)
-        if size <= allowed:
+        if settled:
             self.linear.smooth(residual, correction)
         else:
             self.linear.solve(residual, correction, size, self.step)
