@@ -11,11 +11,11 @@ from typing import Any
 from .. import presets
 from ..errors import InputError, choice, number, suggestion, whole_number
 from ..fem.pointwise import uniform_value
+from ..meshes.shapes import DIMENSIONS, ROUND
 from ..model import Chemotaxis, KellerSegel, Signal
 from ..simulation import DEFAULT_RTOL
 from ..stepping.settings import Settings
 from .formulas import Formula, check_name
-from .shapes import DIMENSIONS, ROUND
 from .toml_text import apply_override, read_toml
 
 type Table = dict[str, Any]

@@ -11,13 +11,13 @@ from dolfinx.mesh import Mesh
 from .. import presets
 from ..errors import InputError, number
 from ..fem.pointwise import Pointwise, constants_of, placeholders, uniform_value
+from ..meshes.files import read_mesh
+from ..meshes.shapes import create_shape
 from ..model import Chemotaxis, KellerSegel, Signal
 from ..noise import uniform_noise
 from ..simulation import Simulation
 from .case import COORDINATES, Case, Table, located
 from .formulas import Formula
-from .mesh_files import read_mesh
-from .shapes import create_shape
 
 
 def build_simulation(case: Case, comm: MPI.Comm) -> Simulation:

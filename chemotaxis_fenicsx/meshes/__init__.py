@@ -1,0 +1,1 @@
+"""Meshes: built-in shapes and users' files."""
