@@ -15,11 +15,11 @@ from typing import NoReturn
 from mpi4py import MPI
 
 from .cases import bundled, find_case
+from .cases.case import read_case
+from .cases.job import run_case
 from .environment import VERSION
 from .errors import InputError, SolverError
 from .io import plots
-from .io.case import read_case
-from .io.job import run_case
 from .parallel import on_root
 
 _WORLD = MPI.COMM_WORLD

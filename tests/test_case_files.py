@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from chemotaxis_fenicsx import InputError
+from chemotaxis_fenicsx.cases.case import read_case
+from chemotaxis_fenicsx.cases.formulas import Formula
 from chemotaxis_fenicsx.fem.pointwise import uniform_value
-from chemotaxis_fenicsx.io.case import read_case
-from chemotaxis_fenicsx.io.formulas import Formula
 
 CASE = """# Größe in µm
 [mesh]

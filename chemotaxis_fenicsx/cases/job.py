@@ -18,17 +18,17 @@ import tomli_w
 
 from ..environment import versions
 from ..errors import AccuracyWarning, InputError
+from ..io import folder as folders
+from ..io.checkpoint import Checkpoint, load_checkpoint
+from ..io.files import write_text
+from ..io.plots import DIAGNOSTICS, SERIES, RenderingError, plot_fields
+from ..io.progress import Progress
+from ..io.series import DiagnosticsFile, FieldSeries
 from ..observers import Observer
 from ..parallel import on_root
 from ..simulation import RunResult, Simulation
 from ..stopping import BlowUp, SteadyState
-from . import folder as folders
 from .case import Case
-from .checkpoint import Checkpoint, load_checkpoint
-from .files import write_text
-from .plots import DIAGNOSTICS, SERIES, RenderingError, plot_fields
-from .progress import Progress
-from .series import DiagnosticsFile, FieldSeries
 from .setup import build_simulation
 
 type Say = Callable[[str], None]
