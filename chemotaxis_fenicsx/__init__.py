@@ -8,13 +8,13 @@ environment.import_h5py()
 from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
 from .io.checkpoint import Checkpoint, load_checkpoint
-from .io.plots import animate, plot_diagnostics, plot_fields
 from .io.progress import Progress
 from .io.series import DiagnosticsFile, FieldSeries
 from .meshes.files import read_mesh
 from .model import Chemotaxis, KellerSegel, Signal
 from .noise import perturbed
 from .observers import Observer, Stop
+from .plots.pictures import animate, plot_diagnostics, plot_fields
 from .simulation import RunResult, Simulation
 from .stability import growth_rates
 from .stopping import BlowUp, SteadyState

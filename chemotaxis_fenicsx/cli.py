@@ -19,8 +19,8 @@ from .cases.case import read_case
 from .cases.job import run_case
 from .environment import VERSION
 from .errors import InputError, SolverError
-from .io import plots
 from .parallel import on_root
+from .plots import pictures as plots
 
 _WORLD = MPI.COMM_WORLD
 _SHORTCUTS = {"scheme": "solver.scheme", "cells": "mesh.cells", "step": "time.step"}

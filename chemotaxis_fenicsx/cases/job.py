@@ -21,11 +21,11 @@ from ..errors import AccuracyWarning, InputError
 from ..io import folder as folders
 from ..io.checkpoint import Checkpoint, load_checkpoint
 from ..io.files import write_text
-from ..io.plots import DIAGNOSTICS, SERIES, RenderingError, plot_fields
 from ..io.progress import Progress
 from ..io.series import DiagnosticsFile, FieldSeries
 from ..observers import Observer
 from ..parallel import on_root
+from ..plots.pictures import DIAGNOSTICS, SERIES, RenderingError, plot_fields
 from ..simulation import RunResult, Simulation
 from ..stopping import BlowUp, SteadyState
 from .case import Case

@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from ..errors import InputError
-from .plots import DIAGNOSTICS, SERIES
+from ..plots.pictures import DIAGNOSTICS, SERIES
 from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
