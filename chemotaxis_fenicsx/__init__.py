@@ -8,16 +8,16 @@ environment.import_h5py()
 from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
 from .io.checkpoint import Checkpoint, load_checkpoint
-from .io.progress import Progress
 from .io.series import DiagnosticsFile, FieldSeries
 from .meshes.files import read_mesh
 from .model import Chemotaxis, KellerSegel, Signal
 from .noise import perturbed
-from .observers import Observer, Stop
+from .observers.progress import Progress
+from .observers.stopping import BlowUp, SteadyState
 from .plots.pictures import animate, plot_diagnostics, plot_fields
 from .simulation import RunResult, Simulation
 from .stability import growth_rates
-from .stopping import BlowUp, SteadyState
+from .stepping.observer import Observer, Stop
 from .verification import error_norms, observed_orders, with_exact_solution
 
 __version__ = environment.VERSION

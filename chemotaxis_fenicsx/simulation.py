@@ -19,10 +19,10 @@ from .errors import AccuracyWarning, InputError, SolverError, number, suggestion
 from .fem.graph import NodeGraph
 from .fem.nodal import InitialData, check_density, initial_values, ritz_projection
 from .model import Chemotaxis
-from .observers import SAME_TIME, Observer, Stop, as_observer
 from .parallel import collectively, largest, on_any
 from .stepping.control import AdaptiveSteps, FixedSteps
 from .stepping.history import History
+from .stepping.observer import SAME_TIME, Observer, Stop, as_observer
 from .stepping.settings import Settings
 from .stepping.stepper import Statistics, Stepper
 from .stepping.system import System

@@ -21,13 +21,13 @@ from ..errors import AccuracyWarning, InputError
 from ..io import folder as folders
 from ..io.checkpoint import Checkpoint, load_checkpoint
 from ..io.files import write_text
-from ..io.progress import Progress
 from ..io.series import DiagnosticsFile, FieldSeries
-from ..observers import Observer
+from ..observers.progress import Progress
+from ..observers.stopping import BlowUp, SteadyState
 from ..parallel import on_root
 from ..plots.pictures import DIAGNOSTICS, SERIES, RenderingError, plot_fields
 from ..simulation import RunResult, Simulation
-from ..stopping import BlowUp, SteadyState
+from ..stepping.observer import Observer
 from .case import Case
 from .setup import build_simulation
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..observers import Observer, Stop
 from ..parallel import collectively, largest, on_root
 from ..simulation import RunResult, Simulation
 from ..stepping.history import History
+from ..stepping.observer import Observer, Stop
 from ..stepping.stepper import Statistics
 from . import checkpoint_file
 from .identity import check_model, match_nodes, model_signature, node_signature

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..observers import SAME_TIME, Observer
 from ..parallel import on_root
 from ..simulation import RunResult, Simulation
+from ..stepping.observer import SAME_TIME, Observer
 from .files import naming, write_text
 from .vtk import read_index, write_frame, write_index
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .errors import InputError, number
-from .fem.cells import place
-from .observers import Observer, Stop
-from .parallel import largest
-from .simulation import Simulation
+from ..errors import InputError, number
+from ..fem.cells import place
+from ..parallel import largest
+from ..simulation import Simulation
+from ..stepping.observer import Observer, Stop
 
 
 class SteadyState(Observer):

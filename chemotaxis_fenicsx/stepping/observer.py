@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .errors import InputError, number, whole_number
+from ..errors import InputError, number, whole_number
 
 if TYPE_CHECKING:
-    from .simulation import RunResult, Simulation
+    from ..simulation import RunResult, Simulation
 
 # Times this close, relative to their size, are the same time.
 SAME_TIME = 1e-12

@@ -4,8 +4,8 @@ import sys
 import time
 from typing import Any
 
-from ..observers import Observer
 from ..simulation import Simulation
+from ..stepping.observer import Observer
 
 _LONGEST_SILENCE = 60.0
 

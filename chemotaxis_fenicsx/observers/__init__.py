@@ -1,0 +1,1 @@
+"""Observers that report on a run or end it."""
