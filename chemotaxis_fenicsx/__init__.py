@@ -7,14 +7,14 @@ environment.import_h5py()
 
 from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
-from .io.checkpoint import Checkpoint, load_checkpoint
-from .io.series import DiagnosticsFile, FieldSeries
 from .meshes.files import read_mesh
 from .model import Chemotaxis, KellerSegel, Signal
 from .noise import perturbed
 from .observers.progress import Progress
 from .observers.stopping import BlowUp, SteadyState
 from .plots.pictures import animate, plot_diagnostics, plot_fields
+from .results.checkpoint import Checkpoint, load_checkpoint
+from .results.series import DiagnosticsFile, FieldSeries
 from .simulation import RunResult, Simulation
 from .stability import growth_rates
 from .stepping.observer import Observer, Stop

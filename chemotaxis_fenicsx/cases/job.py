@@ -18,14 +18,14 @@ import tomli_w
 
 from ..environment import versions
 from ..errors import AccuracyWarning, InputError
-from ..io import folder as folders
-from ..io.checkpoint import Checkpoint, load_checkpoint
-from ..io.files import write_text
-from ..io.series import DiagnosticsFile, FieldSeries
 from ..observers.progress import Progress
 from ..observers.stopping import BlowUp, SteadyState
 from ..parallel import on_root
 from ..plots.pictures import DIAGNOSTICS, SERIES, RenderingError, plot_fields
+from ..results import folder as folders
+from ..results.checkpoint import Checkpoint, load_checkpoint
+from ..results.files import write_text
+from ..results.series import DiagnosticsFile, FieldSeries
 from ..simulation import RunResult, Simulation
 from ..stepping.observer import Observer
 from .case import Case

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, number
-from ..io.vtk import read_index
+from ..results.vtk import read_index
 
 type Location = str | PathLike[str]
 

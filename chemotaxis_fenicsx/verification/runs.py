@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from ..environment import VERSION
 from ..fem.cells import node_points
-from ..io.files import replacing
 from ..model import KellerSegel
 from ..parallel import largest, on_root
+from ..results.files import replacing
 from ..simulation import Simulation
 from ..stepping.settings import Settings
 from .manufactured import with_exact_solution

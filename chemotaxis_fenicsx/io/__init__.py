@@ -1,1 +1,0 @@
-"""Files in and out: case files, formulas, meshes, results, checkpoints and pictures."""
