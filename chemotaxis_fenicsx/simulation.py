@@ -20,10 +20,10 @@ from .fem.graph import NodeGraph
 from .fem.nodal import InitialData, check_density, initial_values, ritz_projection
 from .model import Chemotaxis
 from .parallel import collectively, largest, on_any
+from .settings import Settings
 from .stepping.control import AdaptiveSteps, FixedSteps
 from .stepping.history import History
 from .stepping.observer import SAME_TIME, Observer, Stop, as_observer
-from .stepping.settings import Settings
 from .stepping.stepper import Statistics, Stepper
 from .stepping.system import System
 

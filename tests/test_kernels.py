@@ -13,8 +13,8 @@ from reference import reference_for
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.afc import assembly, limiter, transport
 from chemotaxis_fenicsx.fem.graph import NodeGraph
+from chemotaxis_fenicsx.settings import Settings
 from chemotaxis_fenicsx.stepping.fluxes import Limiter
-from chemotaxis_fenicsx.stepping.settings import Settings
 
 FLAT = [kind for kind in MESHES if kind != "surface"]
 RULES = [

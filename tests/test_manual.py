@@ -14,7 +14,7 @@ import pytest
 from launch import ENVIRONMENT, ROOT, python
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.stepping.settings import Settings
+from chemotaxis_fenicsx.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

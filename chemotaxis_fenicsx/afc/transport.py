@@ -6,7 +6,7 @@ and pair p lies on the edge `cell_edges[K, p]` with the entry `cell_stiffness[K,
 
 import numpy as np
 
-from .compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
+from ..compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
 
 
 @formula

@@ -13,8 +13,8 @@ from ..errors import InputError, choice, number, suggestion, whole_number
 from ..fem.pointwise import uniform_value
 from ..meshes.shapes import DIMENSIONS, ROUND
 from ..model import Chemotaxis, KellerSegel, Signal
+from ..settings import Settings
 from ..simulation import DEFAULT_RTOL
-from ..stepping.settings import Settings
 from .formulas import Formula, check_name
 from .toml_text import apply_override, read_toml
 

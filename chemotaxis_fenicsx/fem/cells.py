@@ -15,7 +15,7 @@ from dolfinx import fem
 from dolfinx.mesh import CellType, Mesh
 from numpy.typing import NDArray
 
-from ..afc.compiled import FloatRows, IndexRows, kernel
+from ..compiled import FloatRows, IndexRows, kernel
 from ..errors import InputError
 from ..parallel import collectively, on_any
 

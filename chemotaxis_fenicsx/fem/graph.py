@@ -9,7 +9,7 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from ..afc import transport
-from ..afc.compiled import load_kernels
+from ..compiled import load_kernels
 from ..parallel import collectively, on_root, total
 from .cells import cells_around_owned_nodes, check_mesh, corner_pairs, node_points
 from .halo import Halo

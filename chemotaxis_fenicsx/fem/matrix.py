@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..afc.compiled import IndexRows
+from ..compiled import IndexRows
 
 
 class Pattern:

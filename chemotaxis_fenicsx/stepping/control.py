@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import SolverError
 from ..parallel import largest, total
+from ..settings import StepFailure
 from .history import History
-from .settings import StepFailure
 from .stepper import Stepper
 
 # A target counts as reached within this share of a step, so round-off leaves no sliver.

@@ -11,11 +11,11 @@ from ..fem.graph import NodeGraph
 from ..fem.loads import Load
 from ..fem.nodal import refuse_where
 from ..parallel import largest
+from ..settings import Settings, StepFailure
+from ..solvers.linear import LinearSolver
+from ..solvers.vectors import weighted_magnitude
 from .coefficients import Coefficients
 from .fluxes import Fluxes, Limiter
-from .linear import LinearSolver
-from .settings import Settings, StepFailure
-from .vectors import weighted_magnitude
 
 # Below this size a field has too few digits left for a relative tolerance.
 NEGLIGIBLE = 1e-280

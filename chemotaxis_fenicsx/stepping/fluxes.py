@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ..afc import assembly, limiter, transport
 from ..fem.graph import NodeGraph
 from ..parallel import on_any
+from ..settings import Settings
 from .coefficients import Coefficients
-from .settings import Settings
 
 type Array = NDArray[np.float64]
 

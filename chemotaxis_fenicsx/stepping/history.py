@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .vectors import combine
+from ..solvers.vectors import combine
 
 DEPTH = 4
 

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from ..fem.graph import NodeGraph
 from ..model import Chemotaxis
 from ..parallel import largest, total
+from ..settings import Settings, StepFailure
+from ..solvers.vectors import magnitude
 from .capacity import find_capacity
 from .coefficients import Coefficients
 from .equation import NEGLIGIBLE, Equation
 from .fluxes import Limiter
-from .settings import Settings, StepFailure
-from .vectors import magnitude
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from ..fem.cells import node_points
 from ..model import KellerSegel
 from ..parallel import largest, on_root
 from ..results.files import replacing
+from ..settings import Settings
 from ..simulation import Simulation
-from ..stepping.settings import Settings
 from .manufactured import with_exact_solution
 
 

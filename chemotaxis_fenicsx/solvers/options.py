@@ -6,7 +6,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from .settings import Settings
+from ..settings import Settings
 
 _DEFAULT_PREFIX = "chemotaxis_"
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, choice, number, whole_number
+from .errors import InputError, choice, number, whole_number
 
 SCHEMES = ("afc", "low", "galerkin")
 BOUNDARY_BOUNDS = ("positive", "mirror", "patch")

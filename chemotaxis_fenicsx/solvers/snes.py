@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..errors import InputError
+from ..settings import StepFailure
+from ..stepping.system import Balance, System
 from .options import in_database, petsc_cause, user_options
 from .picard import Picard
-from .settings import StepFailure
-from .system import Balance, System
 
 _REASONS = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 

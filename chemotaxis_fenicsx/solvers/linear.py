@@ -10,8 +10,8 @@ from petsc4py import PETSc
 
 from ..errors import InputError
 from ..fem.graph import NodeGraph
+from ..settings import Settings, StepFailure
 from .options import in_database, petsc_cause, user_options
-from .settings import Settings, StepFailure
 from .smoother import Smoother
 
 # Each solve is one correction in an outer iteration, so it need not be tight.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..afc.compiled import Floats, kernel
+from ..compiled import Floats, kernel
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Fixed-point iteration, SNES and linear solves. They know no chemotaxis."""
