@@ -13,19 +13,19 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from .diagnostics import diagnose
 from .environment import one_blas_thread
 from .errors import AccuracyWarning, InputError, SolverError, number, suggestion
 from .fem.graph import NodeGraph
 from .fem.nodal import InitialData, check_density, initial_values, ritz_projection
 from .model import Chemotaxis
 from .parallel import collectively, largest, on_any
+from .schemes.afc.diagnostics import diagnose
+from .schemes.afc.system import System
 from .settings import Settings
 from .stepping.control import AdaptiveSteps, FixedSteps
 from .stepping.history import History
 from .stepping.observer import SAME_TIME, Observer, Stop, as_observer
 from .stepping.stepper import Statistics, Stepper
-from .stepping.system import System
 
 DEFAULT_RTOL = 1e-4
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError, number
 from .fem.pointwise import Pointwise, constants_of, placeholders, uniform_value, varies_in_space
 from .model import Chemotaxis
-from .stepping.coefficients import Symbolic
+from .schemes.afc.coefficients import Symbolic
 
 
 def growth_rates(

@@ -11,10 +11,11 @@ from problems import MESHES, distance, simulation
 from reference import reference_for
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.afc import assembly, limiter, transport
+from chemotaxis_fenicsx.fem import transport
 from chemotaxis_fenicsx.fem.graph import NodeGraph
+from chemotaxis_fenicsx.schemes.afc import assembly, limiter
+from chemotaxis_fenicsx.schemes.afc.fluxes import Limiter
 from chemotaxis_fenicsx.settings import Settings
-from chemotaxis_fenicsx.stepping.fluxes import Limiter
 
 FLAT = [kind for kind in MESHES if kind != "surface"]
 RULES = [

@@ -8,9 +8,9 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from ..afc import transport
 from ..compiled import load_kernels
 from ..parallel import collectively, on_root, total
+from . import transport
 from .cells import cells_around_owned_nodes, check_mesh, corner_pairs, node_points
 from .halo import Halo
 from .matrix import Pattern

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parallel import total
+from ..schemes.afc.system import Balance, System
 from ..settings import StepFailure
-from ..stepping.system import Balance, System
 
 # The iteration has stalled when this many sweeps have not halved its best change.
 _PATIENCE = 40

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..errors import InputError
+from ..schemes.afc.system import Balance, System
 from ..settings import StepFailure
-from ..stepping.system import Balance, System
 from .options import in_database, petsc_cause, user_options
 from .picard import Picard
 

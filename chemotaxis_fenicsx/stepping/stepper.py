@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from ..errors import SolverError
 from ..parallel import largest
+from ..schemes.afc.system import System
 from ..settings import StepFailure
 from ..solvers.picard import Picard
 from ..solvers.snes import Snes
 from ..solvers.vectors import magnitude
 from .bdf2 import bdf2_start
 from .history import History
-from .system import System
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
 _GREATEST_RATIO = 1e3

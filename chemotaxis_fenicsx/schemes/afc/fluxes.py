@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..afc import assembly, limiter, transport
-from ..fem.graph import NodeGraph
-from ..parallel import on_any
-from ..settings import Settings
+from ...fem import transport
+from ...fem.graph import NodeGraph
+from ...parallel import on_any
+from ...settings import Settings
+from . import assembly, limiter
 from .coefficients import Coefficients
 
 type Array = NDArray[np.float64]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..fem.graph import NodeGraph
-from ..fem.nodal import NodalField, refuse_where
-from ..fem.pointwise import Pointwise, Values, call, scalar_expression
-from ..model import Chemotaxis, is_function
+from ...fem.graph import NodeGraph
+from ...fem.nodal import NodalField, refuse_where
+from ...fem.pointwise import Pointwise, Values, call, scalar_expression
+from ...model import Chemotaxis, is_function
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .fem.pointwise import Pointwise
-from .parallel import largest, total
-from .stepping.history import History
-from .stepping.system import System
+from ...fem.pointwise import Pointwise
+from ...parallel import largest, total
+from ...stepping.history import History
+from .system import System
 
 
 def diagnose(history: History, system: System) -> dict[str, float]:

@@ -4,7 +4,7 @@
 minus left side" at the iterate u, so solving for it gives the correction to u.
 """
 
-from ..compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
+from ...compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
 
 
 @formula

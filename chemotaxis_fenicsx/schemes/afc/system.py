@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fem.graph import NodeGraph
-from ..model import Chemotaxis
-from ..parallel import largest, total
-from ..settings import Settings, StepFailure
-from ..solvers.vectors import magnitude
+from ...fem.graph import NodeGraph
+from ...model import Chemotaxis
+from ...parallel import largest, total
+from ...settings import Settings, StepFailure
+from ...solvers.vectors import magnitude
 from .capacity import find_capacity
 from .coefficients import Coefficients
 from .equation import NEGLIGIBLE, Equation

@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..parallel import largest
+from ...parallel import largest
 from .coefficients import Coefficients
 
 _DENSITIES = 2.0 ** np.arange(-100, 100, 0.25)

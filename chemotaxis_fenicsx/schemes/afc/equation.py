@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..afc import assembly
-from ..errors import InputError, SolverError
-from ..fem.graph import NodeGraph
-from ..fem.loads import Load
-from ..fem.nodal import refuse_where
-from ..parallel import largest
-from ..settings import Settings, StepFailure
-from ..solvers.linear import LinearSolver
-from ..solvers.vectors import weighted_magnitude
+from ...errors import InputError, SolverError
+from ...fem.graph import NodeGraph
+from ...fem.loads import Load
+from ...fem.nodal import refuse_where
+from ...parallel import largest
+from ...settings import Settings, StepFailure
+from ...solvers.linear import LinearSolver
+from ...solvers.vectors import weighted_magnitude
+from . import assembly
 from .coefficients import Coefficients
 from .fluxes import Fluxes, Limiter
 

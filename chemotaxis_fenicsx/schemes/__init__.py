@@ -1,0 +1,1 @@
+"""The schemes in space. Each solves one implicit step."""
