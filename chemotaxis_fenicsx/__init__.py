@@ -8,15 +8,15 @@ environment.import_h5py()
 from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
 from .meshes.files import read_mesh
-from .model import Chemotaxis, KellerSegel, Signal
-from .noise import perturbed
+from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
+from .model.noise import perturbed
+from .model.stability import growth_rates
 from .observers.progress import Progress
 from .observers.stopping import BlowUp, SteadyState
 from .plots.pictures import animate, plot_diagnostics, plot_fields
 from .results.checkpoint import Checkpoint, load_checkpoint
 from .results.series import DiagnosticsFile, FieldSeries
 from .simulation import RunResult, Simulation
-from .stability import growth_rates
 from .stepping.observer import Observer, Stop
 from .verification import error_norms, observed_orders, with_exact_solution
 

@@ -7,7 +7,7 @@ PDE models for chemotaxis", J. Math. Biol. 58 (2009) 183-217.
 
 from typing import Any
 
-from .model import Chemotaxis, Datum, KellerSegel, Signal, check_coefficient
+from .model.chemotaxis import Chemotaxis, Datum, KellerSegel, Signal, check_coefficient
 
 __all__ = [
     "attraction_repulsion",

@@ -17,7 +17,7 @@ from .environment import one_blas_thread
 from .errors import AccuracyWarning, InputError, SolverError, number, suggestion
 from .fem.graph import NodeGraph
 from .fem.nodal import InitialData, check_density, initial_values, ritz_projection
-from .model import Chemotaxis
+from .model.chemotaxis import Chemotaxis
 from .parallel import collectively, largest, on_any
 from .schemes.afc.diagnostics import diagnose
 from .schemes.afc.system import System

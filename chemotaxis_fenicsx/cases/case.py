@@ -10,9 +10,9 @@ from typing import Any
 
 from .. import presets
 from ..errors import InputError, choice, number, suggestion, whole_number
-from ..fem.pointwise import uniform_value
 from ..meshes.shapes import DIMENSIONS, ROUND
-from ..model import Chemotaxis, KellerSegel, Signal
+from ..model.chemotaxis import Chemotaxis, KellerSegel, Signal
+from ..model.pointwise import uniform_value
 from ..settings import Settings
 from ..simulation import DEFAULT_RTOL
 from .formulas import Formula, check_name

@@ -10,11 +10,11 @@ from dolfinx.mesh import Mesh
 
 from .. import presets
 from ..errors import InputError, number
-from ..fem.pointwise import Pointwise, constants_of, placeholders, uniform_value
 from ..meshes.files import read_mesh
 from ..meshes.shapes import create_shape
-from ..model import Chemotaxis, KellerSegel, Signal
-from ..noise import uniform_noise
+from ..model.chemotaxis import Chemotaxis, KellerSegel, Signal
+from ..model.noise import uniform_noise
+from ..model.pointwise import Pointwise, constants_of, placeholders, uniform_value
 from ..simulation import Simulation
 from .case import COORDINATES, Case, Table, located
 from .formulas import Formula

@@ -11,10 +11,10 @@ from ufl import classes
 from ufl.algorithms import expand_derivatives, expand_indices
 from ufl.corealg.traversal import traverse_unique_terminals
 
-from ..model import is_function
+from ..model.chemotaxis import is_function
+from ..model.pointwise import call, constants_of, scalar_expression, uniform_value, varies_in_space
 from .graph import NodeGraph
 from .nodal import Watch, assemble_owned, check_domain, quadrature
-from .pointwise import call, constants_of, scalar_expression, uniform_value, varies_in_space
 
 _ONE = ufl.as_ufl(1.0)
 _MOST_TERMS = 8

@@ -14,10 +14,10 @@ from ufl.classes import Expr
 from ufl.domain import extract_domains
 
 from ..errors import InputError
+from ..model.pointwise import constants_of, scalar_expression, uniform_value, varies_in_space
 from ..parallel import collectively, on_any
 from .cells import place
 from .graph import NodeGraph
-from .pointwise import constants_of, scalar_expression, uniform_value, varies_in_space
 
 type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
 

@@ -12,7 +12,7 @@ from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
 from ..fem.graph import NodeGraph
-from ..fem.pointwise import constants_of
+from ..model.pointwise import constants_of
 from ..parallel import total
 from ..simulation import Simulation
 

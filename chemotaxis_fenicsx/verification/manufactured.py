@@ -8,7 +8,7 @@ from typing import Any
 import ufl
 
 from ..errors import InputError
-from ..model import Chemotaxis, KellerSegel, evaluate
+from ..model.chemotaxis import Chemotaxis, KellerSegel, evaluate
 
 type Exact = Callable[[Any, Any], Any]
 

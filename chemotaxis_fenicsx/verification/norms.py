@@ -10,8 +10,8 @@ import ufl
 from dolfinx import fem
 
 from ..errors import InputError, number
-from ..fem.pointwise import call, scalar_expression
-from ..model import is_function
+from ..model.chemotaxis import is_function
+from ..model.pointwise import call, scalar_expression
 from ..parallel import largest, on_any, total
 
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..environment import VERSION
 from ..fem.cells import node_points
-from ..model import KellerSegel
+from ..model.chemotaxis import KellerSegel
 from ..parallel import largest, on_root
 from ..results.files import replacing
 from ..settings import Settings

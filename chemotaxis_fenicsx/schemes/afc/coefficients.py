@@ -9,8 +9,8 @@ import ufl
 
 from ...fem.graph import NodeGraph
 from ...fem.nodal import NodalField, refuse_where
-from ...fem.pointwise import Pointwise, Values, call, scalar_expression
-from ...model import Chemotaxis, is_function
+from ...model.chemotaxis import Chemotaxis, is_function
+from ...model.pointwise import Pointwise, Values, call, scalar_expression
 
 
 @dataclass(frozen=True)

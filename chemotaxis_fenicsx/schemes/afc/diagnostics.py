@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.pointwise import Pointwise
+from ...model.pointwise import Pointwise
 from ...parallel import largest, total
 from ...stepping.history import History
 from .system import System

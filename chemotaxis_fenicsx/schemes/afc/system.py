@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fem.graph import NodeGraph
-from ...model import Chemotaxis
+from ...model.chemotaxis import Chemotaxis
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.vectors import magnitude

@@ -8,7 +8,7 @@ from typing import Any
 
 from ufl.classes import Expr
 
-from .errors import InputError, number, suggestion
+from ..errors import InputError, number, suggestion
 
 type Datum = float | Expr  # A number, a Constant, a Function, or UFL made of them.
 type Coefficient = Datum | Callable[[Any, Any], Any]  # Also `lambda u, c:` returning UFL.

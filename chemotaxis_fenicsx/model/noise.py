@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import number, whole_number
+from ..errors import number, whole_number
 
 type Field = Callable[[NDArray[np.float64]], Any]
 

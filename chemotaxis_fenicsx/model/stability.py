@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError, number
-from .fem.pointwise import Pointwise, constants_of, placeholders, uniform_value, varies_in_space
-from .model import Chemotaxis
-from .schemes.afc.coefficients import Symbolic
+from ..errors import InputError, number
+from ..schemes.afc.coefficients import Symbolic
+from .chemotaxis import Chemotaxis
+from .pointwise import Pointwise, constants_of, placeholders, uniform_value, varies_in_space
 
 
 def growth_rates(

@@ -1,0 +1,1 @@
+"""The equations, as immutable and validated data."""
