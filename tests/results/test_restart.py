@@ -149,7 +149,7 @@ def test_a_checkpoint_of_format_1_opens():
         cf.Simulation(mesh.create_unit_square(WORLD, 4, 4), model, u0, ramp, time_order=2)
         for u0 in (0.0, blob)
     )
-    cf.load_checkpoint(Path(__file__).with_name("checkpoint_v1.h5"), stored)
+    cf.load_checkpoint(Path(__file__).parents[1] / "checkpoint_v1.h5", stored)
     assert (stored.t, stored.statistics.steps) == (0.03, 3)
     for sim in (stored, fresh):
         sim.run(0.05, 0.01)
