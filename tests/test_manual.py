@@ -101,8 +101,12 @@ def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    unwanted = shutil.ignore_patterns(".*", "build", "results", "*.egg-info", "__pycache__")
-    copy = shutil.copytree(ROOT, tmp_path / "copy", ignore=unwanted)
+    unwanted = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    copy = shutil.copytree(
+        ROOT,
+        tmp_path / "copy",
+        ignore=lambda at, names: {*unwanted(at, names), *(["results"] if Path(at) == ROOT else [])},
+    )
     if source == "wheel":
         run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, copy)
         (package,) = tmp_path.glob("*.whl")

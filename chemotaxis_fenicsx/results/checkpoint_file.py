@@ -1,4 +1,4 @@
-"""The HDF5 layout of a checkpoint, which docs/case-files.md describes."""
+"""The HDF5 layout of a checkpoint, which docs/command.md describes."""
 
 import io
 import json
