@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ..compiled import FloatRows, IndexRows, kernel
 from ..errors import InputError
 from ..parallel import collectively, on_any
+from .jit import compile_form
 
 # A cell is degenerate below this volume, relative to a cube on its longest edge.
 _FLATNESS = 1e-13
@@ -114,7 +115,7 @@ def _owned_cells(space: fem.FunctionSpace) -> Cells:
         (u * v * ufl.dx, mass),
         (ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx, stiffness),
     ):
-        compiled = fem.form(form)
+        compiled = compile_form(form)
         function = compiled.ufcx_form.form_integrals[0].tabulate_tensor_float64
         address = int(cffi.FFI().cast("uintptr_t", function))
         _tabulate(_UFCxKernel(address), local, points, entries)

@@ -14,6 +14,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from ..model.chemotaxis import is_function
 from ..model.pointwise import call, constants_of, scalar_expression, uniform_value, varies_in_space
 from .graph import NodeGraph
+from .jit import compile_form
 from .nodal import Watch, assemble_owned, check_domain, quadrature
 
 _ONE = ufl.as_ufl(1.0)
@@ -46,7 +47,7 @@ class Load:
         test = ufl.TestFunction(graph.space)
         terms = _separate(expand_indices(expand_derivatives(expression)), self.time)
         self._factors = [(factor, constants_of(factor)) for factor in terms]
-        self._shapes = [(fem.form(g * test * measure), Watch(g, graph)) for g in terms.values()]
+        self._shapes = [(compile_form(g * test * measure), Watch(g, graph)) for g in terms.values()]
         self._vectors = np.zeros((len(terms), graph.owned))
 
     def at(self, time: float) -> NDArray[np.float64]:

@@ -18,6 +18,7 @@ from ..model.pointwise import constants_of, scalar_expression, uniform_value, va
 from ..parallel import collectively, on_any
 from .cells import place
 from .graph import NodeGraph
+from .jit import compile_expression, compile_form, compiling
 
 type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
 
@@ -78,13 +79,13 @@ class NodalField:
         ):
             points = graph.space.element.interpolation_points
             plain = isinstance(expression, fem.Function)
-            self._interpolant = expression if plain else fem.Expression(expression, points)
+            self._interpolant = expression if plain else compile_expression(expression, points)
             self._function = fem.Function(graph.space)
         else:
             corners = graph.space.element.interpolation_points
             weights = np.full(len(corners), 1 / np.prod(np.arange(1, len(corners) + 1)))
             measure = quadrature(corners, weights)
-            self._mean = fem.form(expression * ufl.TestFunction(graph.space) * measure)
+            self._mean = compile_form(expression * ufl.TestFunction(graph.space) * measure)
 
     def values(self) -> Any:
         graph = self._graph
@@ -141,11 +142,12 @@ def ritz_projection(name: str, data: InitialData, graph: NodeGraph) -> NDArray[n
             smooth.interpolate(lambda x: _sample(name, data, x.T))
         return ritz_projection(name, smooth, graph)
     u, v = ufl.TrialFunction(graph.space), ufl.TestFunction(graph.space)
-    problem = LinearProblem(
-        (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx,
-        (data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * ufl.dx(degree=6),
-        petsc_options_prefix="chemotaxis_ritz_",
-    )
+    with compiling():
+        problem = LinearProblem(
+            (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx,
+            (data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * ufl.dx(degree=6),
+            petsc_options_prefix="chemotaxis_ritz_",
+        )
     # Set on the solver, since `petsc_options` would leave entries in PETSc's global database.
     problem.solver.setType("cg")
     problem.solver.getPC().setType("gamg" if graph.global_size > 20_000 else "jacobi")
