@@ -9,18 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from .. import presets
-from ..errors import InputError, choice, number, suggestion, whole_number
+from ..errors import InputError, choice, number, whole_number
 from ..meshes.shapes import DIMENSIONS, ROUND
 from ..model.chemotaxis import Chemotaxis, KellerSegel, Signal
-from ..model.pointwise import uniform_value
+from ..results.folder import CASE_HEADING
 from ..settings import Settings
 from ..simulation import DEFAULT_RTOL
-from .formulas import Formula, check_name
-from .toml_text import apply_override, read_toml
+from .formulas import COORDINATES, Formula, check_name
+from .key_hints import Sections, about_key
+from .notices import idle_settings, unused_parameters
+from .toml_text import apply_override, parse_toml, read_text
 
 type Table = dict[str, Any]
 
-COORDINATES = ("x", "y", "z")
 _RESERVED = (*COORDINATES, "t", "u", "noise", "seed")
 _FRAMES = 50
 
@@ -55,6 +56,7 @@ class Case:
 
     source: str
     tables: dict[str, Table]
+    notices: tuple[str, ...] = ()  # On what it gives in vain.
 
     @property
     def name(self) -> str:
@@ -70,16 +72,17 @@ def located(source: str) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from error
 
 
-def check_keys(where: str, table: Any, known: Collection[str]) -> Table:
-    """`table`, if it is a table with no other keys than the `known` ones."""
+def check_keys(
+    where: str, table: Any, known: Collection[str], homes: Sections | None = None
+) -> Table:
+    """`table`, if it has only `known` keys. Besides the sections, others may belong in `homes`."""
     if not isinstance(table, dict):
         raise InputError(f"{where} is {table!r}. It must be a table of keys.")
     for key in table:
         if key not in known:
-            homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
-            advice = suggestion(key, known)
-            if homes and where not in homes and "model" not in where:
-                advice = f"It belongs in {homes[0]}."
+            # A key that this table has in other cases must not be sent back to it.
+            others = {name: keys for name, keys in _homes({}).items() if not where.startswith(name)}
+            advice = about_key(key, known, {**others, **(homes or {})})
             raise InputError(f'{where} has no key "{key}". {advice}')
     return table
 
@@ -87,14 +90,42 @@ def check_keys(where: str, table: Any, known: Collection[str]) -> Table:
 def read_case(path: Path, source: str, overrides: Iterable[str] = ()) -> Case:
     """Read and check the file at `path`, which messages call `source`."""
     with located(source):
-        tables = read_toml(path)
+        text = read_text(path)
+        tables = parse_toml(text)
         if isinstance(mesh := tables.get("mesh"), dict) and isinstance(mesh.get("file"), str):
             mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
+        overridden = []
         for assignment in overrides:
-            section, key, *_ = apply_override(tables, assignment)
+            section, key, *_ = apply_override(tables, assignment, _SECTIONS)
+            overridden.append((section, key))
             for rival in _RIVALS.get((section, key), ()):
                 tables[section].pop(rival, None)
-        return Case(source, _Resolver(check_keys("The case", tables, _SECTIONS)).resolve())
+        resolved = _Resolver(check_keys("The case", tables, _SECTIONS)).resolve()
+    parameters = list(resolved["parameters"])
+    if text.startswith(CASE_HEADING):  # A saved case has numbers in place of many formulas.
+        parameters = [name for name in parameters if ("parameters", name) in overridden]
+    unused = unused_parameters(tables, parameters, _homes(resolved["model"]))
+    return Case(source, resolved, (*unused, *idle_settings(resolved)))
+
+
+def _homes(model: Table) -> Sections:
+    """The keys of each table, in a case with this [model]."""
+    homes = {f"[{name}]": keys for name, keys in _SECTIONS.items()}
+    if model:
+        homes["[model]"] = model_keywords(model)
+        homes |= {f"[model.signals.{name}]": _keywords(Signal) for name in model.get("signals", ())}
+    return {"[model]": homes.pop("[model]"), **homes}
+
+
+def _other_models(table: Table) -> Sections:
+    """Where a key may belong that this [model] does not take."""
+    homes: dict[str, Collection[str]] = {}
+    if "signals" in table and "preset" not in table:
+        homes["[model.signals.NAME]"] = _keywords(Signal)
+    for name in presets.__all__:
+        own = model_keywords({"preset": name}).keys() - _SECTIONS["model"]
+        homes[f'[model] with preset = "{name}"'] = own
+    return homes
 
 
 def model_keywords(table: Mapping[str, Any]) -> Table:
@@ -115,6 +146,11 @@ class _Resolver:
     def __init__(self, tables: Table) -> None:
         self._tables = tables
         self._parameters: dict[str, float] = {}
+        signals = self._open("model").get("signals")
+        self._declared = [
+            *self._open("parameters"),
+            *(signals if isinstance(signals, dict) else ()),
+        ]
 
     def resolve(self) -> dict[str, Table]:
         for name, value in self._open("parameters").items():
@@ -143,7 +179,7 @@ class _Resolver:
 
     def _number(self, label: str, value: Any, **bound: float) -> float:
         if isinstance(value, str):
-            value = uniform_value(Formula(label, value, (), self._parameters)({}), ())
+            value = Formula(label, value, (), self._parameters, self._declared).number()
         return number(label, value, **bound)
 
     def _mesh(self) -> Table:
@@ -188,7 +224,8 @@ class _Resolver:
         where = "[model]"
         if "preset" in table or "signals" in table:
             where += f" with {table.get('preset', 'signals')}"
-        model = _filled(check_keys(where, table, ["preset", *defaults]), defaults)
+        check_keys(where, table, ["preset", *defaults], _other_models(table))
+        model = _filled(table, defaults)
         signals = ["c"]
         if "preset" in table:
             signals = list(getattr(presets, table["preset"])().signals)
@@ -248,4 +285,4 @@ def _filled(table: Table, defaults: Table) -> Table:
 
 def _check_switch(label: str, value: Any) -> None:
     if not isinstance(value, bool):
-        raise InputError(f"{label} is {value!r}. It must be true or false.")
+        raise InputError(f"{label} is {value!r}. It must be true or false, without quotes.")

@@ -5,168 +5,181 @@ import keyword
 import math
 import operator
 import re
+import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from functools import reduce
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
 import ufl
 from ufl.classes import Expr
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
+from . import formula_hints as hints
+from .notation import plain_text
+from .operations import FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Value, as_value, compare
 
 MAX_LENGTH = 10_000
 MAX_BRACKETS = 50
 MAX_DEPTH = 200  # A sum of n terms is n deep.
+COORDINATES = ("x", "y", "z")
 
-
-def _indicator(condition: Any) -> Expr:
-    return ufl.conditional(condition, 1.0, 0.0)
-
-
-_OF_ONE = ("exp", "ln", "sqrt", "erf", "sin", "cos", "tan", "asin", "acos", "atan")
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    **{name: (1, getattr(ufl, name)) for name in (*_OF_ONE, "sinh", "cosh", "tanh")},
-    "log": (1, ufl.ln),
-    "abs": (1, abs),
-    "atan2": (2, ufl.atan2),
-    "min": (2, ufl.min_value),
-    "max": (2, ufl.max_value),
-    "where": (3, lambda test, yes, no: ufl.conditional(ufl.ne(test, 0.0), yes, no)),
-}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.UAdd: lambda value: value,
-    ast.USub: operator.neg,
-    ast.Not: lambda value: _indicator(ufl.eq(value, 0.0)),
-    ast.And: lambda a, b: _indicator(ufl.And(ufl.ne(a, 0.0), ufl.ne(b, 0.0))),
-    ast.Or: lambda a, b: _indicator(ufl.Or(ufl.ne(a, 0.0), ufl.ne(b, 0.0))),
-}
-_COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Lt: ufl.lt,
-    ast.LtE: ufl.le,
-    ast.Gt: ufl.gt,
-    ast.GtE: ufl.ge,
-    ast.Eq: ufl.eq,
-    ast.NotEq: ufl.ne,
-}
 _STRAY = re.compile(r"[^A-Za-z0-9_+\-*/^().,<>=! ]")
-DECIMAL_COMMA = "It seems to have a decimal comma. Write a point, as in 0.5."
+_TOO_DEEP = f"Its operations are nested deeper than the limit of {MAX_DEPTH}."
+
+type _Builder = Callable[[Mapping[str, Value]], Value]
 
 
 def check_name(label: str, name: str, taken: Collection[str]) -> None:
     """Refuse a name that a formula could not use."""
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise InputError(f'{label}: "{name}" must be a letter, then letters, digits or "_".')
-    if name in (*taken, *_FUNCTIONS, "pi") or keyword.iskeyword(name):
+    if name in (*taken, *RESERVED_FUNCTIONS, "pi") or keyword.iskeyword(name):
         raise InputError(f'{label}: the name "{name}" already has a meaning. Choose another.')
 
 
+class _Refusal(Exception):
+    """Why a text is no formula."""
+
+
 class Formula:
-    """A checked formula. `names` are the variables that it uses, out of those `allowed`."""
+    """A checked formula. `names` are the variables that it uses, out of those `allowed`.
+
+    `declared` holds the case's own names. One that is not usable here has no built-in meaning.
+    """
 
     def __init__(
-        self, label: str, text: str, allowed: Collection[str], parameters: Mapping[str, float]
+        self,
+        label: str,
+        text: str,
+        allowed: Collection[str],
+        parameters: Mapping[str, float],
+        declared: Collection[str] = (),
     ) -> None:
         self._label, self._text = label, " ".join(text.split())
         self._numbers = {"pi": math.pi, **parameters}
         self._allowed = allowed
+        self._taken = {*allowed, *self._numbers, *declared}
         self.names: set[str] = set()
-        self._build = self._translate(self._parse(), 0)
+        text = plain_text(text)
+        try:
+            self._build = self._translate(_parse(text), 0)
+        except _Refusal as refusal:
+            raise self._error(self._working_text(text) or str(refusal)) from None
 
     def __call__(self, variables: Mapping[str, Any]) -> Expr:
         """The UFL expression, for the given UFL values of the variables."""
-        try:
-            return self._build(variables)
-        except (ArithmeticError, ValueError) as error:
-            cause = "overflow" if isinstance(error, OverflowError) else str(error).rstrip(".!")
-            raise self._error(f"It has no real value ({cause}).") from None
+        value = self._build({name: as_value(variables[name]) for name in self.names})
+        if isinstance(value, float) and math.isnan(value):
+            raise self._error("It has no real value, like 0/0 or the root of a negative number.")
+        if isinstance(value, float) and math.isinf(value):
+            raise self._error("It has no real value: it is infinite, like 1/0 or exp(1000).")
+        return ufl.as_ufl(value)
+
+    def number(self) -> float:
+        """The value of a formula that uses no variable."""
+        return float(self({}))
 
     def _error(self, problem: str) -> InputError:
         shown = self._text if len(self._text) <= 80 else self._text[:77] + "..."
         return InputError(f'{self._label} = "{shown}": {problem}')
 
-    def _comma_or(self, problem: str) -> InputError:
-        return self._error(DECIMAL_COMMA if re.search(r"\d,\d", self._text) else problem)
-
-    def _parse(self) -> ast.expr:
-        text = self._text
-        if len(text) > MAX_LENGTH:
-            raise self._error(f"It has {len(text)} characters. The limit is {MAX_LENGTH}.")
-        if stray := _STRAY.search(text):
-            raise self._error(f"A formula cannot hold the character {stray[0]!r}.")
-        if max(accumulate((c == "(") - (c == ")") for c in text), default=0) > MAX_BRACKETS:
-            raise self._error(f"Its brackets are nested deeper than the limit of {MAX_BRACKETS}.")
-        if text.count("(") != text.count(")"):
-            raise self._error("Its brackets do not match.")
+    def _working_text(self, text: str) -> str | None:
+        """Advice that spells out a likely reading of `text`, if that reading is a formula."""
+        if len(text) > 1000:
+            return None
+        guess = hints.rewritten(text, self._taken)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                return ast.parse(text.replace("^", "**"), mode="eval").body
-        except (RecursionError, MemoryError):
-            raise self._too_deep() from None
-        except SyntaxError:
-            raise self._comma_or("It is not a formula. Write products with *, as in 2*x.") from None
+            self._translate(_parse(guess), 0)
+        except _Refusal:
+            return None
+        note = "The coordinates are x, y and z. " if "x[" in text else ""
+        return f'{note}Write "{guess}".'
 
-    def _too_deep(self) -> InputError:
-        return self._error(f"Its operations are nested deeper than the limit of {MAX_DEPTH}.")
-
-    def _translate(self, node: ast.expr, depth: int) -> Callable[[Mapping[str, Any]], Expr]:
+    def _translate(self, node: ast.expr, depth: int) -> _Builder:
         if depth > MAX_DEPTH:
-            raise self._too_deep()
+            raise _Refusal(_TOO_DEEP)
         if isinstance(node, ast.Name) and node.id in self._allowed:
             self.names.add(node.id)
             return operator.itemgetter(node.id)
         operation, operands = self._operation(node)
         parts = [self._translate(operand, depth + 1) for operand in operands]
-        return lambda variables: _real(operation(*[part(variables) for part in parts]))
+        return lambda variables: operation(*[part(variables) for part in parts])
 
-    def _operation(self, node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
+    def _operation(self, node: ast.expr) -> tuple[Callable[..., Value], list[ast.expr]]:
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return lambda: float(value), []  # Powers of whole numbers could take for ever.
-            case ast.Name(id=name) if name in self._numbers:
-                return lambda: self._numbers[name], []
+                return partial(float, value if value <= sys.float_info.max else math.inf), []
             case ast.Name(id=name):
-                known = [*self._allowed, *self._numbers]
-                raise self._error(f'"{name}" has no meaning here. {suggestion(name, known)}')
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)], [left, right]
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)], [operand]
-            case ast.BoolOp(op, values) if len(values) <= MAX_BRACKETS:
-                return lambda *terms: reduce(_OPERATORS[type(op)], terms), values
-            case ast.Compare(left, ops, others) if {*map(type, ops)} <= _COMPARISONS.keys():
-                if len(ops) > MAX_BRACKETS:
-                    raise self._too_deep()
-                return lambda *terms: _compare(ops, terms), [left, *others]
+                return partial(float, self._number(name)), []
+            case ast.BinOp(ast.Name(id="e"), ast.Pow(), exponent) if "e" not in self._taken:
+                return FUNCTIONS["exp"][1], [exponent]
+            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
+                return OPERATORS[type(op)], [left, right]
+            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
+                return OPERATORS[type(op)], [operand]
+            case ast.BoolOp(op, values):
+                return OPERATORS[type(op)], _few(values)
+            case ast.Compare(left, ops, others) if {*map(type, ops)} <= OPERATORS.keys():
+                return partial(compare, [type(op) for op in ops]), [left, *_few(others)]
             case ast.Call(ast.Name(id=name), arguments, []):
-                if name not in _FUNCTIONS:
-                    raise self._error(f'"{name}" is no function. {suggestion(name, _FUNCTIONS)}')
-                count, function = _FUNCTIONS[name]
-                if len(arguments) != count:
-                    raise self._comma_or(f"{name} takes {count} argument(s).")
-                return function, arguments
+                return self._function(name, len(arguments)), _few(arguments)
             case ast.Tuple():
-                raise self._comma_or("A comma belongs between the arguments of a function.")
-        raise self._error("A formula holds numbers, names, + - * / ^, comparisons and functions.")
+                raise _comma_or(self._text, "A comma belongs between the arguments of a function.")
+            case ast.IfExp():
+                raise _Refusal("Write a choice as where(condition, a, b).")
+            case ast.Call(ast.Constant() | ast.BinOp() | ast.Call() | ast.Compare()):
+                raise _Refusal("Write products with *, as in 2*(x+1).")
+        raise _Refusal("A formula holds numbers, names, + - * / ^, comparisons and functions.")
+
+    def _number(self, name: str) -> float:
+        if name in self._numbers:
+            return self._numbers[name]
+        advice = hints.about_name(name, [*self._allowed, *self._numbers])
+        if name in self._taken:
+            advice = "Only a coefficient may use a signal, and a parameter only those above it."
+        raise _Refusal(f'"{name}" has no meaning here. {advice}')
+
+    def _function(self, name: str, given: int) -> Callable[..., Value]:
+        if name in self._taken and name != "noise":
+            raise _Refusal(f'"{name}" is no function. For a product write {name}*(...).')
+        if name not in FUNCTIONS:
+            raise _Refusal(f'"{name}" is no function. {hints.about_function(name)}')
+        count, function = FUNCTIONS[name]
+        if count is None and given > 2 and re.search(r"\d,\d", self._text):  # As in max(x, 0,5).
+            raise _Refusal(f"{hints.DECIMAL_COMMA} Put a space after a comma between arguments.")
+        if given != (count or max(given, 2)):
+            raise _comma_or(self._text, f"{name} takes {count or 'at least 2'} argument(s).")
+        return function
 
 
-def _compare(ops: list[ast.cmpop], terms: tuple[Expr, ...]) -> Expr:
-    tests = (_COMPARISONS[type(op)](*terms[n : n + 2]) for n, op in enumerate(ops))
-    return _indicator(reduce(ufl.And, tests))
+def _comma_or(text: str, problem: str) -> _Refusal:
+    return _Refusal(hints.DECIMAL_COMMA if re.search(r"\d,\d", text) else problem)
 
 
-def _real(value: Any) -> Expr:
-    expression = ufl.as_ufl(value)
-    if isinstance(expression, ufl.classes.ComplexValue):
-        raise ValueError("it is complex")
-    if isinstance(expression, ufl.classes.RealValue):
-        if not math.isfinite(float(expression)):
-            raise OverflowError
-        return ufl.as_ufl(float(expression))
-    return expression
+def _few(operands: list[ast.expr]) -> list[ast.expr]:
+    if len(operands) > MAX_BRACKETS:
+        raise _Refusal(f"It joins more operands at once than the limit of {MAX_BRACKETS}.")
+    return operands
+
+
+def _parse(text: str) -> ast.expr:
+    if not text:
+        raise _Refusal("It is empty. Give a number or a formula.")
+    if len(text) > MAX_LENGTH:
+        raise _Refusal(f"It has {len(text)} characters. The limit is {MAX_LENGTH}.")
+    if stray := _STRAY.search(text):
+        raise _Refusal(hints.about_character(stray[0]))
+    if max(accumulate((c == "(") - (c == ")") for c in text)) > MAX_BRACKETS:
+        raise _Refusal(f"Its brackets are nested deeper than the limit of {MAX_BRACKETS}.")
+    if text.count("(") != text.count(")"):
+        raise _Refusal("Its brackets do not match.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(text.replace("^", "**"), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _Refusal(_TOO_DEEP) from None
+    except SyntaxError:
+        advice = "Write products with *, as in 2*x, and numbers without units or spaces."
+        raise _comma_or(text, f"It is not a formula. {advice}") from None

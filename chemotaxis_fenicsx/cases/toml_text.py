@@ -1,4 +1,4 @@
-"""Reads TOML as people's editors save it, and explains the usual slips."""
+"""Reads TOML as people's editors save it, and values as people type them."""
 
 import codecs
 import re
@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .formulas import DECIMAL_COMMA
+from .key_hints import Sections, find_key
+from .toml_hints import NO_NONE, explain, respelled, toml_value
 
 MAX_BYTES = 1_000_000
 
@@ -16,14 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_HINTS = (
-    (r"=\s*[-+]?\d+,\d", DECIMAL_COMMA),
-    (r"[“”‘’„]", "It has typographic quotes. Use straight ones."),  # noqa: RUF001
-    ("\xa0", "It has a non-breaking space. Type an ordinary one."),
-    (r'"[^"]*\\', "Write a path with forward slashes."),
-    (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "A number needs a digit on each side of its point."),
-    (r"""=\s*[^"'\s\[{][^#]*[A-Za-df-z*/^(]""", 'A word or a formula needs quotes: "...".'),
 )
 
 
@@ -39,38 +32,48 @@ def _decode(data: bytes) -> str:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_BYTES} bytes for a case file.")
     try:
-        text = re.sub(r"\r+\n?", "\n", _decode(data).lstrip("\ufeff"))
-        return tomllib.loads(text)
+        return re.sub(r"\r+\n?", "\n", _decode(data).lstrip("\ufeff"))
     except UnicodeDecodeError:
         raise InputError("It is not a text file, or it is cut short.") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError("Its brackets are nested too deeply.") from None
     except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()[:200]
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        raise InputError(f"{error}, in {line[:80]!r}. {hint}".strip()) from None
+        raise InputError(explain(text, error)) from None
 
 
-def apply_override(tables: dict[str, Any], assignment: str) -> list[str]:
+def apply_override(tables: dict[str, Any], assignment: str, sections: Sections) -> list[str]:
     """Apply "section.key=value", and return the keys. A value that is not TOML is a string."""
-    path, equals, text = assignment.partition("=")
-    keys = path.strip().split(".")
+    path, equals, text = (part.strip() for part in assignment.partition("="))
+    keys = path.split(".")
     if not equals or len(keys) < 2:
-        raise InputError(f'--set {assignment}: write section.key=value, as in "time.end=0.2".')
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        value = text.strip()
+        found = find_key(path, sections) if equals else None
+        example = f"{'.'.join(found)}={text}" if found else "time.end=0.2"
+        raise InputError(f'--set {assignment}: write section.key=value, as in "{example}".')
+    if re.search(r"(^|[=\[,])\s*None\s*($|[,\]}])", text):
+        raise InputError(f"--set {assignment}: {NO_NONE}")
     for key in keys[:-1]:
         tables = tables.setdefault(key, {})
         if not isinstance(tables, dict):
             raise InputError(f'--set {assignment}: "{key}" is a value, not a table.')
-    tables[keys[-1]] = value
+    tables[keys[-1]] = _typed_value(text, takes_formulas=keys[0] != "solver")
     return keys
+
+
+def _typed_value(text: str, *, takes_formulas: bool) -> Any:
+    if (value := toml_value(text)) is not None:
+        return value
+    guess = toml_value(respelled(text)) if len(text) <= 400 else None
+    if isinstance(guess, list | dict) or text in ("True", "False"):
+        return guess
+    return text if takes_formulas or guess is None else guess

@@ -58,7 +58,7 @@ def test_formulas_mean_what_they_do_on_paper(text, expected):
         ("sinn(x)", 'Did you mean "sin"'),
         ("0,5*x", "decimal comma"),
         ("exp(-0,5*x)", "decimal comma"),
-        ("2x", "Write products with"),
+        ("2x", r"2\*x"),
         ("9^9^9^9", "no real value"),
         ("1/0", "no real value"),
         ("(" * 51 + "x" + ")" * 51, "limit of 50"),

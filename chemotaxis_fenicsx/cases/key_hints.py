@@ -1,0 +1,76 @@
+"""Finds the key that is meant by a usual symbol, or by a key in the wrong section."""
+
+from collections.abc import Collection, Mapping
+
+from ..errors import suggestion
+
+type Sections = Mapping[str, Collection[str]]
+
+# Compared in lower case and without underscores. Of two keys, the one that fits the table wins.
+_SYNONYMS = {
+    "cell_diffusion": "d du d1 dn mu diffusion diffusivity motility",
+    "signal_diffusion": "dc dv d2",
+    "diffusion": "d dc dv d2 diffusivity signaldiffusion",
+    "sensitivity": "chi chi0 χ chemotaxis",
+    "signal_production": "alpha production secretion",
+    "production": "alpha secretion signalproduction",
+    "signal_decay": "beta decay degradation",
+    "decay": "beta degradation signaldecay",
+    "signal_time_scale": "tau epsilon timescale",
+    "time_scale": "tau epsilon signaltimescale",
+    "growth": "f reaction kinetics",
+    "cell_source": "source",
+    "source": "signalsource",
+    "rate": "r growthrate",
+    "capacity": "k carryingcapacity",
+    "signals": "signal",
+    "step": "dt deltat δt tau timestep stepsize",
+    "end": "t tend tf tfinal tmax tstop endtime finaltime duration stop",
+    "rtol": "tol tolerance reltol",
+    "cells": "n nx ny nz ncells numcells elements resolution",
+    "lower": "xmin ymin zmin min origin",
+    "upper": "l lx ly lz length size width height xmax ymax zmax max",
+    "radius": "r",
+    "shape": "type kind geometry domain",
+    "file": "path filename",
+    "u": "u0 uinit n n0 rho rho0 density cells",
+    "c": "c0 cinit v v0 signal",
+    "time_order": "order",
+    "scheme": "method",
+    "max_iterations": "maxit maxiter",
+    "every": "interval saveevery outputevery dtout",
+    "picture": "plot png",
+    "mesh": "domain geometry grid",
+    "parameters": "params constants",
+    "initial": "ic init initialcondition initialconditions initialdata",
+    "model": "equations physics",
+    "solver": "numerics settings",
+    "output": "results",
+}
+
+
+def _bare(word: str) -> str:
+    return word.lower().replace("_", "").replace("-", "").replace(" ", "")
+
+
+def _is_meant(word: str, key: str) -> bool:
+    return _bare(word) in (_bare(key), *_SYNONYMS.get(key, "").split())
+
+
+def find_key(word: str, sections: Sections) -> tuple[str, str] | None:
+    """The section and the key that `word` most likely stands for."""
+    places = [(section, key) for section, keys in sections.items() for key in keys]
+    exact = [place for place in places if place[1] == word]
+    return next(iter(exact + [place for place in places if _is_meant(word, place[1])]), None)
+
+
+def about_key(word: str, known: Collection[str], elsewhere: Sections) -> str:
+    """Advice on a `word` that is not among the `known` keys of its table."""
+    if found := find_key(word, {"": known}):
+        return f'Did you mean "{found[1]}"?'
+    if (stem := word.removesuffix("0").removesuffix("_")) in known:
+        return f'Did you mean "{stem}"?'
+    if found := find_key(word, elsewhere):
+        section, key = found
+        return f"It belongs in {section}." if key == word else f'Did you mean "{key}" in {section}?'
+    return suggestion(word, known)

@@ -1,0 +1,70 @@
+"""Finds what a case gives that has no effect, or not the effect that it seems to have."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from ..settings import Settings
+from .formulas import COORDINATES
+from .key_hints import Sections, find_key
+from .notation import names_in
+
+type Tables = Mapping[str, Mapping[str, Any]]
+
+_WORDS = ("solver", "mesh.file", "mesh.shape", "model.preset")  # Their strings are no formulas.
+
+
+def _names(value: Any, path: str = "") -> set[str]:
+    """The words in all the formulas within `value`."""
+    if isinstance(value, str):
+        return names_in(value)
+    if isinstance(value, Mapping):
+        inner = (_names(v, f"{path}{key}.") for key, v in value.items() if path + key not in _WORDS)
+        return set().union(*inner)
+    return set().union(*map(_names, value)) if isinstance(value, list) else set()
+
+
+def unused_parameters(given: Tables, names: Collection[str], sections: Sections) -> Iterator[str]:
+    """Of the parameters `names`, those that no formula in the file as `given` uses."""
+    used = _names(given)
+    for name in (name for name in names if name not in used):
+        advice = "Use it in a formula, or remove it."
+        if found := find_key(name, sections):
+            advice = f'To set {found[1]} with it, write {found[1]} = "{name}" in {found[0]}.'
+        yield f"[parameters] {name} has no effect, since no formula uses it. {advice}"
+
+
+def idle_settings(tables: Tables) -> Iterator[str]:
+    """Values, other than the defaults, that the rest of the case overrules."""
+    time, solver, output = tables["time"], tables["solver"], tables["output"]
+    end, step = time["end"], time.get("step", 0.0)
+    if step > end * (1 + 1e-9):
+        yield (
+            f"[time] step = {step:g} is longer than the run, which ends at {end:g}. "
+            "Give a shorter step, or none for adaptive steps."
+        )
+    elif output["every"] < step * (1 - 1e-9):
+        yield (
+            f"[time] step = {step:g} is cut short at each frame, since [output] every = "
+            f"{output['every']:g}. Make every a multiple of step."
+        )
+    if tables["initial"]["seed"] and "noise" not in _names(tables["initial"]):
+        yield '[initial] seed has no effect, since no formula uses noise, as "1 + 0.1*noise" does.'
+    for key in ("limiter_nu", "boundary_bounds"):
+        if solver["scheme"] in ("low", "galerkin") and solver.get(key) != getattr(Settings, key):
+            yield f'[solver] {key} has no effect, since scheme "{solver["scheme"]}" has no limiter.'
+
+
+def missing_coordinates(tables: Tables, dimension: int) -> Iterator[str]:
+    for section, table in tables.items():
+        used = _names({section: table})
+        for name in (name for name in COORDINATES[dimension:] if name in used):
+            present = " and ".join(COORDINATES[:dimension])
+            yield f"[{section}] uses {name}, but the mesh has only {present}. So {name} is 0."
+
+
+def idle_initial_data(tables: Tables, elliptic: Collection[str]) -> Iterator[str]:
+    for name in (name for name in elliptic if name in tables["initial"]):
+        yield (
+            f"[initial] {name} is replaced: with a time scale of 0, the signal follows from u. "
+            "Remove it, or give the signal a positive time scale."
+        )
