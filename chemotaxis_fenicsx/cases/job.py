@@ -21,7 +21,7 @@ from ..errors import AccuracyWarning, InputError
 from ..observers.progress import Progress
 from ..observers.stopping import BlowUp, SteadyState
 from ..parallel import on_root
-from ..plots.pictures import DIAGNOSTICS, SERIES, RenderingError, plot_fields
+from ..plots.pictures import RenderingError, plot_fields
 from ..results import folder as folders
 from ..results.checkpoint import Checkpoint, load_checkpoint
 from ..results.files import write_text
@@ -105,8 +105,8 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
     if rate := stop["steady_state"]:
         observers.append(SteadyState() if rate is True else SteadyState(rate))
     observers += [
-        FieldSeries(folder / SERIES, every=output["every"], resume=True),
-        DiagnosticsFile(folder / DIAGNOSTICS, resume=True),
+        FieldSeries(folder / folders.SERIES, every=output["every"], resume=True),
+        DiagnosticsFile(folder / folders.DIAGNOSTICS, resume=True),
         checkpoint,
         summary,
         Progress(),
@@ -141,7 +141,7 @@ class _Summary(Observer):
 
     def finish(self, sim: Simulation, result: RunResult) -> None:
         final = {k: v if math.isfinite(v) else None for k, v in sim.diagnostics().items()}
-        del final["repair"]
+        final.pop("repair", None)
         self.values = asdict(result) | final | asdict(sim.statistics)
         self.values |= {"unresolved": BlowUp().unresolved(sim), "nodes": sim.graph.global_size}
         self.values |= {"ranks": sim.mesh.comm.size, "versions": versions()}

@@ -1,6 +1,5 @@
 """Pictures of a folder of results. These functions work on files, so call them on one rank."""
 
-import csv
 import json
 import subprocess
 import sys
@@ -10,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, number
-from ..results.vtk import read_index
+from ..results.folder import DIAGNOSTICS, SERIES
+from ..results.index import read_index
+from ..results.table import read_table
+from .diagnostics import diagnostics_figure
 
 type Location = str | PathLike[str]
 
-SERIES, DIAGNOSTICS = "fields.pvd", "diagnostics.csv"
 _MOST_FRAMES = 60
 
 
@@ -23,7 +24,8 @@ def plot_fields(
 ) -> Path:
     """Draw every field at the frame nearest to `t`, by default the last. Returns the PNG file.
 
-    `results` is a folder of results or a .pvd file. A volume is shown in three slices.
+    `results` is a folder of results or a .pvd file. A volume is shown in three slices
+    through the peak of the first field.
     """
     series, frames = _frames(results)
     if t is not None:
@@ -41,37 +43,11 @@ def animate(results: Location, picture: Location | None = None) -> Path:
 
 def plot_diagnostics(results: Location, picture: Location | None = None) -> Path:
     """Draw the diagnostics in a folder of results, or in a CSV file. Returns the PNG file."""
-    from matplotlib.figure import Figure
-
     path = _find(results, DIAGNOSTICS)
-    header, *rows = list(csv.reader(path.read_text().split("\n")[:-1])) or [[]]
     try:
-        table = dict(zip(header, np.array(rows, dtype=float).T, strict=True))
-        time, mass, budget = table["t"], table["mass"], table["mass_budget"]
-    except (ValueError, KeyError):
+        figure = diagnostics_figure(read_table(path))
+    except LookupError:
         raise InputError(f"{path} holds no diagnostics, or is damaged.") from None
-    names = [key.removesuffix("_min") for key in table if key.endswith("_min")]
-    energy = "free_energy" if np.isfinite(table["free_energy"]).any() else "mass"
-    panels = {
-        "range of u": {key: table[key] for key in ("u_max", "u_min")},
-        "range of the signals": {
-            key: table[key] for name in names[1:] for key in (f"{name}_max", f"{name}_min")
-        },
-        energy.replace("_", " "): {"": table[energy]},
-        "relative drift of the mass": {"": (mass - budget) / (abs(budget).max() or 1.0)},
-        "step size": {"": np.where(table["dt"] > 0, table["dt"], np.nan)},
-        "iterations a step": {"": np.where(table["dt"] > 0, table["iterations"], np.nan)},
-    }
-    figure = Figure(figsize=(12, 6.5), layout="constrained")
-    for axes, (title, curves) in zip(figure.subplots(2, 3).flat, panels.items(), strict=True):
-        for label, values in curves.items():
-            axes.plot(time, values, label=label, marker="." if len(time) < 30 else "")
-        axes.set(title=title, xlabel="t")
-        axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
-        if len(curves) > 1:
-            axes.legend()
-        if title in ("step size", "iterations a step"):
-            axes.set_ylim(0, 1.1 * np.nanmax([*curves[""], 0]) or 1)
     picture = Path(picture or path.with_suffix(".png"))
     figure.savefig(picture, dpi=100)
     return picture

@@ -4,15 +4,24 @@ It imports nothing from the package, because that would start MPI.
 """
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pyvista
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
-_PANEL = 640
+# VTK's own font has no Greek letters.
+_FONT = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
+
+
+def _layout(count: int) -> tuple[int, int, int]:
+    """The rows and columns of a grid of panels, and the width of each in pixels."""
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    return math.ceil(count / columns), columns, 640 if count <= 4 else 440
 
 
 def _read(file: str) -> Any:
@@ -35,11 +44,12 @@ def _draw_curves(grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4 * len(limits), 4.4), dpi=100, layout="constrained")
+    rows, columns, width = _layout(len(limits))
+    size = (columns * width / 100, rows * width * 11 / 1600)
+    figure = Figure(figsize=size, dpi=100, layout="constrained")
     cells = grid.cells.reshape(-1, 3)[:, 1:]
-    for axes, (name, (low, high)) in zip(
-        figure.subplots(1, len(limits)), limits.items(), strict=True
-    ):
+    for n, (name, (low, high)) in enumerate(limits.items(), 1):
+        axes = figure.add_subplot(rows, columns, n)
         x, y = (
             np.pad(v[cells], ((0, 0), (0, 1)), constant_values=np.nan)
             for v in (grid.points[:, 0], grid[name])
@@ -57,14 +67,21 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
     is_flat = np.ptp(grid.points[:, 2]) == 0
     shown = grid
     if is_volume:  # Slices on the boundary, or exactly through nodes, would come out torn.
-        peak = grid.points[grid["u"].argmax()]
+        peak = grid.points[grid[next(iter(limits))].argmax()]
         inside = peak + 1e-3 * (grid.center - peak) + 1e-6 * grid.length
         shown = grid.slice_orthogonal(*inside).combine()
     shading = {"lighting": False} if is_flat else {"ambient": 0.5, "diffuse": 0.5}
+    rows, columns, width = _layout(len(limits))
+    sheet = Image.new("RGB", (columns * width, rows * width), "white")
+    pen, font = ImageDraw.Draw(sheet), ImageFont.truetype(str(_FONT), 22)
     plotter.suppress_rendering = True
-    for column, (name, (low, high)) in enumerate(limits.items()):
-        plotter.subplot(0, column)
-        title = " " * (column + 1)  # A colour bar is known by its title.
+    if is_volume:
+        hull = grid.extract_surface(algorithm="dataset_surface")
+        plotter.add_mesh(hull, color="grey", opacity=0.12, name="hull")
+    # The panels take turns in one window, since a window has room for only ten colour bars.
+    for n, (name, (low, high)) in enumerate(limits.items()):
+        plotter.suppress_rendering = True
+        title = " "  # A colour bar is known by its title.
         if title in plotter.scalar_bars:
             plotter.remove_scalar_bar(title)
         digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 3, 3, 8))
@@ -72,10 +89,6 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         bar |= {"width": 0.7, "height": 0.08, "label_font_size": 17, "n_labels": 3}
         style = {"scalars": name, "clim": (low, high), "scalar_bar_args": bar, **shading}
         plotter.add_mesh(shown.copy(), name="field", line_width=4, **style)
-        plotter.add_text(f"{name} at t = {time:.4g}", "upper_edge", font_size=11, name="title")
-        if is_volume:
-            hull = grid.extract_surface(algorithm="dataset_surface")
-            plotter.add_mesh(hull, color="grey", opacity=0.12, name="hull")
         plotter.renderer.enable_parallel_projection()
         if is_flat:
             plotter.view_xy()
@@ -85,9 +98,12 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
             reach = np.linalg.norm(grid.points - grid.center, axis=1).max()
         plotter.camera.parallel_scale = 1.3 * reach
         plotter.camera.SetWindowCenter(0, -0.05)
-    plotter.suppress_rendering = False
-    plotter.render()
-    return Image.fromarray(plotter.screenshot(return_img=True))
+        plotter.suppress_rendering = False
+        plotter.render()
+        left, top = n % columns * width, n // columns * width
+        sheet.paste(Image.fromarray(plotter.screenshot(return_img=True)), (left, top))
+        pen.text((left + width / 2, top + 8), f"{name} at t = {time:.4g}", "black", font, "ma")
+    return sheet
 
 
 def _direction(grid: Any) -> Any:
@@ -107,10 +123,8 @@ def main(frames: list[tuple[float, str]], picture: str) -> None:
         if not grid.points[:, 1:].any():
             images.append(_draw_curves(grid, time, limits))
             continue
-        size, shape = [_PANEL * len(limits), _PANEL], (1, len(limits))
-        plotter = plotter or pyvista.Plotter(
-            off_screen=True, shape=shape, window_size=size, border=False
-        )
+        width = _layout(len(limits))[2]
+        plotter = plotter or pyvista.Plotter(off_screen=True, window_size=[width, width])
         images.append(_draw_surfaces(plotter, grid, time, limits))
     if Path(picture).suffix == ".gif":
         images[0].save(picture, save_all=True, append_images=images[1:], duration=120, loop=0)

@@ -8,10 +8,10 @@ from itertools import count
 from pathlib import Path
 
 from ..errors import InputError
-from ..plots.pictures import DIAGNOSTICS, SERIES
 from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
+SERIES, DIAGNOSTICS = "fields.pvd", "diagnostics.csv"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
 _PICTURES = ("fields.png", "fields.gif", "diagnostics.png")
 _RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, *_PICTURES)

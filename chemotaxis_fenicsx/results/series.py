@@ -1,16 +1,22 @@
 """Observers that record a run: the fields as a .pvd series, and the diagnostics as CSV."""
 
 import math
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..parallel import on_root
+from ..parallel import collectively, on_root
 from ..simulation import RunResult, Simulation
-from ..stepping.observer import SAME_TIME, Observer
-from .files import naming, write_text
-from .vtk import read_index, write_frame, write_index
+from ..stepping.observer import Observer
+from .index import Index, read_index
+from .table import append_row, drop_rows_after
+from .vtk import write_frame
+
+
+def _round_off(time: float) -> float:
+    return 4 * math.ulp(time)
 
 
 class _Series(Observer):
@@ -20,6 +26,7 @@ class _Series(Observer):
         super().__init__(**schedule)
         self.path, self._resume = Path(path), resume
         self._last: float | None = None
+        self._left_as: tuple[int, ...] | None = None
 
     def start(self, sim: Simulation, t_end: float) -> None:
         def prepare() -> float | None:
@@ -28,13 +35,22 @@ class _Series(Observer):
                     f"{self.path} exists. Choose another path, or pass resume=True to go on "
                     "from a checkpoint and replace what came after it."
                 )
+            until = sim.t + _round_off(sim.t) if sim.statistics.steps else -math.inf
+            is_ahead = self._last is not None and self._last > until
+            if self.path.exists() and self._stamp() == self._left_as and not is_ahead:
+                return self._last
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            return self._keep_until(
-                sim.t + SAME_TIME * abs(sim.t) if sim.statistics.steps else -math.inf
-            )
+            last = self._keep_until(until)
+            self._left_as = self._stamp()
+            return last
 
         self._last = on_root(sim.mesh.comm, prepare)
         self._resume = True
+
+    def _stamp(self) -> tuple[int, ...]:
+        """Tells whether the file has changed, without reading it."""
+        status = self.path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
 
     def is_due(self, before: float | None, now: float, steps: int) -> bool:
         # At a restart, only make up for a record that the last run did not live to write.
@@ -43,11 +59,14 @@ class _Series(Observer):
         )
 
     def _is_new(self, now: float) -> bool:
-        return self._last is None or not math.isclose(self._last, now, rel_tol=1e-15)
+        return self._last is None or abs(now - self._last) > _round_off(now)
 
     def observe(self, sim: Simulation) -> None:
+        self._left_as = None
         self._record(sim)
         self._last = sim.t
+        if sim.mesh.comm.rank == 0:
+            self._left_as = self._stamp()
 
     def finish(self, sim: Simulation, result: RunResult) -> None:
         if result.reason != "interrupted" and self.times is None and self._is_new(sim.t):
@@ -73,26 +92,29 @@ class FieldSeries(_Series):
             raise InputError(f'The series "{path}" needs a name that ends in .pvd.')
         super().__init__(path, resume=resume, **schedule)
         self._folder = self.path.with_suffix("")
-        self._frames: list[tuple[float, Path]] = []
+        self._index: Index | None = None  # Only rank 0 has one.
+        self._count = 0
 
     def start(self, sim: Simulation, t_end: float) -> None:
         super().start(sim, t_end)
-        self._frames = sim.mesh.comm.bcast(self._frames)
+        self._count = sim.mesh.comm.bcast(self._count)
 
     def _keep_until(self, time: float) -> float | None:
         frames = read_index(self.path) if self.path.exists() else []
-        self._frames = [frame for frame in frames if frame[0] <= time]
-        write_index(self.path, self._frames)
+        frames = [frame for frame in frames if frame[0] <= time]
+        self._index, self._count = Index(self.path, frames), len(frames)
         self._folder.mkdir(exist_ok=True)
         for file in frame_files(self._folder):
-            if int(file.name.lstrip(".")[6:12]) >= len(self._frames):
+            if int(re.findall(r"\d+", file.name)[0]) >= self._count:
                 file.unlink()
-        return self._frames[-1][0] if self._frames else None
+        return frames[-1][0] if frames else None
 
     def _record(self, sim: Simulation) -> None:
-        file = write_frame(self._folder / f"frame_{len(self._frames):06d}", sim.fields)
-        self._frames.append((sim.t, file))
-        on_root(sim.mesh.comm, lambda: write_index(self.path, self._frames))
+        file = write_frame(self._folder / f"frame_{self._count:06d}", sim.fields)
+        with collectively(sim.mesh.comm):
+            if self._index is not None:
+                self._index.append((sim.t, file))
+        self._count += 1
 
 
 def frame_files(folder: Path) -> list[Path]:
@@ -102,22 +124,15 @@ def frame_files(folder: Path) -> list[Path]:
 
 
 class DiagnosticsFile(_Series):
-    """Writes `sim.diagnostics()` to the CSV file `path`. Keywords are as in `FieldSeries`."""
+    """Writes `sim.diagnostics()` to the CSV file `path`. Keywords are as in `FieldSeries`.
+
+    A file with other columns keeps them and gains the new ones. Cells without a value are empty.
+    """
 
     def _keep_until(self, time: float) -> float | None:
-        text = self.path.read_text(errors="replace") if self.path.exists() else ""
-        lines = text.split("\n")[:-1]  # A line without its end was cut short.
-        try:
-            rows = [line for line in lines[1:] if float(line.partition(",")[0]) <= time]
-        except ValueError as error:
-            raise InputError(f"{self.path} is damaged: {error}.") from None
-        write_text(self.path, "".join(f"{line}\n" for line in lines[: bool(rows)] + rows))
-        return float(rows[-1].partition(",")[0]) if rows else None
+        return drop_rows_after(self.path, time)
 
     def _record(self, sim: Simulation) -> None:
         row = sim.diagnostics()
         if sim.mesh.comm.rank == 0:
-            with naming(self.path), self.path.open("a") as file:
-                if self._last is None:
-                    file.write(",".join(row) + "\n")
-                file.write(",".join(map(str, row.values())) + "\n")
+            append_row(self.path, row)
