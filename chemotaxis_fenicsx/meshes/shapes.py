@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parallel import collectively
+from .topology import cells_at_facets
 
 type Arrays = tuple[NDArray[np.float64], NDArray[np.int64]]  # Points, and cells of simplices.
 
@@ -35,11 +36,25 @@ def distribute(comm: MPI.Comm, make: Callable[[], Arrays]) -> mesh.Mesh:
     """The mesh of the arrays that `make` returns on rank 0."""
     with collectively(comm, patient=True):
         arrays = make() if comm.rank == 0 else None
-    dimension, corners = comm.bcast(arrays and [part.shape[1] for part in arrays])
+        sizes = arrays and (arrays[0].shape[1], arrays[1].shape[1], _facet_links(*arrays))
+    dimension, corners, links = comm.bcast(sizes)
     points, cells = arrays or (np.empty((0, dimension)), np.empty((0, corners), dtype=np.int64))
     kind = ("interval", "triangle", "tetrahedron")[corners - 2]
     domain = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(dimension,)))
-    return mesh.create_mesh(comm, np.ascontiguousarray(cells), domain, np.ascontiguousarray(points))
+    cells, points = np.ascontiguousarray(cells), np.ascontiguousarray(points)
+    partitioner = (
+        mesh.create_cell_partitioner(mesh.GhostMode.none, links) if comm.size > 1 else None
+    )
+    return mesh.create_mesh(comm, cells, domain, points, partitioner, links)
+
+
+def _facet_links(points: NDArray[np.float64], cells: NDArray[np.int64]) -> int:
+    """DOLFINx looks on other ranks only for the nodes of facets with fewer cells than this.
+
+    Curves and surfaces can branch or touch at any node, so there every facet must count.
+    """
+    most = int(cells_at_facets(cells).max())
+    return 2 if most <= 2 and cells.shape[1] > points.shape[1] else max(most, 2) + 1
 
 
 def create_shape(
