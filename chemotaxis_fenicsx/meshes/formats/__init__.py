@@ -1,0 +1,1 @@
+"""The readers of mesh formats. Each turns a file into `Contents`."""
