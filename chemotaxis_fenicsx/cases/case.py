@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, dataclass, fields
 from pathlib import Path
@@ -87,11 +88,12 @@ def check_keys(
     return table
 
 
-def read_case(path: Path, source: str, overrides: Iterable[str] = ()) -> Case:
+def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
     """Read and check the file at `path`, which messages call `source`."""
     with located(source):
         text = read_text(path)
-        tables = parse_toml(text)
+        if not (tables := parse_toml(text)) and not overrides:
+            raise InputError("It is empty. `chemotaxis show gaussian` prints a case to start from.")
         if isinstance(mesh := tables.get("mesh"), dict) and isinstance(mesh.get("file"), str):
             mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
         overridden = []
@@ -182,6 +184,15 @@ class _Resolver:
             value = Formula(label, value, (), self._parameters, self._declared).number()
         return number(label, value, **bound)
 
+    def _count(self, label: str, value: Any, *, at_least: int) -> int:
+        if isinstance(value, str):
+            if re.fullmatch(r"\d+( ?[,x] ?\d+)+", value):
+                raise InputError(f"{label} is {value!r}. Write one number, or a list like [8, 4].")
+            value = self._number(label, value)
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return whole_number(label, value, at_least=at_least)
+
     def _mesh(self) -> Table:
         table = self._section("mesh")
         if ("file" in table) == ("shape" in table):
@@ -197,7 +208,7 @@ class _Resolver:
         if shape in ROUND:
             check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "radius"])
             radius = self._number("[mesh] radius", table.get("radius", 1.0), above=0)
-            cells = whole_number("[mesh] cells", cells, at_least=2)
+            cells = self._count("[mesh] cells", cells, at_least=2)
             return {"shape": shape, "cells": cells, "radius": radius}
         check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "lower", "upper"])
 
@@ -215,7 +226,7 @@ class _Resolver:
         )
         if any(low >= high for low, high in zip(lower, upper, strict=True)):
             raise InputError(f"[mesh] upper = {upper} must exceed lower = {lower} on each axis.")
-        cells = [whole_number("[mesh] cells", n, at_least=1) for n in per_axis("cells", cells)]
+        cells = [self._count("[mesh] cells", n, at_least=1) for n in per_axis("cells", cells)]
         return {"shape": shape, "cells": cells, "lower": lower, "upper": upper}
 
     def _model(self) -> tuple[Table, list[str]]:
@@ -245,7 +256,7 @@ class _Resolver:
         table = check_keys("[initial]", self._open("initial"), ["u", *signals, "seed"])
         if "u" not in table:
             raise InputError("[initial] needs u, a number or a formula in x, y and z.")
-        return table | {"seed": whole_number("[initial] seed", table.get("seed", 0), at_least=0)}
+        return table | {"seed": self._count("[initial] seed", table.get("seed", 0), at_least=0)}
 
     def _time(self) -> Table:
         table = self._section("time")

@@ -23,9 +23,10 @@ _HABITS = (
     (r"\s*\|\|\s*", " or "),
     (r"\|([^|]+)\|", r"abs(\1)"),
     (r"\s*\|\s*", " or "),
+    (r"\b(?:AND|OR|NOT)\b", lambda found: found[0].lower()),
     (r"~=|<>", "!="),
     (r"=([<>])", r"\1="),
-    (r"^(?:[A-Za-z]\w*(?:\([\w, ]*\))?)? ?=(?!=)\s*(?!.*\b(?:and|or)\b)(?=.*[A-Za-z])|;$", ""),
+    (r"^(?:(?![xyzt]\b)[A-Za-z]\w*(?:\([\w, ]*\))?)? ?=(?!=) ?|;$", ""),
     (r"(?<![<>=!])=(?!=)", "=="),
     (r"(?<![\w)])[!~](?!=)\s*", "not "),
     (r"(?<!\d)\.([*/^])", r"\1"),
@@ -112,12 +113,23 @@ def about_character(character: str) -> str:
     name = unicodedata.name(character, "")
     if character in "[]":
         return f"{problem} The coordinates are x, y and z, and all brackets are round."
+    if character == "%":
+        return f"{problem} Write 5% as 0.05. There is no remainder of a division."
     if character == "·":
         return f"{problem} Between digits write * for a product, or a point as in 0.5."
     if name.startswith("GREEK") or name == "MICRO SIGN":
         word = name.split()[-1].lower().replace("sign", "mu").replace("lamda", "lam")
         return f'{problem} Use a name such as "{word}", and give its value in [parameters].'
     return problem if character.isascii() or not name else f"{problem} It is the {name.lower()}."
+
+
+def about_syntax(text: str) -> str:
+    if re.search(r"\blambda\b", text):
+        return 'A formula cannot hold the word "lambda". Name a parameter "lam" instead.'
+    if text[-1] in "+-*/^<>=":
+        return f"It ends in {text[-1]!r}, with nothing after it."
+    advice = "Write products with *, as in 2*x, and numbers without units or spaces."
+    return f"It is not a formula. {advice}"
 
 
 def about_name(name: str, known: Collection[str]) -> str:

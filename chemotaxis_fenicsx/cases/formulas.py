@@ -147,7 +147,7 @@ class Formula:
         if name not in FUNCTIONS:
             raise _Refusal(f'"{name}" is no function. {hints.about_function(name)}')
         count, function = FUNCTIONS[name]
-        if count is None and given > 2 and re.search(r"\d,\d", self._text):  # As in max(x, 0,5).
+        if count is None and given > 2 and re.search(r"(?<![\w.])0,\d", self._text):  # max(x, 0,5)
             raise _Refusal(f"{hints.DECIMAL_COMMA} Put a space after a comma between arguments.")
         if given != (count or max(given, 2)):
             raise _comma_or(self._text, f"{name} takes {count or 'at least 2'} argument(s).")
@@ -181,5 +181,4 @@ def _parse(text: str) -> ast.expr:
     except (RecursionError, MemoryError):
         raise _Refusal(_TOO_DEEP) from None
     except SyntaxError:
-        advice = "Write products with *, as in 2*x, and numbers without units or spaces."
-        raise _comma_or(text, f"It is not a formula. {advice}") from None
+        raise _comma_or(text, hints.about_syntax(text)) from None

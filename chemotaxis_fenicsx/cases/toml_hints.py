@@ -17,6 +17,7 @@ _HINTS = (
     (r'"[^"]*\\', "Write a path with forward slashes."),
     (r"[=\[,]\s*(None|null|NULL|nil)\s*($|[,\]}])", NO_NONE),
     (r"=\s*$", "Give it a value, or leave the key out to get its default."),
+    ("^```", "Remove the lines of backticks that were copied with the case."),
     (r"^(//|%|;|!|/\*)", "A comment begins with #."),
     (r"^[^=\"']*[^\x00-\x7f][^=]*=", "A key has only ASCII letters, digits and _."),
     (r"=\s*[-+]?\d+([ ']\d{3})+$", "Write a number without spaces or marks between its digits."),
@@ -55,8 +56,8 @@ def _item(found: re.Match[str]) -> str:
 def respelled(value: str) -> str:
     """A guess at the TOML for a value that is written as in Python, or without quotes."""
     value = value.strip().removesuffix(";")
-    if re.fullmatch(r"\([^()]*,[^()]*\)", value):
-        value = f"[{value[1:-1]}]"
+    if re.fullmatch(r"\([^()]*,[^()]*\)|[-\d.]+(, [-\d.]+)+", value):
+        value = f"[{value.strip('()')}]"
     if value.startswith("{"):
         value = re.sub(r"""(["']?)([\w-]+)\1\s*:\s*""", r"\2 = ", value)
     if re.fullmatch(r"\[[-+\d.eE ]+\]", value):
@@ -85,6 +86,8 @@ def explain(text: str, error: ValueError) -> str:
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, code)), "")
     if re.match("Cannot (overwrite|declare)", str(error)):
         hint = "It is given twice. Keep one."
+    elif code.count('"') % 2 and "'" not in code and not hint:
+        hint = 'A quote is not closed. For a formula on several lines, use """ at each end.'
     elif not hint and code:
         assignment = re.fullmatch(r"([\w.-]+)\s*[=:](?!=)\s*(.*)", code)
         key, value = (f"{assignment[1]} = ", assignment[2]) if assignment else ("", code)
@@ -94,4 +97,6 @@ def explain(text: str, error: ValueError) -> str:
             hint = (
                 f"{'A word or a formula needs quotes. Write' if quotes else 'TOML needs'}: {guess}"
             )
+    if not hint and str(error).startswith("Unclosed array"):
+        hint = "A comma or the closing ] of a list is missing, here or above."
     return f"{error}, in {line[:80]!r}. {hint}".strip()

@@ -56,6 +56,9 @@ def notices(case):
         ("scheme = low", 'scheme = "low"'),
         ("u = x <= 1", 'u = "x <= 1"'),
         ("options = { pc_type = lu, view = True }", '{ pc_type = "lu", view = true }'),
+        ("upper = 1, 2", "upper = [1, 2]"),
+        ('u = "1 +', "not closed"),
+        ("```", "backticks"),
         ("picture = true", "given twice"),
     ],
 )
@@ -69,6 +72,8 @@ def test_a_slip_in_toml_is_shown_mended(read, line, advice):
     [
         ("mesh.upper=[2.]", [2]),
         ("mesh.upper=[1/4]", [0.25]),
+        ("mesh.cells=1e2", [100]),
+        ("mesh.cells=2^5", [32]),
         ("time.step=.5", 0.5),
         ("solver.tol=.5e-3", 5e-4),
         ("stop.blow_up=True", True),
@@ -93,6 +98,8 @@ def test_a_value_on_the_command_line_need_not_be_strict_toml(read, assignment, e
         ("time.T=1", 'Did you mean "end"?'),
         ("solver.t_end=1", '"end" in [time]'),
         ("mesh.nx=1", 'Did you mean "cells"?'),
+        ("mesh.cells=8x4", "a list like [8, 4]"),
+        ("mesh.cells=9/2", "4.5. It must be a whole number"),
         ("initial.u0=1", 'Did you mean "u"?'),
         ("params.a=1", 'Did you mean "parameters"?'),
         ("dt=0.1", '"time.step=0.1"'),
