@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import ufl
-from ufl.classes import Expr, RealValue, Zero
+from ufl.classes import Conditional, Expr, RealValue, Zero
 
 type Value = float | Expr
 
@@ -110,6 +110,13 @@ OPERATORS: dict[type, Callable[..., Value]] = {
 
 def compare(kinds: list[type], *terms: Value) -> Value:
     """A chain such as a < b <= c. Its two tests share the one object b."""
+    if len(terms) == 3 and isinstance(middle := terms[1], Conditional):
+        # Parts of UFL walk b once for each use. A choice between numbers needs only one.
+        condition, *branches = middle.ufl_operands
+        chains = [(terms[0], as_value(branch), terms[2]) for branch in branches]
+        if all(isinstance(term, float) for chain in chains for term in chain):
+            outcomes = (_as_ufl(compare(kinds, *chain)) for chain in chains)
+            return as_value(ufl.conditional(condition, *outcomes))
     tests = [OPERATORS[kind](*terms[n : n + 2]) for n, kind in enumerate(kinds)]
     return OPERATORS[ast.And](*tests)
 

@@ -110,17 +110,23 @@ def test_the_names_of_a_case_win_over_built_in_ones():
         Formula("f", "e^2", (), {}, declared=["e"])
 
 
-def nested(formula, depth):
+def nested(formula, depth, factor=""):
     for _ in range(depth):
-        formula = f"0.5 < ({formula}) < 2"
+        formula = f"0.5 < {factor}({formula}) < 2"
     return formula
 
 
 def test_nested_comparisons_share_their_operands():
     (x,) = placeholders(1)
-    expression = Formula("f", nested("x < 0.5", 45), "x", {})({"x": x})
+    expression = Formula("f", nested("x < 0.5", 45, "x*"), "x", {})({"x": x})
     assert sum(1 for _ in unique_pre_traversal(expression)) < 20 * 45
-    assert folded(nested("x < 1", 45)) == 1
+
+
+@pytest.mark.parametrize(("formula", "expected"), [("x < 1", 1), ("y < 1", 0)])
+def test_deeply_nested_comparisons_keep_their_value(formula, expected):
+    assert folded(nested(formula, 45)) == symbolic(nested(formula, 45)) == expected
+    assert symbolic(f"-1 < ({formula}) < 0.5") == 1 - expected
+    assert symbolic(f"-1 < ({formula}) < 2") == 1
 
 
 def test_an_infinity_on_the_way_is_compiled_in_a_source(chemotaxis):
