@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import Mesh
 
 from ..errors import InputError, number
+from ..fem.jit import compile_form
+from ..fem.nodal import check_domain
 from ..model.chemotaxis import is_function
 from ..model.pointwise import call, scalar_expression
-from ..parallel import largest, on_any, total
+from ..parallel import total
+from .nesting import on_refinement
 
 
 class ErrorNorms(NamedTuple):
@@ -24,33 +27,43 @@ class ErrorNorms(NamedTuple):
 def error_norms(solution: fem.Function, reference: Any, *, degree: int = 8) -> ErrorNorms:
     """The norms of `solution - reference`, by quadrature of the given degree.
 
-    The reference is UFL, `lambda x:` returning UFL, or a Function. If that lives on a finer
-    mesh, the solution is interpolated to it, which is exact where the meshes are nested.
+    The reference is UFL, `lambda x:` returning UFL, or a Function. If that lives on another
+    mesh, one of the two meshes must be a refinement of the other.
     """
     mesh = solution.function_space.mesh
     if is_function(reference):
         reference = call("The reference", reference, ufl.SpatialCoordinate(mesh))
     if isinstance(reference, fem.Function) and reference.function_space.mesh is not mesh:
-        solution, mesh = _transfer(solution, reference), reference.function_space.mesh
+        solution, reference = _on_one_mesh(solution, reference)
+        mesh = solution.function_space.mesh
     error = solution - scalar_expression("The reference", reference)
+    check_domain("The reference", error, solution.function_space)
     dx = ufl.dx(domain=mesh, degree=degree)
     forms = (error**2 * dx, ufl.dot(ufl.grad(error), ufl.grad(error)) * dx)
-    value, slope = total(mesh.comm, [fem.assemble_scalar(fem.form(form)) for form in forms])
+    value, slope = total(mesh.comm, [fem.assemble_scalar(compile_form(form)) for form in forms])
     return ErrorNorms(math.sqrt(value), math.sqrt(slope), math.sqrt(value + slope))
 
 
-def _transfer(solution: fem.Function, like: fem.Function) -> fem.Function:
-    space, mesh = like.function_space, like.function_space.mesh
-    cell_map = mesh.topology.index_map(mesh.topology.dim)
-    cells = np.arange(cell_map.size_local + cell_map.num_ghosts, dtype=np.int32)
-    padding = 1e-10 * largest(mesh.comm, [abs(mesh.geometry.x).max(initial=0.0)])[0]
-    points = fem.create_interpolation_data(space, solution.function_space, cells, padding=padding)
-    if on_any(mesh.comm, (np.asarray(points.src_owner) < 0).any()):
-        raise InputError("The mesh of the reference reaches outside that of the solution.")
-    result = fem.Function(space)
-    result.interpolate_nonmatching(solution, cells, points)
-    result.x.scatter_forward()
-    return result
+def _on_one_mesh(
+    solution: fem.Function, reference: fem.Function
+) -> tuple[fem.Function, fem.Function]:
+    ours, theirs = solution.function_space.mesh, reference.function_space.mesh
+    if (ours.topology.dim, ours.geometry.dim) == (theirs.topology.dim, theirs.geometry.dim):
+        if (moved := on_refinement(solution, theirs)) is not None:
+            return moved, reference
+        if (moved := on_refinement(reference, ours)) is not None:
+            if not math.isclose(_volume(ours), _volume(theirs)):
+                raise InputError("The mesh of the reference reaches outside that of the solution.")
+            return solution, moved
+    raise InputError(
+        "The meshes of the solution and the reference are not nested: each has a cell that crosses "
+        "or reaches outside the cells of the other, so the error cannot be integrated exactly. "
+        "Make one by refining the other, with dolfinx.mesh.refine or a whole multiple of its cells."
+    )
+
+
+def _volume(mesh: Mesh) -> float:
+    return total(mesh.comm, [fem.assemble_scalar(compile_form(1 * ufl.dx(domain=mesh)))])[0]
 
 
 def observed_orders(errors: Sequence[float], sizes: Sequence[float]) -> list[float]:
