@@ -4,7 +4,6 @@ import json
 import math
 import os
 import re
-import tomllib
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -13,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
-
-import tomli_w
 
 from ..environment import versions
 from ..errors import AccuracyWarning, InputError
@@ -29,7 +26,10 @@ from ..results.series import DiagnosticsFile, FieldSeries
 from ..simulation import RunResult, Simulation
 from ..stepping.observer import Observer
 from .case import Case
+from .default_folder import latest_folder, new_folder
+from .saved import saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation
+from .wording import closing_words, opening_words
 
 type Say = Callable[[str], None]
 
@@ -38,19 +38,21 @@ def run_case(
     case: Case, comm: MPI.Comm, out: Path | None, *, resume: bool, overwrite: bool, say: Say
 ) -> int:
     """Returns the exit status: 0, or 128 plus the number of the signal that stopped the run."""
+    case = on_root(comm, lambda: with_mesh_found(case, say))
     if out is None and (resume or overwrite):
-        out = on_root(comm, lambda: folders.latest_folder(case.name))
+        out = on_root(comm, lambda: latest_folder(case, resume=resume))
     if out is not None:
         on_root(comm, lambda: folders.check_case_is_ours(out))
         if not (resume or overwrite):
             on_root(comm, lambda: folders.check_unused(out))
     # Nothing on disk changes until the case has proved usable.
     sim = build_simulation(case, comm)
-    folder = out or on_root(comm, lambda: folders.new_folder(case.name))
+    folder = out or on_root(comm, lambda: new_folder(case))
     with ExitStack() as cleanup:
         descriptor = on_root(comm, lambda: folders.lock(folder))
         if comm.rank == 0:
             cleanup.callback(os.close, descriptor)
+        text = on_root(comm, lambda: saved_text(case, folder))  # Its file may be about to go.
         if resume:
             _resume(case, sim, folder, say)
         else:
@@ -58,6 +60,8 @@ def run_case(
                 comm,
                 lambda: (folders.remove_results if overwrite else folders.check_unused)(folder),
             )
+        on_root(comm, lambda: (folder / folders.SUMMARY).unlink(missing_ok=True))
+        on_root(comm, lambda: write_text(folder / folders.CASE, text))
         return _run(case, sim, folder, say)
 
 
@@ -69,7 +73,7 @@ def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
     load_checkpoint(folder / folders.CHECKPOINT, sim)
     if case.tables["time"]["end"] < sim.t * (1 - 1e-12):
         raise InputError(f"The checkpoint in {folder} is at t = {sim.t:g}, past the end time.")
-    earlier = on_root(comm, lambda: _earlier_case(folder)) or case.tables
+    earlier = on_root(comm, lambda: saved_tables(folder)) or case.tables
     initial_names = re.findall(r"\w+", " ".join(map(str, case.tables["initial"].values())))
     for section in ("initial", "parameters", "time", "solver"):
         old, new = earlier.get(section, {}), case.tables[section]
@@ -83,22 +87,9 @@ def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
     say(f"Going on from t = {sim.t:.6g}.")
 
 
-def _earlier_case(folder: Path) -> dict[str, Any] | None:
-    try:
-        return tomllib.loads((folder / folders.CASE).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return None
-
-
 def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
     comm = sim.mesh.comm
     time, stop, output = (case.tables[section] for section in ("time", "stop", "output"))
-
-    def prepare() -> None:
-        (folder / folders.SUMMARY).unlink(missing_ok=True)
-        write_text(folder / folders.CASE, folders.CASE_HEADING + tomli_w.dumps(case.tables))
-
-    on_root(comm, prepare)
     checkpoint = Checkpoint(folder / folders.CHECKPOINT, every=output.get("checkpoint_every"))
     summary = _Summary(folder / folders.SUMMARY)
     observers: list[Observer] = [BlowUp()] if stop["blow_up"] else []
@@ -112,11 +103,10 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
         Progress(),
     ]
     say(
-        f"{case.name}: {sim.graph.global_size:,} nodes, scheme {sim.settings.scheme}, "
-        f"{comm.size} rank(s), up to t = {time['end']:g}"
+        opening_words(case.name, sim.graph.global_size, comm.size, sim.settings.scheme, time["end"])
     )
     result = sim.run(time["end"], time.get("step"), rtol=time.get("rtol"), observers=observers)
-    say(_closing_words(summary.values, list(sim.fields)))
+    say(closing_words(summary.values, list(sim.fields)))
     if summary.values["unresolved"] and result.reason != "unresolved":
         warnings.warn(summary.values["unresolved"], AccuracyWarning, stacklevel=1)
     if result.reason == "interrupted":
@@ -147,16 +137,3 @@ class _Summary(Observer):
         self.values |= {"ranks": sim.mesh.comm.size, "versions": versions()}
         if sim.mesh.comm.rank == 0:
             write_text(self._path, json.dumps(self.values, indent=2) + "\n")
-
-
-def _closing_words(summary: dict[str, Any], fields: list[str]) -> str:
-    steps = "{steps} ({rejected_steps} rejected, {halvings} halved)"
-    lines = [
-        ("steps", steps + ", {iterations} iterations, {seconds:.1f} s"),
-        *((name, f"{{{name}_min:.6g}} to {{{name}_max:.6g}}") for name in fields),
-        ("mass", "{mass:.12g}, drift {mass_drift:.1e}, largest repair {largest_repair:.1e}"),
-        ("edges", "{extra_diffusion_share:.1%} needed extra diffusion"),
-    ]
-    width = max(len(label) for label, _ in lines)
-    body = [f"  {label:{width}}  {line.format(**summary)}" for label, line in lines]
-    return "\n".join([summary["message"], *body])

@@ -1,10 +1,8 @@
-"""The folder of a run: which one it is, and what may happen to results that it holds."""
+"""The folder of a run: what it holds, and what may happen to that."""
 
 import fcntl
 import os
 import time
-from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 from ..errors import InputError
@@ -17,32 +15,12 @@ _PICTURES = ("fields.png", "fields.gif", "diagnostics.png")
 _RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, *_PICTURES)
 
 
-def _numbered(name: str, number: int) -> Path:
-    return Path("results") / (name if number == 1 else f"{name}-{number}")
-
-
-def new_folder(name: str) -> Path:
-    """Make results/NAME, or else results/NAME-2 and so on."""
-    Path("results").mkdir(exist_ok=True)
-    for number in count(_last_number(name) + 1):
-        with suppress(FileExistsError):
-            _numbered(name, number).mkdir()
-            break
-    return _numbered(name, number)
-
-
-def latest_folder(name: str) -> Path:
-    return _numbered(name, max(_last_number(name), 1))
-
-
-def _last_number(name: str) -> int:
-    names = [path.name for path in Path("results").glob("*")]
-    endings = [other.removeprefix(f"{name}-") for other in names if other.startswith(f"{name}-")]
-    return max([int(name in names), *(int(end) for end in endings if end.isdecimal())])
+def held_results(folder: Path) -> list[str]:
+    return [name for name in _RESULTS if (folder / name).exists()]
 
 
 def check_unused(folder: Path) -> None:
-    if found := [name for name in _RESULTS if (folder / name).exists()]:
+    if found := held_results(folder):
         raise InputError(
             f"{folder} already holds {found[0]}. Use --resume to go on with that run, --overwrite "
             "to replace it, or another --out."

@@ -1,0 +1,95 @@
+"""The case.toml of a results folder, which runs as it is wherever the folder goes.
+
+A comment in it notes what the keys of a case cannot: which case file the results are of, and
+how to find and recognise the mesh file after a move.
+"""
+
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..results.folder import CASE, CASE_HEADING
+from . import bundled, find_case
+from .case import Case
+
+_NOTES = "# Origin: "
+
+
+def saved_text(case: Case, folder: Path) -> str:
+    """What the case.toml of a run of `case` in `folder` holds."""
+    tables, notes = dict(case.tables), {}
+    if is_saved_in(case, folder):
+        notes["case"] = _notes(folder / CASE).get("case")
+    else:
+        notes["case"] = _origin(case, folder)
+    if "file" in tables["mesh"]:
+        mesh = Path(tables["mesh"]["file"])
+        relative = os.path.relpath(mesh, folder.resolve())
+        tables["mesh"] = tables["mesh"] | {"file": relative}
+        notes |= {"mesh": relative, "mesh_was": str(mesh), "mesh_sha256": _digest(mesh)}
+    return f"{CASE_HEADING}{_NOTES}{json.dumps(notes)}\n{tomli_w.dumps(tables)}"
+
+
+def saved_tables(folder: Path) -> dict[str, Any] | None:
+    try:
+        return tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+
+
+def is_saved_in(case: Case, folder: Path) -> bool:
+    """Whether the case was read from the file that a run wrote to this folder."""
+    path = find_case(case.source)
+    same = path.resolve() == (folder / CASE).resolve()
+    return same and CASE_HEADING.strip().encode() in path.read_bytes()
+
+
+def came_from(case: Case, folder: Path) -> bool | None:
+    """Whether the results in the folder are of this case. None if the folder does not say."""
+    if not isinstance(origin := _notes(folder / CASE).get("case"), str):
+        return None
+    path = Path(os.path.abspath(folder / origin)).resolve()
+    return origin == _origin(case, folder) or path == find_case(case.source).resolve()
+
+
+def with_mesh_found(case: Case, say: Callable[[str], None]) -> Case:
+    """A saved case whose folder has moved without the mesh finds it in its old place, or inside."""
+    path = find_case(case.source)
+    notes, named = _notes(path), case.tables["mesh"].get("file")
+    if "mesh" not in notes or named != str((path.parent / notes["mesh"]).resolve()):
+        return case
+    places = [Path(named), path.parent.resolve() / Path(named).name, Path(notes["mesh_was"])]
+    present = [place for place in places if place.is_file()]
+    same = (place for place in present if _digest(place) == notes["mesh_sha256"])
+    if (found := next(same, present[0] if present else places[0])) == places[0]:
+        return case
+    say(f"The mesh of this run is not at {named}. Reading {found}.")
+    return replace(case, tables=case.tables | {"mesh": case.tables["mesh"] | {"file": str(found)}})
+
+
+def _origin(case: Case, folder: Path) -> str:
+    """A file under the working directory is likely to move with its results, and another is not."""
+    path = Path(os.path.abspath(find_case(case.source)))
+    if case.source in bundled() and not Path(case.source).is_file():
+        return f"bundled:{case.source}"
+    return os.path.relpath(path, folder) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+def _notes(path: Path) -> dict[str, Any]:
+    try:
+        lines = path.read_text(encoding="utf-8").splitlines()
+        return dict(json.loads(next(s for s in lines if s.startswith(_NOTES)).removeprefix(_NOTES)))
+    except (OSError, ValueError, TypeError, StopIteration):
+        return {}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
