@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from mpi4py import MPI
 
 from .cases import bundled, find_case
 from .cases.case import read_case
 from .cases.job import run_case
+from .console import show
 from .environment import VERSION
 from .errors import InputError, SolverError
 from .parallel import on_root
@@ -25,11 +26,32 @@ from .plots import pictures as plots
 _WORLD = MPI.COMM_WORLD
 _SHORTCUTS = {"scheme": "solver.scheme", "cells": "mesh.cells", "step": "time.step"}
 _EXPECTED = (InputError, SolverError, plots.RenderingError)
+_EXAMPLES = {
+    "chemotaxis": {
+        "cases": "see what is bundled",
+        "run gaussian": "run one, into results/gaussian",
+        "plot results/gaussian": "draw it",
+        "show gaussian > mine.toml": "start a case of your own",
+        "run --help": "see the flags of a command",
+    },
+    "chemotaxis run": {
+        "run gaussian": "a bundled case",
+        "run mine.toml --cells 128 --out fine": "your own, on a finer mesh",
+        "run mine.toml --resume --set time.end=2": "go on with its newest run",
+    },
+    "chemotaxis cases": {"cases": "each name, and what it shows"},
+    "chemotaxis show": {"show gaussian > mine.toml": "start a case of your own"},
+    "chemotaxis plot": {
+        "plot results/gaussian": "all three pictures",
+        "plot results/gaussian --time 0.05 --no-animation": "an earlier frame",
+    },
+    "chemotaxis verify": {"verify": "the rows on coarse meshes", "verify --full": "all rows"},
+}
 
 
 def _say(text: str) -> None:
     if _WORLD.rank == 0:
-        print(text, flush=True)
+        show(text, sys.stdout)
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -70,7 +92,19 @@ def _verify(arguments: argparse.Namespace) -> int:
     return 0 if verify(_WORLD, arguments.out, arguments.full, _say) else 1
 
 
+def _help(parser: argparse.ArgumentParser) -> int:
+    _say(parser.format_help().rstrip())
+    return 0
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, **options: Any) -> None:
+        examples = _EXAMPLES.get(prog, {})
+        width = max(map(len, examples), default=0)
+        lines = [f"  chemotaxis {words:{width}}  # {use}" for words, use in examples.items()]
+        options["formatter_class"] = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, epilog="\n".join(["examples:", *lines]), **options)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
@@ -78,7 +112,8 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="chemotaxis", description="Solves Keller-Segel systems.")
     parser.add_argument("--version", action="version", version=VERSION)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(metavar="COMMAND")
+    parser.set_defaults(command=lambda _: _help(parser))
 
     run = commands.add_parser("run", help="run a case")
     run.set_defaults(command=_run)
@@ -95,15 +130,15 @@ def _parser() -> argparse.ArgumentParser:
 
     commands.add_parser("cases", help="list the bundled cases").set_defaults(command=_cases)
 
-    show = commands.add_parser("show", help="print a bundled case, as a file to start from")
-    show.set_defaults(command=_show)
-    show.add_argument("case", metavar="CASE")
+    source = commands.add_parser("show", help="print a bundled case, as a file to start from")
+    source.set_defaults(command=_show)
+    source.add_argument("case", metavar="CASE", help="a name that `chemotaxis cases` lists")
 
     plot = commands.add_parser("plot", help="draw the fields, the diagnostics and an animation")
     plot.set_defaults(command=_plot)
-    plot.add_argument("folder", type=Path, metavar="DIR")
+    plot.add_argument("folder", type=Path, metavar="DIR", help="a folder of results")
     plot.add_argument("--time", type=float, help="the time to draw (default: the last)")
-    plot.add_argument("--no-animation", action="store_true")
+    plot.add_argument("--no-animation", action="store_true", help="leave out fields.gif")
 
     verify = commands.add_parser("verify", help="reproduce the tables of the paper")
     verify.set_defaults(command=_verify)
@@ -112,9 +147,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    printed = StringIO()
+    try:
+        with redirect_stdout(printed):
+            return _parser().parse_args(arguments)
+    finally:
+        if printed.getvalue():
+            _say(printed.getvalue().rstrip())
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     if _WORLD.rank == 0:
-        print(f"notice: {message}", file=sys.stderr, flush=True)
+        show(f"notice: {message}", sys.stderr)
 
 
 def _describe(error: Exception) -> str:
@@ -134,7 +179,7 @@ def _fail(error: Exception, rescue: MPI.Intracomm) -> int:
     while not (together := everyone.Test()) and time.monotonic() < deadline:
         time.sleep(0.005)
     if rescue.rank == 0 or not together:
-        print(_describe(error), file=sys.stderr, flush=True)
+        show(_describe(error), sys.stderr)
     if together:
         rescue.Barrier()  # A launcher may end all ranks as soon as one has exited.
     else:
@@ -150,8 +195,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(number, signal.SIG_DFL)
     warnings.showwarning = _show_warning
     try:
-        with redirect_stdout(sys.stdout if _WORLD.rank == 0 else StringIO()):
-            parsed = _parser().parse_args(arguments)
+        parsed = _parse(arguments)
         return parsed.command(parsed)
     except Exception as error:
         return _fail(error, rescue)

@@ -4,7 +4,9 @@ import functools
 import importlib.util
 import os
 import platform
+import signal
 import sys
+import threading
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -14,7 +16,7 @@ VERSION = "0.1.0"
 
 _ADVICE = (
     'On Linux x86_64, run `pip install ".[dolfinx]"` in the source folder. Elsewhere, run '
-    '`conda install -c conda-forge fenics-dolfinx=0.11 "petsc=*=real*"`.'
+    '`conda install -c conda-forge "python>=3.12" fenics-dolfinx=0.11 "petsc=*=real*"`.'
 )
 
 
@@ -38,6 +40,18 @@ def require_dolfinx() -> None:
         raise ImportError(
             f"chemotaxis_fenicsx needs a real, double-precision PETSc, not {scalar}. {_ADVICE}"
         )
+    _keep_ignoring_signals()
+
+
+def _keep_ignoring_signals() -> None:
+    """PETSc takes over signals that the process ignored, and aborts on them.
+
+    Python ignores SIGPIPE, so that a closed pipe is an exception, and nohup ignores SIGHUP.
+    """
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGPIPE, signal.SIGHUP):
+            if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
+                signal.signal(number, handler)
 
 
 def import_h5py() -> None:

@@ -4,6 +4,7 @@ import sys
 import time
 from typing import Any
 
+from ..console import show
 from ..simulation import Simulation
 from ..stepping.observer import Observer
 
@@ -21,7 +22,7 @@ class Progress(Observer):
         self._start, self._span = sim.t, (t_end - sim.t) or 1.0
         self._clock = self._spoke = time.monotonic()
         self._tenths = 0
-        if sim.mesh.comm.rank == 0 and sys.stdout.isatty():
+        if sim.mesh.comm.rank == 0 and sys.stdout is not None and sys.stdout.isatty():
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
@@ -39,7 +40,7 @@ class Progress(Observer):
             tenths := int(10 * done + 1e-9)
         ) > self._tenths or now > self._spoke + _LONGEST_SILENCE:
             self._tenths, self._spoke = tenths, now
-            print(f"{done:4.0%}  {state}, {now - self._clock:.1f} s", flush=True)
+            show(f"{done:4.0%}  {state}, {now - self._clock:.1f} s", sys.stdout)
 
     def close(self) -> None:
         if self._bar is not None:

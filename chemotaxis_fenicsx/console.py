@@ -1,0 +1,17 @@
+"""Prints to a stream whose reader may have gone, as in `chemotaxis run ... | head -1`."""
+
+import os
+from contextlib import suppress
+from typing import TextIO
+
+
+def show(text: str, stream: TextIO | None, end: str = "\n") -> None:
+    """Print at once. If nobody reads the stream any more, discard this and all later output."""
+    if stream is None:
+        return
+    try:
+        print(text, end=end, file=stream, flush=True)
+    except ConnectionError:
+        # What is left in the buffer would fail again when Python exits.
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
