@@ -23,6 +23,7 @@ RIGHT |= {"y_junction.msh": (4, 3)}
 SAVED = {
     "as is": lambda text: text.encode(),
     "CRLF and BOM": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
     "UTF-16": lambda text: text.encode("utf-16"),
     "no last newline": lambda text: text.rstrip().encode(),
 }

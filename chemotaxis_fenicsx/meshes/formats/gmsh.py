@@ -22,6 +22,8 @@ def read(data: bytes) -> Contents:
         raise InputError("Its nodes are parametric. Save it with Mesh.SaveParametric = 0.")
     version, binary, size = _section(data, "MeshFormat").split()[1:4]
     is_text = binary == b"0"
+    if is_text:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     sections = [_section(data, name) for name in ("MeshFormat", "Nodes", "Elements")]
     if is_text and version.startswith(b"2"):  # meshio takes each line of these as it comes.
         sections = [words(section) for section in sections]
