@@ -12,7 +12,7 @@ from dolfinx.mesh import Mesh
 
 from ..parallel import largest, on_any
 
-# Corners are probed this far inside their cell, relative to its size.
+# A corner may miss by this much, relative to the size of a cell.
 _INSET = 1e-6
 
 
@@ -40,6 +40,30 @@ def on_refinement(function: fem.Function, fine: Mesh) -> fem.Function | None:
 def _refines(fine: Mesh, coarse: Mesh) -> bool:
     if any(mesh.ufl_domain().ufl_coordinate_element().degree > 1 for mesh in (fine, coarse)):
         return False
+    simplices = len(basix.geometry(coarse.basix_cell())) == coarse.topology.dim + 1
+    return (_lies_in_simplices if simplices else _lies_in_convex_cells)(fine, coarse)
+
+
+def _lies_in_simplices(fine: Mesh, coarse: Mesh) -> bool:
+    """Whether each cell has its corners in the simplex that holds its midpoint."""
+    corners = coarse.geometry.x[coarse.geometry.dofmaps[0]]
+    # Rows: the first corner, then the gradients of the barycentric coordinates of the others.
+    gradients = np.linalg.pinv(corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+    size = 3 * corners.shape[1]
+    maps = fem.Function(fem.functionspace(coarse, ("DG", 0, (size,))))
+    rows = np.concatenate([corners[:, :1], gradients], axis=1).reshape(-1, size)
+    maps.x.array.reshape(-1, size)[maps.function_space.dofmap.list[:, 0]] = rows
+    if (found := _sampled(maps, fem.functionspace(fine, ("DG", 0, (size,))))) is None:
+        return False
+    held = found.x.array.reshape(-1, size // 3, 3)[found.function_space.dofmap.list[:, 0]]
+    offsets = fine.geometry.x[fine.geometry.dofmaps[0]] - held[:, :1]
+    weights = offsets @ held[:, 1:].transpose(0, 2, 1)
+    outside = (weights < -_INSET).any() or (weights.sum(axis=2) > 1 + _INSET).any()
+    return not on_any(fine.comm, outside)
+
+
+def _lies_in_convex_cells(fine: Mesh, coarse: Mesh) -> bool:
+    """Whether all corners of each cell are found in the same one. This locates far more points."""
     labels = fem.Function(fem.functionspace(coarse, ("DG", 0)))
     numbers = labels.function_space.dofmap.index_map
     labels.x.array[:] = np.concatenate([np.arange(*numbers.local_range), numbers.ghosts])

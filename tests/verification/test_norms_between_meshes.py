@@ -64,6 +64,7 @@ def test_a_coarse_function_keeps_its_jumps():
 def test_meshes_that_are_not_nested_are_refused():
     pairs = [(line(16), line(20)), (line(16, 1e-9), line(20, 1e-9)), (line(2), square(4))]
     pairs.append((square(2), square(4, diagonal=mesh.DiagonalType.left)))
+    pairs.append([square(n, cell_type=mesh.CellType.quadrilateral) for n in (2, 3)])
     for pair in pairs:
         for first, second in (pair, pair[::-1]):
             with pytest.raises(cf.InputError, match="not nested"):
