@@ -18,10 +18,10 @@ def collectively(comm: MPI.Comm, *, patient: bool = False) -> Iterator[None]:
 
     A `patient` rank sleeps until the others are done, which frees its core for them.
     """
-    error: Exception | None = None
+    error: BaseException | None = None
     try:
         yield
-    except Exception as caught:
+    except (Exception, KeyboardInterrupt, SystemExit) as caught:
         error = caught
     if patient:
         request = comm.Ibarrier()
@@ -33,11 +33,27 @@ def collectively(comm: MPI.Comm, *, patient: bool = False) -> Iterator[None]:
         raise error if error is not None and comm.rank == first else shared
 
 
-def _portable(error: Exception | None) -> Exception:
+def _portable(error: BaseException | None) -> BaseException:
     try:
         return pickle.loads(pickle.dumps(error))
     except Exception:
         return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+_LASTING: list[MPI.Comm] = []
+
+
+def lasting(comm: MPI.Comm) -> MPI.Comm:
+    """A communicator with the ranks of `comm` that lives as long as the process.
+
+    In parallel, petsc4py only queues a dropped object on its communicator. Each mesh has a
+    communicator of its own, whose queue no later simulation could reach.
+    """
+    for known in _LASTING:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    _LASTING.append(comm.Dup())
+    return _LASTING[-1]
 
 
 def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:

@@ -7,9 +7,10 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
+from petsc4py import PETSc
 
 from ..compiled import load_kernels
-from ..parallel import collectively, on_root, total
+from ..parallel import collectively, lasting, on_root, total
 from . import transport
 from .cells import cells_around_owned_nodes, check_mesh, corner_pairs, node_points
 from .halo import Halo
@@ -29,7 +30,8 @@ class NodeGraph:
 
     def __init__(self, mesh: Mesh) -> None:
         check_mesh(mesh)
-        self.comm = mesh.comm
+        self.comm = lasting(mesh.comm)
+        PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
         on_root(self.comm, load_kernels)  # One rank fills a cold cache for the rest.
         with collectively(self.comm):
             load_kernels()
