@@ -13,6 +13,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
+from . import interrupts
 from .environment import one_blas_thread
 from .errors import AccuracyWarning, InputError, SolverError, number, suggestion
 from .fem.graph import NodeGraph
@@ -255,10 +256,11 @@ class Simulation:
 
     def _take(self, advance: Callable[[History, float], History], argument: float) -> None:
         before = self.statistics.iterations
-        history = advance(self.history, argument)
-        self.statistics.steps += 1
-        self._last_iterations = self.statistics.iterations - before
-        self.adopt(history)
+        with interrupts.held(self.graph.comm):
+            history = advance(self.history, argument)
+            self.statistics.steps += 1
+            self._last_iterations = self.statistics.iterations - before
+            self.adopt(history)
 
     def adopt(self, history: History) -> None:
         """Make the newest state of `history` the current one."""

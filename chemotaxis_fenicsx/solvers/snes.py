@@ -56,7 +56,7 @@ class Snes:
         system.project(state)
         system.sweep(state)
         scales = system.scales[:, None].copy()
-        failures: list[Exception] = []
+        failures: list[BaseException] = []
 
         def load(unknowns: PETSc.Vec) -> None:
             state[:, :owned] = unknowns.array_r.reshape(len(state), owned) * scales
@@ -65,11 +65,14 @@ class Snes:
             system.project(state)
 
         def residual(_: PETSc.SNES, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
-            load(unknowns)
+            # An exception that crossed PETSc would leave its vectors locked. NaN ends the solve.
             try:
-                system.sweep(state)
-            except StepFailure as failure:
+                if not failures:
+                    load(unknowns)
+                    system.sweep(state)
+            except BaseException as failure:
                 failures.append(failure)
+            if failures:
                 state.fill(np.nan)
             result.array_w[:] = unknowns.array_r - (state[:, :owned] / scales).ravel()
 

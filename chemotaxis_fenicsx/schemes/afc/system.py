@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import interrupts
 from ...fem.graph import NodeGraph
 from ...model.chemotaxis import Chemotaxis
 from ...parallel import largest, total
@@ -83,7 +84,7 @@ class System:
 
     def sweep(self, state: NDArray[np.float64]) -> float:
         """Apply the fixed-point map in place, and return the largest relative change."""
-        owned, sizes = self.graph.owned, np.zeros((3, len(state)))
+        owned, sizes = self.graph.owned, np.zeros((4, len(state)))
         self.sweeps += 1
         for equation in self.active:
             row, correction = state[equation.index], self.correction[equation.index]
@@ -100,8 +101,11 @@ class System:
             if excess > 0 and self.settings.repair:
                 np.clip(row[:owned], equation.floor, equation.top, out=row[:owned])
             self.graph.halo.update(row)
-            sizes[:, equation.index] = magnitude(correction), max(highest, -lowest), excess
-        changes, scales, excesses = largest(self.graph.comm, sizes)
+            sizes[:3, equation.index] = magnitude(correction), max(highest, -lowest), excess
+        sizes[3] = interrupts.are_waiting()
+        changes, scales, excesses, interrupted = largest(self.graph.comm, sizes)
+        if interrupted[0]:
+            interrupts.deliver(self.graph.comm)
         if not np.isfinite(changes).all():
             raise StepFailure("the solution is not finite")
         # A field that dies out within the step is judged against the size that it had.

@@ -1,0 +1,51 @@
+"""Holds Ctrl-C and its kin back until the ranks can all stop at the same, safe place.
+
+Python raises from a signal handler wherever it happens to be. Inside a PETSc callback that
+leaves vectors locked, and on one rank alone it leaves the others waiting.
+"""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI
+
+from .parallel import collectively
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
+_waiting: list[tuple[Any, int, Any]] = []
+
+
+@contextmanager
+def held(comm: MPI.Comm) -> Iterator[None]:
+    """Put off the Python handlers of signals until `deliver`, or the end of the block."""
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():
+        handlers = {n: handler for n in _SIGNALS if callable(handler := signal.getsignal(n))}
+    try:
+        for number in handlers:
+            signal.signal(number, lambda n, frame: _waiting.append((handlers[n], n, frame)))
+        yield
+        deliver(comm)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        _call_handlers()
+
+
+def are_waiting() -> bool:
+    return bool(_waiting)
+
+
+def deliver(comm: MPI.Comm) -> None:
+    """Call the handlers that were put off, and raise on every rank what any of them raises."""
+    with collectively(comm):
+        _call_handlers()
+
+
+def _call_handlers() -> None:
+    while _waiting:
+        handler, number, frame = _waiting.pop(0)
+        handler(number, frame)
