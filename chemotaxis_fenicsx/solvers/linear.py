@@ -10,8 +10,10 @@ from petsc4py import PETSc
 
 from ..errors import InputError
 from ..fem.graph import NodeGraph
-from ..settings import Settings, StepFailure
-from .options import in_database, petsc_cause, user_options
+from ..fem.matrix import Pattern
+from ..parallel import collectively
+from ..settings import StepFailure
+from .options import UserOptions, in_database, petsc_cause
 from .smoother import Smoother
 
 # Each solve is one correction in an outer iteration, so it need not be tight.
@@ -21,7 +23,7 @@ _FACTOR_LIMIT = {1: np.inf, 2: 50_000, 3: 3_000}
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
-def _ladder(graph: NodeGraph, symmetric: bool) -> list[dict[str, Any]]:
+def _ladder(graph: NodeGraph, symmetric: bool, block: int) -> list[dict[str, Any]]:
     """Default solvers, from the cheapest to the most robust."""
     dimension, serial = graph.space.mesh.topology.dim, graph.comm.size == 1
     jacobi = {"ksp_type": "cg" if symmetric else "gmres", "pc_type": "jacobi", "ksp_max_it": 12}
@@ -43,10 +45,11 @@ def _ladder(graph: NodeGraph, symmetric: bool) -> list[dict[str, Any]]:
     factor = {"ksp_type": "gmres", "pc_type": "lu", "ksp_max_it": 8}
     if not (serial or any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist")))):
         factor["pc_type"] = "redundant"
-    if serial and graph.global_size <= _FACTOR_LIMIT[dimension]:
+    if serial and block * graph.global_size <= _FACTOR_LIMIT[dimension]:
         return [jacobi, incomplete, factor]
     last = {"ksp_type": "bcgs", "pc_type": "asm", "ksp_max_it": 1000}
-    return [jacobi, incomplete, multigrid, factor if graph.global_size <= 500_000 else last]
+    last = factor if block * graph.global_size <= 500_000 else last
+    return [jacobi, incomplete, multigrid, last] if block == 1 else [jacobi, incomplete, last]
 
 
 class LinearSolver:
@@ -57,30 +60,62 @@ class LinearSolver:
     is reused until it has grown stale. A `pc_type` from the user replaces this choice.
     """
 
-    def __init__(self, name: str, graph: NodeGraph, settings: Settings, symmetric: bool) -> None:
-        self.matrix, self.values = graph.pattern.create_matrix()
+    def __init__(
+        self,
+        name: str,
+        graph: NodeGraph,
+        options: UserOptions,
+        symmetric: bool,
+        blocks: Pattern | None = None,
+    ) -> None:
+        """`blocks` is the pattern of a matrix with several unknowns at each node."""
+        pattern = blocks or graph.pattern
+        self.matrix, self.values = pattern.create_matrix()
         self.iterations = 0
         self._name, self._graph = name, graph
-        prefix, options = user_options(settings)
-        self._prefix = f"{prefix}{name}_"
-        own = {
-            k.removeprefix(f"{name}_"): v for k, v in options.items() if k.startswith(f"{name}_")
-        }
-        self._options = options | own
+        self._prefix = f"{options.prefix}{name}_"
+        self._user, self._keys = options, options.keys_for(name)
+        self._options = {option: options.values[key] for option, key in self._keys.items()}
         if self._options.get("ksp_type") == "preonly":
             self._options.setdefault("pc_type", "lu")
         self._automatic = "pc_type" not in self._options
-        self._rungs = _ladder(graph, symmetric) if self._automatic else [{"ksp_type": "gmres"}]
+        block = self.matrix.getSize()[0] // graph.global_size
+        self._rungs = (
+            _ladder(graph, symmetric, block) if self._automatic else [{"ksp_type": "gmres"}]
+        )
         self._right_side, self._solution = self.matrix.createVecs()
         self._smoother: Smoother | None = None
-        self._may_smooth = not any(key.startswith(("ksp_", "pc_")) for key in self._options)
+        self._may_smooth = block == 1 and self._automatic and "ksp_type" not in self._options
         self._step = 0.0  # The step size for which the current rung was chosen.
         self._extra_iterations = 0
         self._fresh_iterations: int | None = None
-        try:
-            self._use(0)
-        except PETSc.Error as error:
-            raise InputError(f"petsc_options: {petsc_cause(error)}") from error
+        if self._options:
+            self._try_options(pattern)
+        self._use(0)
+
+    def _try_options(self, pattern: Pattern) -> None:
+        """Solve with a stand-in matrix, since PETSc reads and rejects many options only then."""
+        self.values[:] = -0.01
+        self.values[pattern.diagonal_slots] = 10.0
+        self.matrix.assemble()
+        self._right_side.set(1.0)
+        for rung in range(len(self._rungs)):
+            with collectively(self._graph.comm):  # PETSc finds these errors on all ranks.
+                try:
+                    self._use(rung)
+                    with self._options_in_place():
+                        self.ksp.solve(self._right_side, self._solution)
+                except PETSc.Error as error:
+                    raise InputError(f"petsc_options: {petsc_cause(error)}") from error
+            unread = self._user.unread(self._graph.comm)
+            if not any("pc_" in key and key in self._keys.values() for key in unread):
+                break
+
+    @contextmanager
+    def _options_in_place(self) -> Iterator[None]:
+        with in_database(self._prefix, self._active) as read:
+            yield
+        self._user.read.update(self._keys[option] for option in read & self._keys.keys())
 
     def _use(self, rung: int) -> None:
         self._rung, self._fresh_iterations = rung, None
@@ -90,7 +125,7 @@ class LinearSolver:
         self.ksp = PETSc.KSP().create(self.matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
         self.ksp.setOperators(self.matrix)
-        with in_database(self._prefix, self._active):
+        with self._options_in_place():
             self.ksp.setFromOptions()
 
     @property
@@ -144,7 +179,7 @@ class LinearSolver:
         # Nested solvers read their options when they are set up, which is inside a solve.
         sets_up = not self._automatic or (self._rung > 0 and not self._reused)
         try:
-            with in_database(self._prefix, self._active) if sets_up else nullcontext():
+            with self._options_in_place() if sets_up else nullcontext():
                 self.ksp.solve(self._right_side, self._solution)
         except PETSc.Error as error:
             raise StepFailure(f"PETSc failed for {self._name}: {petsc_cause(error)}") from error

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from mpi4py import MPI
+
 from petsc4py import PETSc
 
 from ..settings import Settings
@@ -11,26 +13,54 @@ from ..settings import Settings
 _DEFAULT_PREFIX = "chemotaxis_"
 
 
-def user_options(settings: Settings) -> tuple[str, dict[str, Any]]:
-    """The prefix, and `petsc_options` over whatever PETSc's database has under that prefix."""
-    prefix = settings.petsc_options_prefix or _DEFAULT_PREFIX
-    database = PETSc.Options()
-    stored = {key: value for key, value in database.getAll().items() if key.startswith(prefix)}
-    # Asking for an option by name keeps PETSc from reporting it as unused.
-    options = {key.removeprefix(prefix): stored[key] for key in stored if database.hasName(key)}
-    given = (settings.petsc_options or {}).items()
-    return prefix, options | {str(key).lstrip("-"): value for key, value in given}
+class UserOptions:
+    """`petsc_options` over whatever PETSc's database has under the prefix, and which were read."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.prefix = prefix = settings.petsc_options_prefix or _DEFAULT_PREFIX
+        database = PETSc.Options()
+        stored = {key: value for key, value in database.getAll().items() if key.startswith(prefix)}
+        # Asking for an option by name keeps PETSc from reporting it as unused.
+        self.values = {k.removeprefix(prefix): stored[k] for k in stored if database.hasName(k)}
+        given = (settings.petsc_options or {}).items()
+        self.values |= {str(key).lstrip("-"): value for key, value in given}
+        self.read: set[str] = set()
+
+    def keys_for(self, field: str) -> dict[str, str]:
+        """For each option of a field's solver, the user's key. "FIELD_option" wins."""
+        own = {k.removeprefix(f"{field}_"): k for k in self.values if k.startswith(f"{field}_")}
+        return {key: key for key in self.values} | own
+
+    def unread(self, comm: MPI.Comm) -> list[str]:
+        if not self.values:
+            return []
+        read = set().union(*comm.allgather(self.read))
+        return [key for key in self.values if key not in read]
+
+    def notices(self, comm: MPI.Comm) -> list[str]:
+        """What to tell the user, once each solver has been used."""
+        return [
+            f'PETSc never read the option "{key}", so it has no effect. Check its spelling, and '
+            'that it suits the solver in use: "snes_" options need solver="snes", and those of '
+            'a preconditioner need its "pc_type".'
+            for key in self.unread(comm)
+        ]
 
 
 @contextmanager
-def in_database(prefix: str, options: Mapping[str, Any]) -> Iterator[None]:
-    """Put options into PETSc's global database for a block, so that no other solver sees them."""
+def in_database(prefix: str, options: Mapping[str, Any]) -> Iterator[set[str]]:
+    """Put options into PETSc's global database for a block, so that no other solver sees them.
+
+    After the block, the set that it yields holds the keys that PETSc has read.
+    """
+    read: set[str] = set()
     database = PETSc.Options(prefix)
     before = {key: database.getString(key) for key in options if database.hasName(key)}
     try:
         for key, value in options.items():
             database[key] = value
-        yield
+        yield read
+        read.update(key for key in options if database.used(key))
     finally:
         for key in options:
             del database[key]

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from ..errors import InputError
 from ..schemes.afc.system import Balance, System
 from ..settings import StepFailure
-from .options import in_database, petsc_cause, user_options
+from .options import in_database, petsc_cause
 from .picard import Picard
 
 _REASONS = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
@@ -25,7 +25,7 @@ class Snes:
         graph, settings = system.graph, system.settings
         self._unknowns = PETSc.Vec().createMPI((system.correction.size, None), comm=graph.comm)
         self._residual = self._unknowns.duplicate()
-        self._prefix, options = user_options(settings)
+        self._prefix, options = system.options.prefix, system.options.values
         self._options = {
             "snes_type": "anderson" if settings.anderson_depth else "nrichardson",
             "snes_anderson_m": max(settings.anderson_depth, 1),
@@ -45,8 +45,9 @@ class Snes:
         if str(self._options["snes_type"]).startswith("newton"):
             self._options["snes_mf"] = None
         try:
-            with in_database(self._prefix, self._options):
+            with in_database(self._prefix, self._options) as read:
                 self.snes.setFromOptions()
+            system.options.read |= read
         except PETSc.Error as error:
             raise InputError(f"petsc_options: {petsc_cause(error)}") from error
 
@@ -79,8 +80,9 @@ class Snes:
         self._unknowns.array_w[:] = (state[:, :owned] / scales).ravel()
         self.snes.setFunction(residual, self._residual)
         try:
-            with in_database(self._prefix, self._options):
+            with in_database(self._prefix, self._options) as read:
                 self.snes.solve(None, self._unknowns)
+            system.options.read |= read
         except PETSc.Error as error:
             failures.append(StepFailure(f"SNES failed: {petsc_cause(error)}"))
         if failures:

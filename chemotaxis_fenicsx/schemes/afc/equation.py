@@ -12,6 +12,7 @@ from ...fem.nodal import refuse_where
 from ...parallel import largest
 from ...settings import Settings, StepFailure
 from ...solvers.linear import LinearSolver
+from ...solvers.options import UserOptions
 from ...solvers.vectors import weighted_magnitude
 from . import assembly
 from .coefficients import Coefficients
@@ -44,12 +45,13 @@ class Equation:
         coefficients: Coefficients,
         limiter: Limiter,
         settings: Settings,
+        options: UserOptions,
     ) -> None:
         self.name, self.index, self.terms = name, index, coefficients.terms[index]
         self._graph, self._coefficients, self._settings = graph, coefficients, settings
         self._fluxes = Fluxes(graph, limiter, settings)
         self.linear = LinearSolver(
-            name, graph, settings, symmetric=index > 0 and not graph.obtuse_share
+            name, graph, options, symmetric=index > 0 and not graph.obtuse_share
         )
         source = self.terms.source
         self.source = None if source is None else Load(self.terms.source_name, source, graph)

@@ -10,6 +10,7 @@ from ...fem.graph import NodeGraph
 from ...model.chemotaxis import Chemotaxis
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
+from ...solvers.options import UserOptions
 from ...solvers.vectors import magnitude
 from .capacity import find_capacity
 from .coefficients import Coefficients
@@ -31,9 +32,10 @@ class System:
     def __init__(self, model: Chemotaxis, graph: NodeGraph, settings: Settings) -> None:
         self.graph, self.settings = graph, settings
         self.coefficients = Coefficients(model, graph)
+        self.options = UserOptions(settings)
         limiter = Limiter(graph, settings)
         self.equations = [
-            Equation(name, index, graph, self.coefficients, limiter, settings)
+            Equation(name, index, graph, self.coefficients, limiter, settings, self.options)
             for index, name in enumerate(model.field_names)
         ]
         self.active = [*self.equations[1:], self.equations[0]]  # The order of a sweep.
