@@ -5,7 +5,6 @@ compiler and no loop over cells, so a nonlinear coefficient costs a few array op
 """
 
 import math
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,57 +12,14 @@ import basix.ufl
 import numpy as np
 import ufl
 from ufl import classes
-from ufl.algorithms import expand_derivatives
-from ufl.corealg.traversal import traverse_unique_terminals
+from ufl.algorithms import expand_derivatives, expand_indices
+from ufl.corealg.traversal import traverse_unique_terminals, unique_post_traversal
 from ufl.utils.stacks import StackDict
 
 from ..errors import InputError
+from .program import Program, Unsupported, Values
 
-type Values = Any  # A float, or an array with one entry for each node.
 type Data = Mapping[classes.Expr, Values]
-
-
-def _erf(values: Values) -> Values:
-    from scipy.special import erf
-
-    return erf(values)
-
-
-_OPERATIONS: dict[type, Callable[..., Values]] = {
-    classes.Sum: operator.add,
-    classes.Product: operator.mul,
-    classes.Division: np.divide,
-    classes.Power: operator.pow,
-    classes.Abs: np.abs,
-    classes.Sqrt: np.sqrt,
-    classes.Exp: np.exp,
-    classes.Ln: np.log,
-    classes.Sin: np.sin,
-    classes.Cos: np.cos,
-    classes.Tan: np.tan,
-    classes.Sinh: np.sinh,
-    classes.Cosh: np.cosh,
-    classes.Tanh: np.tanh,
-    classes.Asin: np.arcsin,
-    classes.Acos: np.arccos,
-    classes.Atan: np.arctan,
-    classes.Atan2: np.arctan2,
-    classes.Erf: _erf,
-    classes.MinValue: np.minimum,
-    classes.MaxValue: np.maximum,
-    classes.Conditional: np.where,
-    classes.LT: np.less,
-    classes.LE: np.less_equal,
-    classes.GT: np.greater,
-    classes.GE: np.greater_equal,
-    classes.EQ: np.equal,
-    classes.NE: np.not_equal,
-    classes.AndCondition: np.logical_and,
-    classes.OrCondition: np.logical_or,
-    classes.NotCondition: np.logical_not,
-    classes.Real: np.real,
-    classes.Conj: np.real,
-}
 
 
 def scalar_expression(name: str, value: object) -> classes.Expr:
@@ -79,24 +35,35 @@ def scalar_expression(name: str, value: object) -> classes.Expr:
     return expression
 
 
-def call(name: str, function: Callable[..., object], *arguments: object) -> classes.Expr:
-    """The UFL expression that a user's function gives for symbolic arguments."""
+def attempt(name: str, function: Callable[[], Any]) -> Any:
+    """The result of a call of a user's function with symbolic arguments."""
     try:
-        value = function(*arguments)
+        return function()
     except InputError as error:
+        if str(error).startswith(name):
+            raise
         raise InputError(f"{name}: {error}") from error
     except Exception as error:
         raise InputError(
-            f"{name} failed on UFL arguments ({type(error).__name__}: {error}). It takes "
-            f"{len(arguments)} argument(s) and must use UFL, such as ufl.exp and ufl.conditional."
+            f"{name} failed on UFL arguments ({type(error).__name__}: {error}). It must use UFL, "
+            "such as ufl.exp and ufl.conditional."
         ) from error
-    return scalar_expression(name, value)
 
 
-def placeholders(count: int) -> list[ufl.Coefficient]:
-    """Unknowns that belong to no mesh."""
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
-    space = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", "interval", 1))
+def call(name: str, function: Callable[..., object], *arguments: object) -> classes.Expr:
+    """The scalar UFL expression that a user's function gives for symbolic arguments."""
+    return scalar_expression(name, attempt(name, lambda: function(*arguments)))
+
+
+def no_mesh(dimension: int = 3) -> ufl.Mesh:
+    """A domain for symbols that belong to no mesh."""
+    return ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(dimension,)))
+
+
+def placeholders(count: int, domain: ufl.Mesh | None = None) -> list[ufl.Coefficient]:
+    """Unknowns that have no values."""
+    domain = domain or no_mesh()
+    space = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", domain.ufl_cell().cellname, 1))
     return [ufl.Coefficient(space) for _ in range(count)]
 
 
@@ -112,9 +79,68 @@ def constants_of(expression: classes.Expr) -> list[Any]:
     return [leaf for leaf in leaves if isinstance(leaf, classes.Constant)]
 
 
-def uniform_value(expression: classes.Expr, constants: Sequence[Any]) -> float:
-    """Current value of an expression of numbers and `constants`; NaN where it is undefined."""
-    values = {constant: constant.value.tolist() for constant in constants}
+def holds(expression: classes.Expr, terminal: object) -> bool:
+    return any(leaf is terminal for leaf in traverse_unique_terminals(expression))
+
+
+def scalar_operations(expression: classes.Expr) -> classes.Expr:
+    """The expression with its derivatives taken and its tensor algebra written out."""
+    nodes = list(unique_post_traversal(expression))
+    if all(_is_component(n) or n._ufl_is_terminal_ or not _is_tensorial(n) for n in nodes):
+        return expression  # Expanding would walk each shared part as often as it is used.
+    return expand_indices(expand_derivatives(expression))
+
+
+def _is_tensorial(node: classes.Expr) -> bool:
+    kinds = classes.Derivative | classes.CompoundTensorOperator | classes.Indexed | classes.IndexSum
+    return isinstance(node, kinds)
+
+
+def _is_component(node: classes.Expr, kinds: Any = classes.Terminal) -> bool:
+    """Whether `node` is a fixed entry of a terminal, such as x[0]."""
+    indexed = isinstance(node, classes.Indexed) and not node.ufl_free_indices
+    return indexed and isinstance(node.ufl_operands[0], kinds)
+
+
+class Explicit:
+    """An expression of x and Constants alone, as a NumPy function. Else it is `Unsupported`."""
+
+    def __init__(self, expression: classes.Expr) -> None:
+        known = classes.Constant | classes.SpatialCoordinate
+        self._program = Program(
+            scalar_operations(expression),
+            lambda node: isinstance(node, classes.Constant) or _is_component(node, known),
+        )
+        self._leaves = [
+            (leaf.ufl_operands[0], tuple(map(int, leaf.ufl_operands[1])))
+            if isinstance(leaf, classes.Indexed)
+            else (leaf, ())
+            for leaf in self._program.leaves
+        ]
+
+    def __call__(self, x: Any = None, given: Mapping[Any, Values] | None = None) -> Values:
+        """The values at the points x[0], x[1], ... `given` stands in for scalar Constants."""
+
+        def value(leaf: Any, index: tuple[int, ...]) -> Values:
+            if isinstance(leaf, classes.SpatialCoordinate):
+                return x[index[0]]
+            return given[leaf] if given and leaf in given else np.float64(leaf.value[index])
+
+        return self._program([value(*leaf) for leaf in self._leaves])
+
+
+def explicit(expression: classes.Expr) -> Explicit | None:
+    try:
+        return Explicit(expression)
+    except Unsupported:
+        return None
+
+
+def uniform_value(expression: classes.Expr, constants: Sequence[Any] = ()) -> float:
+    """Current value of an expression of numbers and Constants; NaN where it is undefined."""
+    if function := explicit(expression):
+        return float(function())
+    values = {constant: constant.value.tolist() for constant in constants_of(expression)}
     try:
         return float(expression.evaluate((), values, (), StackDict()))
     except (ArithmeticError, ValueError, TypeError):
@@ -122,46 +148,71 @@ def uniform_value(expression: classes.Expr, constants: Sequence[Any]) -> float:
 
 
 class Pointwise:
-    """A scalar UFL expression as a function of the values of `unknowns` and of its `data`."""
+    """A scalar UFL expression as a function of the values of `unknowns` and of its `data`.
+
+    `reads` has the indices of the unknowns that it holds.
+    """
 
     def __init__(self, name: str, expression: classes.Expr, unknowns: Sequence[Any]) -> None:
         self.name, self._unknowns = name, list(unknowns)
-        self.expression = expand_derivatives(expression)
-        self.data: list[classes.Expr] = []
-        self.is_nonlinear = self._holds_unknown(self.expression)
+        self.expression = scalar_operations(expression)
+        self._indices = indices = {unknown: n for n, unknown in enumerate(unknowns)}
+        self._dependent: set[classes.Expr] = set()
+        for node in unique_post_traversal(self.expression):
+            if node in indices or any(part in self._dependent for part in node.ufl_operands):
+                self._dependent.add(node)
+        dependent = self._dependent
+        try:
+            self._program = Program(self.expression, lambda n: n in indices or n not in dependent)
+        except Unsupported as error:
+            raise InputError(
+                f"{name} applies {error} to a field. A coefficient may depend on the values of "
+                "the fields at a point, through scalar operations, but not on gradients."
+            ) from None
+        self._leaves = [(indices.get(leaf), leaf) for leaf in self._program.leaves]
+        self.data = [leaf for index, leaf in self._leaves if index is None]
+        self.reads = sorted(index for index, _ in self._leaves if index is not None)
+        self.is_nonlinear = bool(self.reads)
         self.is_zero = isinstance(self.expression, classes.Zero)
-        self._evaluate = self._translate(self.expression)
 
-    def __call__(self, unknowns: Sequence[Values], data: Data) -> Values:
-        with np.errstate(all="ignore"):  # The caller reports values that are not finite.
-            return self._evaluate(unknowns, data)
+    def __call__(self, unknowns: Any, data: Data) -> Values:
+        return self._program([data[leaf] if n is None else unknowns[n] for n, leaf in self._leaves])
+
+    def like(self, expression: Any) -> "Pointwise":
+        """Another function of the same unknowns, under the same name."""
+        return Pointwise(self.name, ufl.as_ufl(expression), self._unknowns)
 
     def derivative(self, index: int) -> "Pointwise":
         """The partial derivative by one unknown."""
-        slope = ufl.diff(self.expression, self._unknowns[index]) if self.is_nonlinear else 0
-        return Pointwise(self.name, ufl.as_ufl(slope), self._unknowns)
+        if index not in self.reads:
+            return self.like(0)
+        return self.like(expand_derivatives(ufl.diff(self.expression, self._unknowns[index])))
 
-    def _holds_unknown(self, node: classes.Expr) -> bool:
-        leaves = traverse_unique_terminals(node)
-        return any(leaf is unknown for leaf in leaves for unknown in self._unknowns)
+    def affine_parts(self) -> dict[classes.Expr, dict[int | None, Any]]:
+        """Each part that is affine in the unknowns, with its slopes and, under None, its offset."""
+        found: dict[classes.Expr, dict[int | None, Any]] = {}
+        for node in unique_post_traversal(self.expression):
+            if node in self._indices:
+                found[node] = {self._indices[node]: 1}
+            elif node in self._dependent and len(node.ufl_operands) == 2:
+                a, b = (
+                    found.get(part) if part in self._dependent else {None: part}
+                    for part in node.ufl_operands
+                )
+                if a is None or b is None:
+                    continue
+                if isinstance(node, classes.Sum):
+                    found[node] = {key: a.get(key, 0) + b.get(key, 0) for key in a | b}
+                elif isinstance(node, classes.Division) and [*b] == [None]:
+                    found[node] = {key: value / b[None] for key, value in a.items()}
+                elif isinstance(node, classes.Product) and [None] in ([*a], [*b]):
+                    factor, line = (a, b) if [*a] == [None] else (b, a)
+                    found[node] = {key: factor[None] * value for key, value in line.items()}
+        return found
 
-    def _translate(self, node: classes.Expr) -> Callable[[Sequence[Values], Data], Values]:
-        for index, unknown in enumerate(self._unknowns):
-            if node is unknown:
-                return lambda unknowns, data: unknowns[index]
-        if isinstance(node, classes.RealValue | classes.Zero):
-            value = np.float64(float(node))
-            return lambda unknowns, data: value
-        if isinstance(node, classes.Variable):
-            return self._translate(node.ufl_operands[0])
-        if not isinstance(node, classes.Condition) and not self._holds_unknown(node):
-            self.data.append(node)
-            return lambda unknowns, data: data[node]
-        if type(node) not in _OPERATIONS:
-            raise InputError(
-                f"{self.name} applies {type(node).__name__} to u or c. A coefficient may depend "
-                "on their values at a point, through scalar operations, but not on gradients."
-            )
-        operation = _OPERATIONS[type(node)]
-        operands = [self._translate(operand) for operand in node.ufl_operands]
-        return lambda unknowns, data: operation(*[each(unknowns, data) for each in operands])
+    def affine(self) -> dict[int | None, "Pointwise"] | None:
+        """The slopes and the offset, if the whole expression is affine in the unknowns."""
+        if not self.reads:
+            return {} if self.is_zero else {None: self}
+        line = self.affine_parts().get(self.expression)
+        return line and {key: self.like(value) for key, value in line.items()}
