@@ -17,7 +17,7 @@ class Reference:
             sides = points[cell[1:]] - points[cell[0]]
             gradients = np.linalg.pinv(sides).T
             gradients = np.vstack([-gradients.sum(axis=0), gradients])
-            volume = np.sqrt(np.linalg.det(sides @ sides.T)) / factorial(corners - 1)
+            volume = np.linalg.svdvals(sides).prod() / factorial(corners - 1)
             block = np.ix_(cell, cell)
             self.mass[block] += volume * (1 + np.eye(corners)) / (corners * (corners + 1))
             self.stiffness[block] += volume * gradients @ gradients.T
