@@ -1,0 +1,154 @@
+"""A model's coefficients as functions that can be evaluated and differentiated."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import ufl
+from scipy.sparse import csgraph, csr_array
+from ufl.classes import Expr
+
+from ..errors import InputError
+from .general import Field, Model, frozen
+from .pointwise import Pointwise, constants_of, placeholders, scalar_expression
+from .written import Symbols, build, label_of
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One field's equation. Other fields are known by their index."""
+
+    name: str
+    index: int
+    signed: bool
+    time_scale: Pointwise
+    diffusion: list[Pointwise]  # One scalar, or the entries of a matrix, row by row.
+    taxis: dict[int, Pointwise]
+    reaction: Pointwise
+    slopes: dict[int, Pointwise]  # The derivatives of the reaction that are not zero.
+    linear: dict[int | None, Pointwise] | None  # The reaction's parts, if it is affine.
+    source: Pointwise
+    is_manufactured: bool  # Whether the source was made for a known solution.
+
+    @property
+    def drifts(self) -> dict[int, Pointwise]:
+        return {other: chi for other, chi in self.taxis.items() if not chi.is_zero}
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.drifts) or not all(entry.is_zero for entry in self.diffusion)
+
+    @property
+    def rate_varies(self) -> bool:
+        """Whether the reaction depends on the field itself, and not at one constant rate."""
+        slope = self.slopes.get(self.index)
+        return slope is not None and (slope.is_nonlinear or any(map(constants_of, slope.data)))
+
+    @property
+    def coefficients(self) -> list[Pointwise]:
+        """All that the user wrote, but for the source."""
+        return [self.time_scale, *self.diffusion, *self.taxis.values(), self.reaction]
+
+    @property
+    def parts(self) -> list[Pointwise]:
+        return [*self.coefficients, *self.slopes.values(), *(self.linear or {}).values()]
+
+
+class Equations:
+    """The `terms` of each field. Their unknowns are the fields, and then the slope."""
+
+    def __init__(self, model: Model, domain: ufl.Mesh, time: Expr) -> None:
+        self.names, self.time = model.field_names, time
+        self.slope_index = len(self.names)
+        self._unknowns = placeholders(len(self.names) + 1, domain)
+        fields = dict(zip(self.names, self._unknowns, strict=False))
+        self.symbols = Symbols(fields, ufl.SpatialCoordinate(domain), time)
+        self.terms = [self._terms(n, *item) for n, item in enumerate(model.fields.items())]
+
+    def part(self, label: str, value: Any, symbols: Symbols | None = None) -> Pointwise:
+        label = label_of(value, label)
+        value = build(label, 0 if value is None else value, symbols or self.symbols)
+        return Pointwise(label, scalar_expression(label, value), self._unknowns)
+
+    def _entries(self, label: str, value: Any) -> Any:
+        """A scalar part, or nested tuples of them for a vector or a matrix."""
+        label = label_of(value, label)
+        value = frozen(build(label, value, self.symbols))
+        if isinstance(value, Expr) and value.ufl_shape:
+            rest = (slice(None),) * (len(value.ufl_shape) - 1)
+            value = tuple(value[(n, *rest)] for n in range(value.ufl_shape[0]))
+        if isinstance(value, tuple):
+            return tuple(self._entries(label, entry) for entry in value)
+        return self.part(label, value)
+
+    def _diffusion(self, name: str, value: Any) -> list[Pointwise]:
+        label = label_of(value, f'The diffusion of "{name}"')
+        rows = self._entries(label, value)
+        if not isinstance(rows, tuple):
+            return [rows]
+        square = rows and all(isinstance(row, tuple) and len(row) == len(rows) for row in rows)
+        parts = [entry for row in rows for entry in row] if square else []
+        if not square or not all(isinstance(entry, Pointwise) for entry in parts):
+            raise InputError(f"{label} must be a scalar, or a square matrix as a list of rows.")
+        if len(parts) > 1 and any(entry.reads for entry in parts):
+            raise InputError(f"{label} is a matrix, so it cannot depend on the fields.")
+        return parts
+
+    def _terms(self, index: int, name: str, field: Field) -> Terms:
+        with_slope = replace(self.symbols, slope=self._unknowns[-1])
+        reaction = self.part(f'The reaction of "{name}"', field.reaction)
+        source = self.part(f'The source of "{name}"', field.source)
+        if source.reads:
+            raise InputError(
+                f'{source.name} depends on "{self.names[source.reads[0]]}". A source is a '
+                "function of x and t, so put this term in the reaction."
+            )
+        linear = reaction.affine()
+        slopes = {n: linear[n] if linear else reaction.derivative(n) for n in reaction.reads}
+        return Terms(
+            name=name,
+            index=index,
+            signed=field.signed,
+            time_scale=self.part(f'The time_scale of "{name}"', field.time_scale),
+            diffusion=self._diffusion(name, field.diffusion),
+            taxis={
+                self.names.index(b): self.part(f'The taxis of "{name}" along "{b}"', c, with_slope)
+                for b, c in field.taxis.items()
+            },
+            reaction=reaction,
+            slopes={other: slope for other, slope in slopes.items() if not slope.is_zero},
+            linear=linear,
+            source=source,
+            is_manufactured=hasattr(
+                getattr(field.source, "original", field.source), "is_manufactured"
+            ),
+        )
+
+    def given(self) -> list[Expr]:
+        """Each part of the equations that holds no field."""
+        parts = (part for terms in self.terms for part in (*terms.coefficients, terms.source))
+        return [datum for part in parts for datum in part.data]
+
+    def cycles(self) -> list[list[int]]:
+        """The sets of two or more fields whose reactions all depend on each other."""
+        return [group for group in _components([[*t.slopes] for t in self.terms]) if group[1:]]
+
+    def sweep_order(self) -> list[int]:
+        """Each field after those that it needs. In a loop, those that are followed come first."""
+        needs = [
+            [*t.drifts, *(n for part in t.coefficients for n in part.reads if n < self.slope_index)]
+            for t in self.terms
+        ]
+        groups, order = _components(needs), list[int]()
+        while groups:
+            ready = next(g for g in groups if all({*needs[n]} <= {*order, *g} for n in g))
+            groups.remove(ready)
+            order += sorted(ready, key=lambda n: bool(self.terms[n].taxis))
+        return order
+
+
+def _components(needs: list[list[int]]) -> list[list[int]]:
+    """The strongly connected components of a directed graph."""
+    size = range(len(needs))
+    matrix = csr_array([[float(n in row) for n in size] for row in needs])
+    count, labels = csgraph.connected_components(matrix, connection="strong")
+    return sorted([n for n in size if labels[n] == label] for label in range(count))
