@@ -83,6 +83,25 @@ def add_weighted_drift(
 
 
 @kernel
+def add_corner_drift(
+    cells: IndexRows,
+    cell_edges: IndexRows,
+    cell_stiffness: FloatRows,
+    signal: Floats,
+    sensitivity: FloatRows,
+    tau: FloatRows,
+) -> None:
+    """tau_ij += sum_K chi_Kj (S^K c_K)_i / (d + 1), where each cell has its own chi at node j."""
+    corners = cells.shape[1]
+    for cell in range(len(cells)):
+        for a in range(corners):
+            pull = _pull(corners, a, cell, cells, cell_stiffness, signal) / corners
+            for b in range(corners):
+                if b != a:
+                    tau[cell_edges[cell, pair(a, b)], int(b < a)] += sensitivity[cell, b] * pull
+
+
+@kernel
 def sum_stiffness(
     cells: IndexRows,
     cell_edges: IndexRows,

@@ -27,3 +27,20 @@ def weighted_magnitude(values: Floats, weights: Floats) -> float:
     for i in range(len(values)):
         bits = max(bits, np.float64(abs(values[i] * weights[i])).view(np.int64))
     return np.int64(bits).view(np.float64)
+
+
+@kernel
+def apply_correction(values: Floats, correction: Floats) -> tuple[float, float, float]:
+    """Add `correction`. Returns its size, and how far the sum reaches below and above zero."""
+    size = below = above = np.int64(0)  # As bits, for the reason given above.
+    for i in range(len(correction)):
+        value = values[i] + correction[i]
+        values[i] = value
+        size = max(size, np.float64(abs(correction[i])).view(np.int64))
+        below = max(below, np.float64(-value).view(np.int64))
+        above = max(above, np.float64(value).view(np.int64))
+    return (
+        np.int64(size).view(np.float64),
+        np.int64(below).view(np.float64),
+        np.int64(above).view(np.float64),
+    )

@@ -82,3 +82,27 @@ def nodal_ratios(
         q_i = q[i] * d_sum if q_times_d else q[i]
         ratios[i, 0] = ratio(q_i * (highest - u_i), p_plus)
         ratios[i, 1] = ratio(q_i * (u_i - lowest), -p_minus)
+
+
+@kernel
+def hold_back(
+    edges: IndexRows,
+    admitted: Floats,
+    diffusion: bool,
+    tau: FloatRows,
+    stiffness: Floats,
+    d: Floats,
+) -> None:
+    """Scale each low-order rate into node i by admitted[i], so that nothing enters a full node.
+
+    The antidiffusion d_ij takes the lesser share of its two ends. Without `diffusion`, the rate
+    max(-s_ij, 0) of true diffusion is left alone. The result is written as T and D again.
+    """
+    for e in range(len(edges)):
+        share_i, share_j = admitted[edges[e, 0]], admitted[edges[e, 1]]
+        free = 0.0 if diffusion else max(-stiffness[e], 0.0)
+        into_i = share_i * (tau[e, 0] + d[e] - stiffness[e] - free) + free
+        into_j = share_j * (tau[e, 1] + d[e] - stiffness[e] - free) + free
+        d[e] *= min(share_i, share_j)
+        tau[e, 0] = into_i - d[e] + stiffness[e]
+        tau[e, 1] = into_j - d[e] + stiffness[e]
