@@ -1,0 +1,134 @@
+"""The values of the user's Functions, Constants and formulas, at nodes or at cell corners."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import NDArray
+from ufl import classes
+from ufl.algorithms import extract_coefficients, extract_type
+from ufl.domain import extract_domains
+
+from ..errors import InputError
+from ..model.pointwise import constants_of, explicit, uniform_value, varies_in_space
+from ..parallel import on_any
+from .cells import node_points
+from .graph import NodeGraph
+from .jit import compile_expression
+
+# A formula that jumps on a facet is read this share of the way from a corner to the centre.
+_INSIDE = 1e-6
+
+
+def check_domain(name: str, expression: classes.Expr, space: fem.FunctionSpace) -> None:
+    """Refuse an expression that holds a field of another mesh."""
+    if any(domain != space.ufl_domain() for domain in extract_domains(expression)):
+        raise InputError(f"{name} is defined on another mesh. Interpolate it to this one first.")
+
+
+def is_continuous(expression: classes.Expr) -> bool:
+    """Whether an expression has one value at a node, whichever cell it is seen from."""
+    geometry = extract_type(expression, classes.GeometricQuantity)
+    return (
+        all(f.ufl_element().sobolev_space == ufl.H1 for f in extract_coefficients(expression))
+        and all(isinstance(part, ufl.SpatialCoordinate) for part in geometry)
+        and not extract_type(expression, classes.Derivative)
+    )
+
+
+def switches_in_space(expression: classes.Expr) -> bool:
+    return any(map(varies_in_space, extract_type(expression, classes.Condition)))
+
+
+class Watch:
+    """Tells when the Functions or Constants in an expression have changed."""
+
+    def __init__(self, expression: classes.Expr, graph: NodeGraph) -> None:
+        self._comm = graph.comm
+        self._functions = extract_coefficients(expression)
+        self._constants = constants_of(expression)
+        self._seen: list[NDArray[np.float64]] | None = None
+
+    def changed(self) -> bool:
+        """Whether anything differs from the last call. The first call says yes."""
+        for function in self._functions:
+            function.x.scatter_forward()
+        now = [f.x.array for f in self._functions] + [c.value for c in self._constants]
+        same = self._seen is not None and all(map(np.array_equal, now, self._seen))
+        if not (on_any(self._comm, not same) if self._functions else not same):
+            return False
+        self._seen = [values.copy() for values in now]
+        return True
+
+
+class InCells:
+    """Evaluates a scalar expression at the same reference points of each owned cell."""
+
+    def __init__(self, expression: classes.Expr, points: Any, graph: NodeGraph) -> None:
+        self._graph, self._explicit = graph, explicit(expression)
+        self._hats = np.column_stack([1 - points.sum(axis=1), points])
+        if self._explicit is None:
+            self._compiled = compile_expression(expression, points, comm=graph.comm)
+
+    def __call__(self) -> NDArray[np.float64]:
+        space, shape = self._graph.space, (len(self._graph.routes.dofs), len(self._hats))
+        if self._explicit is None:
+            return self._compiled.eval(space.mesh, np.arange(shape[0], dtype=np.int32)).reshape(
+                shape
+            )
+        x = node_points(space).T[:, space.dofmap.list[: shape[0]]] @ self._hats.T
+        return np.broadcast_to(self._explicit(x), shape).copy()
+
+
+class Datum:
+    """A scalar expression that holds no unknown.
+
+    Its values are one number if it is uniform, and a nodal array if it is continuous. Else they
+    have a row for each cell, with the value that the cell has at each of its corners, so that a
+    wall one cell thick stays a wall. With `switches=False`, a condition on x is read at the nodes.
+    """
+
+    def __init__(
+        self, name: str, expression: classes.Expr, graph: NodeGraph, *, switches: bool = True
+    ) -> None:
+        self.watch = Watch(expression, graph)
+        self._expression, self._graph = expression, graph
+        self._explicit = explicit(expression)
+        self._in_cells = self._interpolant = None
+        if not varies_in_space(expression):
+            return
+        check_domain(name, expression, graph.space)
+        corners = graph.space.element.interpolation_points
+        if switches and switches_in_space(expression):
+            centre = corners.mean(axis=0)
+            points = np.vstack([corners + _INSIDE * (centre - corners), centre])
+            self._in_cells = InCells(expression, points, graph)
+        elif not is_continuous(expression):
+            self._in_cells = InCells(expression, corners, graph)
+        elif isinstance(expression, fem.Function):
+            self._interpolant = expression
+        elif self._explicit is None:
+            self._interpolant = compile_expression(expression, corners, comm=graph.comm)
+
+    def values(self) -> Any:
+        graph = self._graph
+        if self._in_cells is not None:
+            return self._at_corners(self._in_cells())
+        if self._interpolant is not None:
+            function = fem.Function(graph.space)
+            function.interpolate(self._interpolant)
+            return graph.extend(graph.nodes.take(function.x.array))
+        if self._explicit is not None:
+            return self._explicit(graph.points.T)
+        return np.float64(uniform_value(self._expression))
+
+    def _at_corners(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        routes = self._graph.routes
+        corners = np.take_along_axis(values, routes.corners, axis=1)
+        if values.shape != corners.shape:
+            # What the corners of a cell do not see at all, its centre stands for.
+            centre, low, high = values[:, -1], corners.min(axis=1), corners.max(axis=1)
+            unseen = np.maximum(low - centre, centre - high) > high - low + 0.2 * abs(centre)
+            corners[unseen] = centre[unseen, None]
+        return routes.share(corners)
