@@ -1,0 +1,150 @@
+"""Newton's method for fields whose reactions are too fast to be solved in turn."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...fem.graph import NodeGraph
+from ...fem.matrix import Pattern
+from ...parallel import largest
+from ...settings import StepFailure
+from ...solvers.linear import LinearSolver
+from ...solvers.options import UserOptions
+from .equation import Equation
+
+type Array = NDArray[np.float64]
+
+# Solved in turn, two fields shrink their error by the square of the gain round their loop.
+_GREATEST_GAIN = 0.7
+# Past this, a slow term is below the round-off of a fast one in the matrix.
+_STIFFEST = 1e14
+
+
+class Loop:
+    """Fields whose reactions depend on each other. `is_tight` says that they are solved as one.
+
+    Then a node's reactions form a dense block. Each row is multiplied by the inverse of its
+    block, since otherwise the fast terms would hide the slow ones from the Krylov solver.
+    """
+
+    def __init__(self, members: list[Equation], graph: NodeGraph, options: UserOptions) -> None:
+        self.members, self._graph, self._options = members, graph, options
+        self.indices = [equation.index for equation in members]
+        self.is_tight = False
+        self._matrix: _BlockMatrix | None = None
+
+    @property
+    def linear_iterations(self) -> int:
+        return 0 if self._matrix is None else self._matrix.solver.iterations
+
+    def judge(self, state: Array) -> None:
+        """Tighten the loop, for the rest of the step, if an error could survive a trip round."""
+        if self.is_tight:
+            return
+        gains = np.zeros((len(self.members),) * 2)
+        for a, equation in enumerate(self.members):
+            slope = equation.reaction.slope
+            inertia = equation.time_scale / equation.step + np.fmax(
+                -slope(state, equation.index), 0
+            )
+            for b, other in enumerate(self.indices):
+                if b != a and other in equation.terms.slopes:
+                    gains[a, b] = np.fmax.reduce(abs(slope(state, other)) / inertia, initial=0.0)
+        gains = np.minimum(largest(self._graph.comm, gains), 1e100)
+        self.is_tight = bool(abs(np.linalg.eigvals(gains)).max() > _GREATEST_GAIN)
+
+    def correct(self, state: Array, corrections: Array) -> None:
+        """Write the rows of the members in `corrections`."""
+        graph, owned, count = self._graph, self._graph.owned, len(self.members)
+        residuals = np.empty((owned, count))
+        transport = np.zeros((count, graph.pattern.entries + 1))
+        for a, equation in enumerate(self.members):
+            equation.find_residual(state, coupled=True)
+            residuals[:, a] = equation.residual
+            equation.write_matrix(state, np.zeros(graph.size), transport[a])
+        edge_mass = self.members[0].fluxes.edge_mass
+        rates, inverses = self._blocks(state, transport, edge_mass is not None)
+        change = (inverses @ residuals[:, :, None])[:, :, 0]
+        if edge_mass is not None or any(equation.terms.moves for equation in self.members):
+            if self._matrix is None:
+                name = "_".join(equation.name for equation in self.members)
+                self._matrix = _BlockMatrix(name, graph, count, self._options)
+            sizes = np.concatenate([state[self.indices], change.T], axis=1)
+            scales = largest(graph.comm, abs(sizes).max(axis=1, initial=1e-280))
+            self._matrix.fill(inverses, transport, rates, edge_mass, scales)
+            change = self._matrix.solve(change / scales, self.members[0].step) * scales
+        corrections[self.indices] = change.T
+
+    def _blocks(self, state: Array, transport: Array, consistent: bool) -> tuple[Array, Array]:
+        """For each node, time_scale - step J, and the inverse of its whole diagonal block."""
+        graph, owned, count = self._graph, self._graph.owned, len(self.members)
+        rates, cautious = np.zeros((2, graph.size, count, count))
+        stiffness = 0.0
+        for a, equation in enumerate(self.members):
+            for b, other in enumerate(self.indices):
+                rates[:, a, b] = -equation.step * equation.reaction.slope(state, other)
+            rates[:, a, a] += equation.time_scale
+            damping = equation.step * equation.reaction.damping(state)[0]
+            cautious[:, a, a] = equation.time_scale + damping
+            if equation.least_time_scale > 0:
+                stiffness = max(stiffness, np.max(damping, initial=0) / equation.least_time_scale)
+        share = 2 / (graph.cells.shape[1] + 1) if consistent else 1.0
+        mass = share * graph.mass[:owned, None, None]
+        moving = transport[:, graph.pattern.diagonal_slots].T[:, :, None] * np.eye(count)
+
+        def unusable() -> NDArray[np.bool_]:
+            blocks = mass * rates[:owned] + moving
+            return ~(np.linalg.slogdet(blocks).sign > 0) | ~np.isfinite(blocks).all(axis=(1, 2))
+
+        # Where growth outruns the step, Newton heads for a wrong root. Such a node goes alone.
+        alone = graph.extend(unusable().astype(float)) > 0
+        rates[alone] = cautious[alone]
+        singular, stiffness = largest(graph.comm, [alone.any() and unusable().any(), stiffness])
+        if singular or stiffness > _STIFFEST:
+            names = ", ".join(equation.name for equation in self.members)
+            raise StepFailure(f"the reactions between {names} are singular, or too fast")
+        return rates, np.linalg.inv(mass * rates[:owned] + moving)
+
+
+class _BlockMatrix:
+    """A matrix with `count` unknowns at each node, and the identity as its diagonal blocks."""
+
+    def __init__(self, name: str, graph: NodeGraph, count: int, options: UserOptions) -> None:
+        self._graph = graph
+        a, b = np.indices((count, count), dtype=np.uint32)
+        i, j = (count * nodes[:, None, None] for nodes in graph.edges.T)
+        nodes = count * np.arange(graph.owned, dtype=np.uint32)[:, None]
+        # The zeros within a node leave room for the fill of an incomplete factorisation.
+        within = np.stack([nodes + a[a < b], nodes + b[a < b]], axis=-1).reshape(-1, 2)
+        edges = np.concatenate([np.stack([i + a, j + b], axis=-1).reshape(-1, 2), within])
+        ghosts = (count * graph.pattern.ghosts[:, None] + np.arange(count)).ravel()
+        pattern = Pattern(graph.comm, edges, count * graph.owned, ghosts)
+        self._slots = pattern.edge_slots[: len(edges) - len(within)].reshape(-1, count, count, 2)
+        self.solver = LinearSolver(name, graph, options, symmetric=False, blocks=pattern)
+        self.solver.values[:] = 0.0
+        self.solver.values[pattern.diagonal_slots] = 1.0
+
+    def fill(
+        self,
+        inverses: Array,
+        transport: Array,
+        rates: Array,
+        edge_mass: Array | None,
+        scales: Array,
+    ) -> None:
+        graph = self._graph
+        left = np.zeros_like(rates)
+        left[: graph.owned] = inverses / scales[:, None]
+        for end, slots in enumerate((self._slots[..., 0], self._slots[..., 1].swapaxes(1, 2))):
+            rows = left[graph.edges[:, end]]
+            blocks = rows * transport[:, graph.pattern.edge_slots[:, end]].T[:, None, :]
+            if edge_mass is not None:
+                blocks += edge_mass[:, None, None] * rows @ rates[graph.edges[:, 1 - end]]
+            self.solver.values[slots] = blocks * scales
+        self.solver.matrix.assemble()
+
+    def solve(self, right_side: Array, step: float) -> Array:
+        solution = np.zeros(right_side.size)
+        (size,) = largest(self._graph.comm, [abs(right_side).max(initial=0.0)])
+        if size > 1e-300:
+            self.solver.solve(right_side.ravel(), solution, size, step)
+        return solution.reshape(right_side.shape)
