@@ -1,0 +1,95 @@
+"""Surveys what depends on t ahead of adaptive steps, which could not see a pulse between them."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from ufl import classes
+
+from ..model.pointwise import explicit, holds, varies_in_space
+from ..parallel import largest
+from ..schemes.afc.system import System
+
+type Array = NDArray[np.float64]
+
+_SAMPLES = 2**16
+_STEPS_A_SWING = 3
+_GOLDEN = (math.sqrt(5) - 1) / 2
+# Places in the bounding box at which a formula of x and t is watched.
+_PLACES = ((0.5, 0.5, 0.5), (0.13, 0.71, 0.29), (0.83, 0.23, 0.61))
+
+
+class Forcing:
+    """The swings of the model's functions of time: each from a rise to the next fall, or back."""
+
+    def __init__(self, system: System, start: float, end: float) -> None:
+        time, graph = system.coefficients.time, system.graph
+        timed = [e for e in system.coefficients.given() if holds(e, time)]
+        self.is_driven = bool(timed)
+        self._starts = self._widths = np.empty(0)
+        if not timed or end <= start:
+            return
+        extent = [(sign * graph.points).max(axis=0, initial=-np.inf) for sign in (1, -1)]
+        high, low = largest(graph.comm, extent)
+        places = -low + np.array(_PLACES) * (high + low)
+        # Uneven spacing keeps the samples from falling in step with a period.
+        counts = np.arange(_SAMPLES)
+        times = start + (end - start) * (counts + counts * _GOLDEN % 1) / _SAMPLES
+        turns = [
+            _turns(times, np.broadcast_to(function(x, {time: times}), _SAMPLES))
+            for part in _clocks(timed, time)
+            if (function := explicit(part))
+            for x in (places if varies_in_space(part) else places[:1])
+        ]
+        self._starts = np.concatenate([self._starts, *(middles[:-1] for middles in turns)])
+        self._widths = np.concatenate([self._widths, *map(np.diff, turns)])
+        if (self._widths < 2 * (end - start) / _SAMPLES).sum() > _SAMPLES / 50:
+            system.notices.add(
+                "forcing",
+                f"The model swings in t over {_SAMPLES // 4:,} times in this run, which adaptive "
+                "steps cannot foresee. Use fixed steps that resolve a period, or shorter runs.",
+            )
+
+    def longest_step(self, time: float) -> float:
+        """Steps are a fraction of a swing within it, and for as long again on either side."""
+        ahead = self._starts + 2 * self._widths > time
+        starts, widths = self._starts[ahead], self._widths[ahead]
+        return float(
+            np.maximum(starts - widths - time, widths / _STEPS_A_SWING).min(initial=np.inf)
+        )
+
+
+def _clocks(expressions: list[Any], time: Any) -> Iterator[Any]:
+    """The largest parts that hold t and no x, and those that NumPy can evaluate with x."""
+    pending, seen = [(expression, False) for expression in expressions], set()
+    while pending:
+        node, is_covered = pending.pop()
+        if node in seen or node is time or not holds(node, time):
+            continue
+        seen.add(node)
+        scalar = not (
+            isinstance(node, classes.Condition) or node.ufl_shape or node.ufl_free_indices
+        )
+        if scalar and not varies_in_space(node):
+            yield node
+            continue
+        if scalar and not is_covered and explicit(node):
+            is_covered = True
+            yield node
+        pending += [(operand, is_covered) for operand in node.ufl_operands]
+
+
+def _turns(times: Array, values: Array) -> Array:
+    """The time at which each rise and each fall is half done."""
+    rises = np.diff(values)
+    rises[~np.isfinite(rises)] = 0.0
+    rises[abs(rises) <= 1e-13 * abs(values[1:]) + 1e-10 * abs(rises).max()] = 0.0
+    moving = np.flatnonzero(rises)
+    if len(moving) == 0:
+        return np.empty(0)
+    travel = np.concatenate([[0.0], np.cumsum(abs(rises))])
+    firsts = moving[np.diff(np.sign(rises[moving]), prepend=0) != 0]
+    marks = np.append(travel[firsts], travel[-1])
+    return np.interp((marks[:-1] + marks[1:]) / 2, travel, times)
