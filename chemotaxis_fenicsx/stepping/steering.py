@@ -1,0 +1,60 @@
+"""Follows the changes that the user's code makes to the model between adaptive steps."""
+
+import math
+from typing import Any
+
+import numpy as np
+from ufl.algorithms import extract_coefficients
+
+from ..model.pointwise import constants_of
+from ..parallel import largest
+from ..schemes.afc.system import System
+from ..solvers.vectors import magnitude
+from .history import History
+
+# A change of this share of a Constant or Function is a jump, after which the past misleads.
+_JUMP = 0.05
+
+
+class Steering:
+    """The user's Constants and Functions in a model."""
+
+    def __init__(self, system: System) -> None:
+        self._system, coefficients = system, system.coefficients
+        given = coefficients.given()
+        leaves = [leaf for e in given for leaf in (*constants_of(e), *extract_coefficients(e))]
+        self._handles = [leaf for leaf in dict.fromkeys(leaves) if leaf is not coefficients.time]
+        self._seen = self._values()
+
+    def __bool__(self) -> bool:
+        return bool(self._handles)
+
+    def _values(self) -> list[Any]:
+        return [np.array(h.x.array if hasattr(h, "x") else h.value).ravel() for h in self._handles]
+
+    def jumped(self) -> bool:
+        """Whether one of them has jumped since the last call."""
+        if not self:
+            return False
+        old, self._seen = self._seen, self._values()
+        sizes = [
+            (magnitude(a - b), magnitude(a), magnitude(b))
+            for a, b in zip(old, self._seen, strict=True)
+        ]
+        change, was, now = largest(self._system.graph.comm, sizes).T
+        return bool((change > _JUMP * np.maximum(was, now)).any())
+
+    def judge(self, before: History, after: History, rtol: float) -> None:
+        """Warn if it matters when, within the last step of `before`, a jump was meant to be."""
+        old, new = ((h.states[0] - h.states[1]) / h.steps[0] for h in (before, after))
+        rows = [[*map(magnitude, part)] for part in (new - old, before.states[0], after.states[0])]
+        kink, was, now = largest(self._system.graph.comm, rows)
+        judged = [equation.has_inertia for equation in self._system.equations]
+        if (before.steps[0] * kink > math.sqrt(rtol) * np.maximum(was, now))[judged].any():
+            self._system.notices.add(
+                "steering",
+                f"A Constant or Function of the model jumped at t = {before.time:.6g}, after an "
+                f"adaptive step of size {before.steps[0]:.3g}, so the change may have come that "
+                "much too late. Make it in an Observer(times=[...]), on which steps land, or "
+                "write it as a function of t, or use fixed steps.",
+            )
