@@ -49,7 +49,7 @@ def _advance(sim: cf.Simulation, step: float, steps: int) -> cf.RunResult:
 def step_cost(cells: int, step: float, steps: int) -> Result:
     """Costs in mat-vecs. These are timed around each block, since a machine's speed drifts."""
     ours = solvers.Ours(cells, step, order=1)
-    matrix = ours.sim.stepper.system.equations[0].linear.matrix
+    matrix = ours.sim._stepper.system.equations[0].linear.matrix
     x, y = matrix.createVecs()
     x.set(1.0)
 

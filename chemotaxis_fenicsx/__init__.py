@@ -9,6 +9,7 @@ from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
 from .meshes.files import read_mesh
 from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
+from .model.general import Field, Model
 from .model.noise import perturbed
 from .model.stability import growth_rates
 from .observers.progress import Progress
@@ -16,8 +17,7 @@ from .observers.stopping import BlowUp, SteadyState
 from .plots.pictures import animate, plot_diagnostics, plot_fields
 from .results.checkpoint import Checkpoint, load_checkpoint
 from .results.series import DiagnosticsFile, FieldSeries
-from .simulation import RunResult, Simulation
-from .stepping.observer import Observer, Stop
+from .simulation import Observer, RunResult, Simulation, Stop
 from .verification import error_norms, observed_orders, with_exact_solution
 
 __version__ = environment.VERSION
@@ -28,9 +28,11 @@ __all__ = [
     "Checkpoint",
     "Chemotaxis",
     "DiagnosticsFile",
+    "Field",
     "FieldSeries",
     "InputError",
     "KellerSegel",
+    "Model",
     "Observer",
     "Progress",
     "RunResult",

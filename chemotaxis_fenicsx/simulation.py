@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
@@ -11,21 +10,25 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
-from numpy.typing import NDArray
 
 from . import interrupts
 from .environment import one_blas_thread
-from .errors import AccuracyWarning, InputError, SolverError, number, suggestion
+from .errors import InputError, SolverError, number, suggestion
 from .fem.graph import NodeGraph
-from .fem.nodal import InitialData, check_density, initial_values, ritz_projection
-from .model.chemotaxis import Chemotaxis
+from .fem.initial import InitialData, initial_state
+from .fem.nodal import check_density
+from .model.chemotaxis import AnyModel, check_model
+from .notices import Notices
 from .parallel import collectively, largest, on_any
+from .schemes.afc.cautions import Cautions
 from .schemes.afc.diagnostics import diagnose
+from .schemes.afc.signature import signature
 from .schemes.afc.system import System
 from .settings import Settings
 from .stepping.control import AdaptiveSteps, FixedSteps
 from .stepping.history import History
-from .stepping.observer import SAME_TIME, Observer, Stop, as_observer
+from .stepping.schedule import Scheduled, slack
+from .stepping.steering import Steering
 from .stepping.stepper import Statistics, Stepper
 
 DEFAULT_RTOL = 1e-4
@@ -49,82 +52,125 @@ class RunResult:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Stop:
+    """Returned by an observer to end the run: a keyword, and a sentence for people."""
+
+    reason: str
+    message: str = ""
+
+
+class Observer(Scheduled):
+    """Is called on every rank, at the start of a run and then on its schedule.
+
+    The schedule is every multiple of `every` in simulated time, or the given `times`, or
+    every `every_steps` steps. Without one it is each step. Steps land on scheduled times
+    exactly. Subclass it and define `observe`, or pass a function of the simulation.
+    """
+
+    may_steer = True  # If false, it is known to leave the model alone.
+    lands = True  # If false, steps are left alone, and the call follows the scheduled time.
+
+    def __init__(
+        self,
+        action: Callable[["Simulation"], object] | None = None,
+        *,
+        every: float | None = None,
+        times: Iterable[float] | None = None,
+        every_steps: int | None = None,
+    ) -> None:
+        super().__init__(every, times, every_steps)
+        self._action = action
+
+    def start(self, sim: "Simulation", t_end: float) -> None:
+        """Called before the first step of each run."""
+
+    def observe(self, sim: "Simulation") -> object:
+        """Look at the simulation. Return a `Stop`, or a reason as a string, to end the run."""
+        return None if self._action is None else self._action(sim)
+
+    def finish(self, sim: "Simulation", result: "RunResult") -> None:
+        """Called when a run ends, also if a step has failed."""
+
+    def close(self) -> None:
+        """Called last, whatever has happened, to release what `start` took. Not collective."""
+
+
+class _EachStep(Observer):
+    """A plain function among the observers: called after each step, but not at the start."""
+
+    def is_due(self, before: float | None, now: float, steps: int) -> bool:
+        return before is not None
+
+
+def _as_observer(candidate: object) -> Observer:
+    if isinstance(candidate, Observer):
+        return candidate
+    if not callable(candidate) or isinstance(candidate, type):
+        raise InputError(f"{candidate!r} is not an Observer or a function of the simulation.")
+    return _EachStep(candidate)
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a simulation needs to go on, besides its mesh and its model."""
+
+    history: History
+    statistics: Statistics
+
+
 class Simulation:
     """A model on a mesh, from initial data onwards. All calls are collective on the mesh.
 
-    `u0` and `c0` are each a number, a NumPy function of x, a UFL expression or a Function.
-    With several signals, `c0` may map their names to such data. The other keywords (`scheme`,
-    `boundary_bounds`, `solver`, `tol`, `time_order`, `petsc_options`, ...) are in docs/api.md.
+    `initial` maps the names of the fields to a number, a NumPy function of x, a UFL expression or
+    a Function. The short forms of a model also take `u0` and `c0`. The other keywords (`scheme`,
+    `solver`, `tol`, `time_order`, `petsc_options`, ...) are in docs/api.md.
     """
 
     def __init__(
         self,
         mesh: Mesh,
-        model: Chemotaxis,
-        u0: InitialData,
+        model: AnyModel,
+        u0: InitialData | Mapping[str, InitialData] | None = None,
         c0: InitialData | Mapping[str, InitialData] | None = None,
         *,
+        initial: Mapping[str, InitialData] | None = None,
         t0: float = 0.0,
         **settings: Any,
     ) -> None:
         known = [field.name for field in fields(Settings)]
         for key in settings.keys() - known:
             raise TypeError(f'Simulation has no keyword "{key}". {suggestion(key, known)}')
-        if not isinstance(model, Chemotaxis):
-            raise InputError(f"The model is {model!r}. It must be a KellerSegel or Chemotaxis.")
-        self.mesh, self.model, self.settings = mesh, model, Settings(**settings)
-        t0 = number("t0", t0)
+        self.mesh, self.model, self.settings = mesh, check_model(model), Settings(**settings)
+        self._origin, self._notices = number("t0", t0), Notices()
+        starts = model.starts(u0, c0, initial)
         with one_blas_thread():
             self.graph = graph = NodeGraph(mesh)
-            state = self._initial_state(u0, c0)
-            self.stepper = Stepper(System(model, graph, self.settings))
-            elliptic = [i for i, s in enumerate(model.signals.values(), 1) if s.is_elliptic]
-            if elliptic:
-                self.stepper.equilibrate(state, t0, elliptic)
-        self.fields = {name: fem.Function(graph.space, name=name) for name in model.field_names}
-        self.history: History
-        self._last_iterations = 0
-        self.adopt(History(t0, (state,), (), graph.integral(state[0])))
-        if self.settings.scheme == "low" and graph.obtuse_share > 0:
-            warnings.warn(
-                f"This mesh is not acute: {graph.obtuse_share:.1%} of its edges need extra "
-                'diffusion. There scheme="low" is not consistent, so it does not converge as the '
-                'mesh is refined. Use scheme="afc".',
-                AccuracyWarning,
-                stacklevel=2,
+            system = System(model.general(), graph, self.settings, self._notices, self._origin)
+            self.coefficients, self._system = system.coefficients, system
+            state = initial_state(
+                starts, self.coefficients.terms, graph, self.settings, self._notices
             )
-
-    def _initial_state(self, u0: InitialData, c0: Any) -> NDArray[np.float64]:
-        given = {"u0": u0}
-        for name, data in self.model.by_signal("c0", c0).items():
-            label = f'c0["{name}"]' if len(self.model.signals) > 1 else "c0"
-            if data is None and not self.model.signals[name].is_elliptic:
-                raise InputError(f"{label} is missing. Only a signal with time scale 0 needs none.")
-            given[label] = 0.0 if data is None else data
-        rows = []
-        for label, data in given.items():
-            rows.append(initial_values(label, data, self.graph))
-            check_density(self.graph, label, rows[-1])
-            if self.settings.initial_projection == "ritz":
-                rows[-1] = ritz_projection(label, data, self.graph)
-                signed = self.settings.scheme == "galerkin"
-                check_density(
-                    self.graph, f"The Ritz projection of {label}", rows[-1], signed=signed
-                )
-        return np.array(rows)
+            self._stepper, self._cautions = Stepper(system), Cautions(system)
+            self._stepper.equilibrate(state, self._origin)
+            self._cautions.at_start(state)
+        self._steering = Steering(system)
+        self._any_sign = [start.any_sign for start in starts.values()]
+        self.fields = {name: fem.Function(graph.space, name=name) for name in model.field_names}
+        self._last_iterations = 0
+        self.history = History.fresh(self._origin, state, graph)
+        self._adopt(self.history)
+        self._notices.give(stacklevel=2)
 
     @property
     def u(self) -> fem.Function:
-        """The density of the cells. Changes to its values carry into the next step."""
-        return self.fields["u"]
+        """The field that the model calls u. Changes to its values carry into the next step."""
+        return self.fields[self.model.short_name("u")]
 
     @property
     def c(self) -> fem.Function:
-        """The signal of a model that has one. `fields` has all of them by name."""
-        if len(self.model.signals) > 1:
-            names = ", ".join(self.model.signals)
-            raise AttributeError(f"The model has several signals ({names}). Use sim.fields[name].")
-        return self.fields[self.model.field_names[1]]
+        """The signal of a model that has one. `fields` has all fields by name."""
+        return self.fields[self.model.short_name("c")]
 
     @property
     def t(self) -> float:
@@ -133,7 +179,7 @@ class Simulation:
     @property
     def statistics(self) -> Statistics:
         """Counts of steps and iterations, and the largest repair, since the start."""
-        return self.stepper.statistics
+        return self._stepper.statistics
 
     @property
     def extra_diffusion_share(self) -> float:
@@ -142,23 +188,44 @@ class Simulation:
 
     @property
     def mass_drift(self) -> float:
-        """The mass less what the budget says, relative to the greatest mass so far."""
+        """The worst field's distance from its budget, relative to its greatest mass so far."""
         history = self.history
-        scale = max(history.greatest_mass, abs(history.mass)) or 1.0
-        return float(abs(self.graph.integral(history.states[0][0]) - history.mass) / scale)
+        masses = np.array([*map(self.graph.integral, history.states[0])])
+        scales = np.maximum(history.greatest, abs(history.masses))
+        return float((abs(masses - history.masses) / np.where(scales > 0, scales, 1.0)).max())
 
     def diagnostics(self) -> dict[str, float]:
-        """Time, step size, mass, extremes of each field, free energy and iterations."""
-        self.take_up_changes()
-        row = diagnose(self.history, self.stepper.system)
-        return row | {"iterations": self._last_iterations, "repair": self.stepper.repair}
+        """Time, step size, mass and extremes of each field, free energy and iterations."""
+        self._take_up_changes()
+        history, found = self.history, diagnose(self.history.states[0], self._system)
+        row = {"t": history.time, "dt": history.steps[0] if history.steps else 0.0}
+        row |= {"mass": found[f"{next(iter(self.fields))}_mass"]}
+        row |= {"mass_budget": float(history.masses[0])}
+        # Programs may read the first columns by their position, so the masses come after them.
+        names = list(found)
+        row |= {name: found[name] for name in names[: names.index("free_energy") + 1]}
+        return row | {"iterations": self._last_iterations, "repair": self._stepper.repair} | found
+
+    def state(self) -> State:
+        """The current state, with what the user has written to the fields."""
+        self._take_up_changes()
+        return State(self.history, replace(self.statistics))
+
+    def restore(self, state: State) -> None:
+        """Go on from a state of the same mesh and model."""
+        self._adopt(state.history)
+        self._stepper.statistics = replace(state.statistics)
+
+    def signature(self, time: float) -> dict[str, list[float] | None]:
+        """Samples of each term, by which the model is known again."""
+        return signature(self._system, time)
 
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
         dt = self._agreed("dt", dt, above=0)
         with one_blas_thread():
-            self.take_up_changes()
-            self._take(self.stepper.advance, dt)
+            self._take_up_changes()
+            self._take(self._stepper.advance, dt)
 
     def run(
         self,
@@ -170,10 +237,10 @@ class Simulation:
     ) -> RunResult:
         """Go on to `t_end`, in steps of `dt` or in adaptive steps with local error `rtol`."""
         t_end = self._agreed("t_end", t_end)
-        if t_end < self.t - SAME_TIME * abs(self.t):
+        if t_end < self.t - slack(self.t, self._origin):
             raise InputError(f"t_end is {t_end:g}, but the simulation is already at {self.t:g}.")
-        control = self._control(t_end, dt, rtol)
-        watchers = [as_observer(observer) for observer in observers]
+        watchers = [_as_observer(observer) for observer in observers]
+        control = self._control(t_end, dt, rtol, watchers)
         before, clock = replace(self.statistics), time.perf_counter()
 
         def finish(stop: Stop) -> RunResult:
@@ -194,9 +261,10 @@ class Simulation:
             return result
 
         with one_blas_thread(), ExitStack() as closing:
-            self.take_up_changes()
+            self._take_up_changes()
             for watcher in watchers:
                 closing.callback(watcher.close)
+                watcher.origin = self._origin
                 with collectively(self.mesh.comm):
                     watcher.start(self, t_end)
             try:
@@ -206,28 +274,38 @@ class Simulation:
                 raise
             return finish(stop or Stop("t_end", f"Reached t = {t_end:g}."))
 
-    def _control(self, t_end: float, dt: Any, rtol: Any) -> FixedSteps | AdaptiveSteps:
+    def _control(
+        self, t_end: float, dt: Any, rtol: Any, watchers: Sequence[Observer]
+    ) -> FixedSteps | AdaptiveSteps:
         if dt is not None and rtol is not None:
             raise InputError("Give dt for fixed steps or rtol for adaptive ones, not both.")
         if dt is not None:
             dt = self._agreed("dt", dt, above=0)
             if t_end + dt == t_end:
                 raise InputError(f"dt is {dt:g}, too small to make a difference at t = {t_end:g}.")
-            return FixedSteps(self.stepper, dt)
+            return FixedSteps(self._stepper, dt)
         rtol = self._agreed("rtol", DEFAULT_RTOL if rtol is None else rtol, above=0)
-        return AdaptiveSteps(self.stepper, rtol, self.history, t_end)
+        by_step = any(w.every is None and w.times is None and w.may_steer for w in watchers)
+        steered = by_step and bool(self._steering)
+        return AdaptiveSteps(self._stepper, rtol, self.history, (self._origin, t_end), steered)
 
     def _loop(
         self, t_end: float, control: FixedSteps | AdaptiveSteps, watchers: Sequence[Observer]
     ) -> Stop | None:
-        stop = self._notify(watchers, None)
-        while stop is None and self.t < t_end - SAME_TIME * abs(t_end):
-            before = self.t
-            target = min((w.next_time(before) for w in watchers if w.lands), default=math.inf)
-            if target >= t_end - SAME_TIME * abs(t_end):
-                target = t_end
+        stop, on_schedule = self._notify(watchers, None), True
+        last = t_end - slack(t_end, self._origin)
+        while stop is None and self.t < last:
+            past = self.history
+            target = min((w.next_time(past.time) for w in watchers if w.lands), default=math.inf)
+            target = t_end if target >= last else target
+            jumped = isinstance(control, AdaptiveSteps) and self._steering.jumped()
+            if jumped:
+                self.history = past.without_past()
             self._take(control.advance, target)
-            stop = self._notify(watchers, before)
+            if jumped and isinstance(control, AdaptiveSteps) and past.steps and not on_schedule:
+                self._steering.judge(past, self.history, control.rtol)
+                self._notices.give(stacklevel=3)
+            stop, on_schedule = self._notify(watchers, past.time), self.t == target
         if stop is None:
             self.history = replace(self.history, time=t_end)
         return stop
@@ -241,7 +319,7 @@ class Simulation:
             if stop is None and isinstance(answer, str | Stop):
                 stop = Stop(answer, answer) if isinstance(answer, str) else answer
         if due:
-            self.take_up_changes()
+            self._take_up_changes()
             if on_any(comm, stop):
                 stop = next(filter(None, comm.allgather(stop)))
         return stop
@@ -260,26 +338,25 @@ class Simulation:
             history = advance(self.history, argument)
             self.statistics.steps += 1
             self._last_iterations = self.statistics.iterations - before
-            self.adopt(history)
+            self._adopt(history)
+        self._cautions.after_step(history.states[0])
+        self._notices.give(stacklevel=3)
 
-    def adopt(self, history: History) -> None:
+    def _adopt(self, history: History) -> None:
         """Make the newest state of `history` the current one."""
         self.history = history
-        owned = self.graph.owned
         for function, row in zip(self.fields.values(), history.states[0], strict=True):
-            function.x.array[:owned] = row[:owned]
-            function.x.scatter_forward()
+            self.graph.nodes.put(row, function)
 
-    def take_up_changes(self) -> None:
+    def _take_up_changes(self) -> None:
         """Start afresh from the Functions if the user has written to them."""
         graph, state = self.graph, self.history.states[0]
-        self.stepper.system.refresh()
-        values = [function.x.array[: graph.owned] for function in self.fields.values()]
+        self._system.refresh()
+        values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
             return
-        signed = largest(graph.comm, -state.min(axis=1, initial=0.0)) > 0
+        signed = (largest(graph.comm, -state.min(axis=1, initial=0.0)) > 0) | self._any_sign
         state = np.array([graph.extend(row) for row in values])
         for name, row, may_be_negative in zip(self.fields, state, signed, strict=True):
             check_density(graph, name, row, signed=may_be_negative)
-        mass = graph.integral(state[0])
-        self.adopt(History(self.t, (state,), (), mass, proposal=self.history.proposal))
+        self._adopt(replace(History.fresh(self.t, state, graph), proposal=self.history.proposal))

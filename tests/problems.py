@@ -68,7 +68,7 @@ def integral(expression, domain):
 
 
 class Extremes(cf.Observer):
-    """The least value of any field, the greatest u, and the mass of u, at every step."""
+    """The least value of any field, and the greatest value and the mass of the first, at every step."""
 
     def __init__(self):
         super().__init__()
@@ -78,7 +78,7 @@ class Extremes(cf.Observer):
         comm, arrays = sim.mesh.comm, [field.x.array for field in sim.fields.values()]
         self.least = comm.allreduce(np.min(arrays, initial=self.least), MPI.MIN)
         self.greatest = comm.allreduce(arrays[0].max(initial=self.greatest), MPI.MAX)
-        self.masses.append(integral(sim.u, sim.mesh))
+        self.masses.append(integral(next(iter(sim.fields.values())), sim.mesh))
 
     @property
     def drift(self):
@@ -93,10 +93,11 @@ def watched(sim, *arguments, **keywords):
 
 def values(sim):
     """The fields of all ranks, ghosts included, in an order that the coordinates decide."""
-    points = sim.u.function_space.tabulate_dof_coordinates().round(10)
+    space = next(iter(sim.fields.values())).function_space
+    points = space.tabulate_dof_coordinates().round(10)
     local = np.column_stack([points, *(field.x.array for field in sim.fields.values())])
     rows = np.unique(np.concatenate(sim.mesh.comm.allgather(local)), axis=0)
-    assert len(rows) == sim.u.function_space.dofmap.index_map.size_global, "A ghost is stale."
+    assert len(rows) == space.dofmap.index_map.size_global, "A ghost is stale."
     return rows[:, 3:].T
 
 

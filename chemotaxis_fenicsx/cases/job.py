@@ -23,8 +23,7 @@ from ..results import folder as folders
 from ..results.checkpoint import Checkpoint, load_checkpoint
 from ..results.files import write_text
 from ..results.series import DiagnosticsFile, FieldSeries
-from ..simulation import RunResult, Simulation
-from ..stepping.observer import Observer
+from ..simulation import Observer, RunResult, Simulation
 from .case import Case
 from .default_folder import latest_folder, new_folder
 from .saved import saved_tables, saved_text, with_mesh_found

@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from mpi4py import MPI
@@ -19,6 +19,7 @@ from ..compiled import FloatRows, IndexRows, kernel
 from ..errors import InputError
 from ..parallel import collectively, on_any
 from .jit import compile_form
+from .nodes import CellRoutes, Nodes
 
 # A cell is degenerate below this volume, relative to a cube on its longest edge.
 _FLATNESS = 1e-13
@@ -34,9 +35,6 @@ class Cells:
     nodes: NDArray[np.int64]
     stiffness: NDArray[np.float64]  # S^K_ab, a < b
     mass: NDArray[np.float64]  # M^K_ab, one number for all a != b
-
-    def take(self, rows: NDArray[Any]) -> "Cells":
-        return Cells(self.nodes[rows], self.stiffness[rows], self.mass[rows])
 
 
 def corner_pairs(corners: int) -> list[tuple[int, int]]:
@@ -78,35 +76,11 @@ def place(point: NDArray[np.float64], dimension: int) -> str:
     return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point[:dimension]) + ")"
 
 
-def cells_around_owned_nodes(space: fem.FunctionSpace) -> Cells:
-    """Every cell that touches a node of this rank.
-
-    Neither ghost mode holds them all. They arrive ordered by the rank that owns them, so two
-    ranks sum over the cells at a shared edge in the same order and reach the same number.
-    """
-    comm = space.mesh.comm
-    cells = _owned_cells(space)
-    if comm.size == 1:
-        return cells
-    ends = comm.allgather(space.dofmap.index_map.local_range[1])
-    owners = np.searchsorted(ends, cells.nodes, side="right")
-    parcels: list[Cells | None] = [None] * comm.size
-    for rank in np.unique(owners):
-        parcels[rank] = cells.take((owners == rank).any(axis=1))
-    own, parcels[comm.rank] = parcels[comm.rank], None
-    parcels = comm.alltoall(parcels)
-    parcels[comm.rank] = own or cells.take(np.arange(0))
-    arrived = [parcel for parcel in parcels if parcel is not None]
-    return Cells(*(np.concatenate([getattr(p, f.name) for p in arrived]) for f in fields(Cells)))
-
-
-def _owned_cells(space: fem.FunctionSpace) -> Cells:
-    mesh, index_map = space.mesh, space.dofmap.index_map
+def cells_around_owned_nodes(nodes: Nodes) -> Cells:
+    """Every cell that touches a node of this rank."""
+    space, routes = nodes.space, CellRoutes(nodes)
+    mesh, local, points = space.mesh, routes.dofs.view(np.uint32), node_points(space)
     dimension = mesh.topology.dim
-    local = space.dofmap.list[: mesh.topology.index_map(dimension).size_local]
-    numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
-    local = np.take_along_axis(local, np.argsort(numbers[local], axis=1), axis=1).view(np.uint32)
-    points = node_points(space)
 
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     mass = np.empty((len(local), 1))
@@ -121,7 +95,7 @@ def _owned_cells(space: fem.FunctionSpace) -> Cells:
         _tabulate(_UFCxKernel(address), local, points, entries)
 
     _refuse_degenerate(mesh.comm, points[:, : mesh.geometry.dim], local, mass[:, 0])
-    return Cells(numbers[local], stiffness, mass[:, 0])
+    return Cells(*map(routes.share, (nodes.numbers[local], stiffness, mass[:, 0])))
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The nodes and edges of a P1 space, complete around every node that a rank owns."""
 
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
@@ -15,6 +16,7 @@ from . import transport
 from .cells import cells_around_owned_nodes, check_mesh, corner_pairs, node_points
 from .halo import Halo
 from .matrix import Pattern
+from .nodes import CellRoutes, Nodes
 
 # Right angles give s_ij = 0 only up to round-off. Below this share of the size of its cell
 # matrices, a positive entry is that round-off and does not mark an obtuse edge.
@@ -36,12 +38,11 @@ class NodeGraph:
         with collectively(self.comm):
             load_kernels()
         self.space = fem.functionspace(mesh, ("Lagrange", 1))
-        index_map = self.space.dofmap.index_map
-        self.owned: int = index_map.size_local
-        self.global_size: int = index_map.size_global
+        self.nodes = Nodes(self.space)
+        self.owned, first = self.nodes.owned, self.nodes.first
+        self.global_size: int = self.nodes.ends[-1]
 
-        cells = cells_around_owned_nodes(self.space)
-        first = index_map.local_range[0]
+        cells = cells_around_owned_nodes(self.nodes)
         remote = (cells.nodes < first) | (cells.nodes >= first + self.owned)
         ghosts = np.unique(cells.nodes[remote])
         self.size = self.owned + len(ghosts)
@@ -52,7 +53,7 @@ class NodeGraph:
         del cells, remote
 
         self.points = np.empty((self.size, 3))
-        self.points[: self.owned] = node_points(self.space)[: self.owned]
+        self.points[: self.owned] = self.nodes.take(node_points(self.space))
         self.halo.update(self.points)
         self.on_boundary = self._boundary_nodes()
         self._find_edges()
@@ -64,14 +65,22 @@ class NodeGraph:
             self.mass += np.bincount(nodes, self._cell_mass * (corners + 1), self.size)
         self.halo.update(self.mass)
         self.volume = self.integral(np.ones(self.size))
-        self.stiffness = self.weighted_stiffness(np.ones(self.size))
-        scale = self._sum_over_cells(abs(self.cell_stiffness).max(axis=1))
-        self.stiffness[abs(self.stiffness) < _RIGHT_ANGLE * scale] = 0.0
+        self.stiffness = self.edge_sums(self.cell_stiffness)
         self.counted_edges = self.edges[:, 0] < self.owned  # Each on exactly one rank.
         obtuse, edges = total(
             self.comm, [(self.stiffness[self.counted_edges] > 0).sum(), self.counted_edges.sum()]
         )
         self.obtuse_share = float(obtuse / edges)
+
+    @cached_property
+    def routes(self) -> CellRoutes:
+        """Only data that is given by cell needs these, so they are not kept otherwise."""
+        return CellRoutes(self.nodes)
+
+    @property
+    def cell_volumes(self) -> NDArray[np.float64]:
+        corners = self.cells.shape[1]
+        return self._cell_mass * corners * (corners + 1)
 
     def _boundary_nodes(self) -> NDArray[np.bool_]:
         """The owned nodes on a facet that belongs to a single cell.
@@ -110,18 +119,77 @@ class NodeGraph:
         """The entries m_ij of the consistent mass matrix."""
         return self._sum_over_cells(self._cell_mass)
 
+    def edge_sums(self, cell_stiffness: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The entries s_ij of a stiffness matrix, from those of the cells."""
+        sums = np.zeros(len(self.edges))
+        for edges, entries in zip(self.cell_edges.T, cell_stiffness.T, strict=True):
+            sums += np.bincount(edges, entries, len(sums))
+        scale = self._sum_over_cells(abs(cell_stiffness).max(axis=1))
+        sums[abs(sums) < _RIGHT_ANGLE * scale] = 0.0
+        return sums
+
     def weighted_stiffness(self, diffusion: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The entries s_ij of the stiffness matrix, for nodal values of a diffusion coefficient."""
+        """The entries s_ij for a scalar diffusion, given at the nodes or by cell and corner."""
+        if diffusion.ndim == 2:
+            return self.edge_sums(diffusion.mean(axis=1, keepdims=True) * self.cell_stiffness)
         stiffness = np.empty(len(self.edges))
         transport.sum_stiffness(
             self.cells, self.cell_edges, self.cell_stiffness, diffusion, stiffness
         )
         return stiffness
 
+    def tensor_stiffness(self, matrices: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The entries s_ij for one matrix of diffusion, or one for each cell."""
+        gradients = self.gradients()[:, :, : matrices.shape[-1]]
+        flows = gradients @ matrices
+        pairs = corner_pairs(self.cells.shape[1])
+        entries = np.column_stack([(flows[:, a] * gradients[:, b]).sum(axis=1) for a, b in pairs])
+        return self.edge_sums(self.cell_volumes[:, None] * entries)
+
+    def offsets(self, i: Any, j: Any) -> NDArray[np.float64]:
+        """The vectors from the nodes i to their neighbours j."""
+        return self.points[j] - self.points[i]
+
+    def gradients(self) -> NDArray[np.float64]:
+        """grad phi_a = sum_b S^K_ab (x_b - x_a) / |K|, by cell, corner and axis."""
+        gradients = np.zeros((*self.cells.shape, 3))
+        for p, (a, b) in enumerate(corner_pairs(self.cells.shape[1])):
+            part = self.cell_stiffness[:, p, None] * self.offsets(
+                self.cells[:, a], self.cells[:, b]
+            )
+            gradients[:, a] += part
+            gradients[:, b] -= part
+        return gradients / self.cell_volumes[:, None, None]
+
+    def slopes(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The length of the gradient of a P1 function in each cell, as a column."""
+        corners, squares = values[self.cells], np.zeros(len(self.cells))
+        for p, (a, b) in enumerate(corner_pairs(self.cells.shape[1])):
+            squares -= self.cell_stiffness[:, p] * (corners[:, a] - corners[:, b]) ** 2
+        return np.sqrt(np.maximum(squares, 0.0) / self.cell_volumes)[:, None]
+
+    def smeared_share(self, stiffness: NDArray[np.float64], excess: float) -> float:
+        """The share of the domain where edges with s_ij > 0 add `excess` times the true diffusion."""
+        moments = stiffness * (self.offsets(*self.edges.T) ** 2).sum(axis=1)
+        # The moments of a node's edges add up to minus its true diffusion.
+        balance = np.repeat(np.maximum(moments, 0.0) + excess * moments, 2)
+        smeared = np.bincount(self.edges.ravel(), balance, self.size) > 0
+        return self.integral(smeared.astype(float)) / self.volume
+
+    def at_corners(self, values: Any) -> Any:
+        """Nodal values by cell and corner. Other values stay as they are."""
+        return values[self.cells] if np.ndim(values) == 1 else values
+
+    def mean_at_nodes(self, by_corner: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each node, the mean over its cells, weighted by volume."""
+        shares = self.cell_volumes[:, None] / self.cells.shape[1] * by_corner
+        sums = np.zeros(self.size, dtype=shares.dtype)
+        np.add.at(sums, self.cells, shares)
+        return self.extend(sums / self.mass)
+
     def asymmetry(self) -> NDArray[np.float64]:
         """The factors gamma_i that let linear functions pass the limiter."""
-        corners = self.cells.shape[1]
-        volumes = self._cell_mass * corners * (corners + 1)
+        volumes = self.cell_volumes
         gamma = np.empty(self.owned)
         starts, neighbours = self.pattern.row_starts, self.pattern.neighbours
         transport.patch_asymmetry(
@@ -133,6 +201,13 @@ class NodeGraph:
         """The mean of a nodal array over the neighbours of each owned node."""
         starts = self.pattern.row_starts.astype(np.intp)
         return np.add.reduceat(values[self.pattern.neighbours], starts[:-1]) / np.diff(starts)
+
+    def patch_maximum(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The largest value over each owned node and its neighbours."""
+        starts = self.pattern.row_starts.astype(np.intp)[:-1]
+        return np.maximum(
+            np.maximum.reduceat(values[self.pattern.neighbours], starts), values[: self.owned]
+        )
 
     def extend(self, owned_values: NDArray[np.float64]) -> NDArray[np.float64]:
         """A nodal array, halo included, from the leading owned entries of another array."""

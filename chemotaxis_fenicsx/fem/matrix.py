@@ -20,7 +20,7 @@ class Pattern:
     def __init__(
         self, comm: MPI.Comm, edges: IndexRows, owned: int, ghosts: NDArray[np.int64]
     ) -> None:
-        self.comm, self.owned, self._ghosts = comm, owned, ghosts
+        self.comm, self.owned, self.ghosts = comm, owned, ghosts
         nodes = np.arange(owned, dtype=np.int32)
         rows = np.concatenate([edges.ravel().view(np.int32), nodes])
         columns = np.concatenate([edges[:, ::-1].ravel().view(np.int32), nodes])
@@ -53,7 +53,7 @@ class Pattern:
         csr: tuple = (starts, columns, values[: len(columns)])
         if self.comm.size > 1:
             # PETSc renumbers the ghost columns in place, so each matrix gets its own copy.
-            far_columns = self._ghosts[far_columns].astype(PETSc.IntType)
+            far_columns = self.ghosts[far_columns].astype(PETSc.IntType)
             csr = (csr, (far_starts, far_columns, values[len(columns) : self.entries]))
         size = (self.owned, PETSc.DETERMINE)
         matrix = PETSc.Mat().createAIJWithArrays((size, size), csr, comm=self.comm)

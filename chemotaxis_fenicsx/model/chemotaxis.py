@@ -1,23 +1,21 @@
-"""The equations, as immutable and validated data."""
+"""Cells u and their signals c: short ways to write a `Model`."""
 
-import keyword
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 from ufl.classes import Expr
 
 from ..errors import InputError, number, suggestion
+from .general import Field, Model, Start, is_word
+from .pointwise import attempt, holds, placeholders, scalar_expression
+from .written import Symbols, Written, is_function
 
 type Datum = float | Expr  # A number, a Constant, a Function, or UFL made of them.
 type Coefficient = Datum | Callable[[Any, Any], Any]  # Also `lambda u, c:` returning UFL.
 type Source = Datum | Callable[[Any, Any], Any] | None  # Also `lambda x, t:` returning UFL.
-
-
-def is_function(value: object) -> bool:
-    """Whether `value` is a Python function. UFL expressions are callable too, but are data."""
-    return callable(value) and not isinstance(value, Expr)
 
 
 def check_coefficient(name: str, value: object, *, function: bool, **bound: float) -> None:
@@ -48,7 +46,7 @@ class Signal:
 
     def __post_init__(self) -> None:
         check_coefficient("sensitivity", self.sensitivity, function=True)
-        check_coefficient("signal_diffusion", self.diffusion, function=False, above=0)
+        check_coefficient("signal_diffusion", self.diffusion, function=False, at_least=0)
         check_coefficient("signal_production", self.production, function=True, at_least=0)
         check_coefficient("signal_decay", self.decay, function=False, at_least=0)
         check_coefficient("signal_time_scale", self.time_scale, function=False, at_least=0)
@@ -58,21 +56,30 @@ class Signal:
         if self.is_elliptic and no_decay and not is_function(self.production):
             raise InputError(
                 "signal_time_scale and signal_decay are both 0, which leaves the signal without "
-                "a solution under zero flux. Make one of them positive."
+                "a solution under zero flux. Make one of them positive, or give a production "
+                "such as `lambda u, c: u - mean`, for which the signal has mean zero."
             )
 
     @property
     def is_elliptic(self) -> bool:
         return not isinstance(self.time_scale, Expr) and self.time_scale == 0
 
-    def supply(self, u: Any, c: Any) -> Any:
-        """The term g(u, c) that `production` stands for."""
-        return evaluate(self.production, u, c) * (1 if is_function(self.production) else u)
+    def reaction(self, u: Any, c: Any, own: Any) -> Any:
+        """Production less decay, where `own` is the value of this signal."""
+        supply = self.production(u, c) if is_function(self.production) else self.production * u  # type: ignore[operator]
+        return scalar_expression("signal_production", supply) - self.decay * own
 
 
 def evaluate(coefficient: Any, u: Any, c: Any) -> Any:
     """A coefficient at u and c, whether it is a function of them or not."""
     return coefficient(u, c) if is_function(coefficient) else coefficient
+
+
+class _AnyNames(Model):
+    """Functions of u and c take no argument by name, so no name is reserved for them."""
+
+    def _check_name(self, name: object) -> None:
+        pass
 
 
 class SignalValues:
@@ -114,8 +121,7 @@ class Chemotaxis:
         if not isinstance(self.signals, Mapping) or not self.signals:
             raise InputError("signals must map at least one name to a Signal.")
         for name, signal in self.signals.items():
-            usable = isinstance(name, str) and name.isidentifier() and name.isascii()
-            if not usable or keyword.iskeyword(name) or name == "u" or name[0] == "_":
+            if not is_word(name) or name == "u":
                 raise InputError(
                     f'{name!r} cannot name a signal. Use a word like "oxygen", other than "u".'
                 )
@@ -134,6 +140,101 @@ class Chemotaxis:
         if len(signals) == 1:
             return u, signals[0]
         return u, SignalValues(dict(zip(self.signals, signals, strict=True)))
+
+    def general(self) -> Model:
+        """The same equations as a `Model`."""
+
+        def of_fields(label: str, value: Any) -> Written:
+            return Written(label, lambda s: evaluate(value, *self._arguments_in(s)))
+
+        def of_place(label: str, value: Any) -> Written | None:
+            return (
+                None
+                if value is None
+                else Written(label, lambda s: evaluate(value, s.x, s.t), value)
+            )
+
+        def reaction(label: str, name: str) -> Written:
+            rate = self.signals[name].reaction
+            return Written(label, lambda s: rate(*self._arguments_in(s), s.fields[name]))
+
+        of = {name: f' of "{name}"' if len(self.signals) > 1 else "" for name in self.signals}
+        cells = Field(
+            diffusion=of_fields("cell_diffusion", self.cell_diffusion),
+            taxis={
+                n: of_fields(f"sensitivity{of[n]}", s.sensitivity) for n, s in self.signals.items()
+            },
+            reaction=None if self.growth is None else of_fields("growth", self.growth),
+            source=of_place("cell_source", self.cell_source),
+        )
+        signals = {
+            name: Field(
+                diffusion=of_fields(f"signal_diffusion{of[name]}", signal.diffusion),
+                reaction=reaction(f"signal_production{of[name]}", name),
+                source=of_place(f"signal_source{of[name]}", signal.source),
+                time_scale=of_fields(f"signal_time_scale{of[name]}", signal.time_scale),
+                signed=self._has_no_level(name),
+            )
+            for name, signal in self.signals.items()
+        }
+        return _AnyNames({"u": cells, **signals})
+
+    def with_sources(self, sources: Mapping[str, Any]) -> "Chemotaxis":
+        signals = {name: replace(s, source=sources[name]) for name, s in self.signals.items()}
+        return replace(self, cell_source=sources["u"], signals=signals)
+
+    def short_name(self, name: str) -> str:
+        if name == "c" and len(self.signals) > 1:
+            names = ", ".join(self.signals)
+            raise AttributeError(f"The model has several signals ({names}). Use sim.fields[name].")
+        return self.field_names[name == "c"]
+
+    def _arguments_in(self, symbols: Symbols) -> tuple[Any, Any]:
+        return self.arguments([symbols.fields[name] for name in self.field_names])
+
+    def _enters(self, name: str, *coefficients: Any) -> bool:
+        """Whether the value of a signal enters one of the coefficients."""
+        fields = placeholders(len(self.field_names))
+        own, arguments = fields[self.field_names.index(name)], self.arguments(fields)
+        try:
+            values = [
+                attempt("", partial(f, *arguments)) for f in filter(is_function, coefficients)
+            ]
+        except InputError:
+            return True  # The simulation reports the mistake, under the coefficient's name.
+        return any(isinstance(value, Expr) and holds(value, own) for value in values)
+
+    def _has_no_level(self, name: str) -> bool:
+        """Whether only the gradient of a signal is determined, as with Jäger and Luckhaus."""
+        signal = self.signals[name]
+        no_decay = not isinstance(signal.decay, Expr) and signal.decay == 0
+        return signal.is_elliptic and no_decay and not self._enters(name, signal.production)
+
+    def gather(self, what: str, u: Any, c: Any, named: Any) -> dict[str, Any]:
+        """A value for each field: from u and c, or from a mapping of their names."""
+        given = {"u": u, **self.by_signal(what, c)}
+        by_name = self.general().by_field(what, named) if named else {}
+        if any(given[name] is not None for name in named or ()):
+            raise InputError("A field is given twice: by its name, and as u or c.")
+        return given | {name: value for name, value in by_name.items() if value is not None}
+
+    def uniform_state(self, u: Any, c: Any, named: Any) -> dict[str, Any]:
+        given = self.gather("c", u, c, named)
+        return given | ({"u": 1.0} if given["u"] is None else {})
+
+    def starts(self, u0: Any, c0: Any, initial: Any) -> dict[str, Start]:
+        """A signal may start negative if no coefficient would see that."""
+        given = self.gather("initial" if initial else "c0", u0, c0, initial)
+        coefficients = [self.cell_diffusion, self.growth]
+        coefficients += [f for s in self.signals.values() for f in (s.sensitivity, s.production)]
+        return {"u": Start("u0", given["u"])} | {
+            name: Start(
+                f'c0["{name}"]' if len(self.signals) > 1 else "c0",
+                given[name],
+                any_sign=not self._enters(name, *coefficients),
+            )
+            for name in self.signals
+        }
 
     def by_signal(self, name: str, given: Any) -> dict[str, Any]:
         """Spread one value over all signals, or check the keys of a mapping of them."""
@@ -173,3 +274,15 @@ class KellerSegel(Chemotaxis):
         )
         object.__setattr__(self, "signals", {"c": signal})
         super().__post_init__()
+
+    def with_sources(self, sources: Mapping[str, Any]) -> "KellerSegel":
+        return replace(self, cell_source=sources["u"], signal_source=sources["c"])
+
+
+type AnyModel = Model | Chemotaxis
+
+
+def check_model(model: object) -> AnyModel:
+    if not isinstance(model, Model | Chemotaxis):
+        raise InputError(f"The model is {model!r}. It must be a Model, KellerSegel or Chemotaxis.")
+    return model

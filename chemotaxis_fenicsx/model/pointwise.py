@@ -191,14 +191,15 @@ class Pointwise:
     def affine_parts(self) -> dict[classes.Expr, dict[int | None, Any]]:
         """Each part that is affine in the unknowns, with its slopes and, under None, its offset."""
         found: dict[classes.Expr, dict[int | None, Any]] = {}
+
+        def line_of(part: classes.Expr) -> dict[int | None, Any] | None:
+            return found.get(part) if part in self._dependent else {None: part}
+
         for node in unique_post_traversal(self.expression):
             if node in self._indices:
                 found[node] = {self._indices[node]: 1}
             elif node in self._dependent and len(node.ufl_operands) == 2:
-                a, b = (
-                    found.get(part) if part in self._dependent else {None: part}
-                    for part in node.ufl_operands
-                )
+                a, b = map(line_of, node.ufl_operands)
                 if a is None or b is None:
                     continue
                 if isinstance(node, classes.Sum):

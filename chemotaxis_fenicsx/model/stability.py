@@ -4,101 +4,116 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import ufl
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, number
-from ..schemes.afc.coefficients import Symbolic
-from .chemotaxis import Chemotaxis
-from .pointwise import Pointwise, constants_of, placeholders, uniform_value, varies_in_space
+from .chemotaxis import AnyModel, check_model
+from .pointwise import Pointwise, holds, no_mesh, uniform_value, varies_in_space
+from .terms import Equations
 
 
 def growth_rates(
-    model: Chemotaxis,
+    model: AnyModel,
     wavenumbers: ArrayLike,
-    u: float = 1.0,
+    u: float | Mapping[str, float] | None = None,
     c: float | Mapping[str, float] | None = None,
+    *,
+    state: Mapping[str, float] | None = None,
+    **values: float,
 ) -> NDArray[np.float64]:
     """The rate at which a small wave cos(k x) about a uniform state grows, for each k.
 
     It is the largest real part of the eigenvalues of the linearised system. Patterns form
-    where it is positive, at first with the wavelength 2 pi / k of its maximum. The state must
-    be steady. Signals that are left out take their steady value for the given u.
+    where it is positive, at first with the wavelength 2 pi / k of its maximum. The state gives
+    the fields by name, and must be steady. Those that are left out take their steady value.
     """
-    kinetics = _Kinetics(model)
-    given = model.by_signal("c", c).values()
-    unknown = [index for index, value in enumerate(given, 1) if value is None]
-    signals = [1.0 if value is None else number("c", value, at_least=0) for value in given]
-    state = kinetics.steady(np.array([number("u", u, at_least=0), *signals]), unknown)
+    given = check_model(model).uniform_state(u, c, {**(state or {}), **values})
+    domain = no_mesh()
+    kinetics = _Kinetics(model.general(), domain, ufl.Constant(domain))
+    unknown = [index for index, value in enumerate(given.values()) if value is None]
+    guess = [
+        1.0 if value is None else number(name, value, at_least=None if terms.signed else 0)
+        for (name, value), terms in zip(given.items(), kinetics.terms, strict=True)
+    ]
+    steady = kinetics.steady(np.array(guess), unknown)
 
-    transport = np.diag([kinetics.value(terms.diffusion, state) for terms in kinetics.terms])
-    transport[0, 1:] = [-state[0] * kinetics.value(chi, state) for chi in kinetics.sensitivities]
-    squares = np.asarray(wavenumbers, dtype=float) ** 2
-    matrices = kinetics.jacobian(state) - squares[..., None, None] * transport
+    transport = np.diag([kinetics.value(terms.diffusion[0], steady) for terms in kinetics.terms])
+    for terms in kinetics.terms:
+        for other, chi in terms.taxis.items():
+            transport[terms.index, other] -= steady[terms.index] * kinetics.value(chi, steady)
+    waves = np.asarray(wavenumbers, dtype=float)[..., None, None]
+    matrices = kinetics.jacobian(steady) - waves**2 * transport
     if not np.isfinite(matrices).all():
         raise InputError("The wavenumbers and the coefficients at this state must be finite.")
 
-    scales = np.array([kinetics.value(terms.time_scale, state) for terms in kinetics.terms])
+    scales = np.array([kinetics.value(terms.time_scale, steady) for terms in kinetics.terms])
     slow, fast = np.flatnonzero(scales > 0), np.flatnonzero(scales == 0)
+    if not len(slow):
+        raise InputError("Every field is elliptic, so nothing can grow.")
 
-    def block(rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.float64]:
+    def block(rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[Any]:
         return matrices[..., rows[:, None], columns]
 
-    # Elliptic signals follow the other fields at once, so they are eliminated.
-    followers = np.linalg.solve(block(fast, fast), block(fast, slow))
+    # Elliptic fields follow the others at once. One without decay has no part at k = 0.
+    followers = np.linalg.pinv(block(fast, fast), rtol=0) @ block(fast, slow)
     reduced = (block(slow, slow) - block(slow, fast) @ followers) / scales[slow, None]
     return np.linalg.eigvals(reduced).real.max(axis=-1)
 
 
-class _Kinetics(Symbolic):
+class _Kinetics(Equations):
     """The terms of a model that remain in a uniform state."""
 
-    def __init__(self, model: Chemotaxis) -> None:
-        super().__init__(model, placeholders(len(model.field_names)))
-        self._names = model.field_names
-        self._sources = [
-            0.0 if terms.source is None else number(terms.source_name, terms.source)
-            for terms in self.terms
-        ]
-
     def value(self, part: Pointwise, state: NDArray[np.float64]) -> float:
-        if any(map(varies_in_space, part.data)):
-            raise InputError(f"{part.name} varies in space, so there is no uniform state.")
-        data = {datum: uniform_value(datum, constants_of(datum)) for datum in part.data}
-        return float(part(list(state), data))
+        if any(map(varies_in_space, part.data)) or holds(part.expression, self.time):
+            raise InputError(f"{part.name} varies in space or time, so no uniform state is steady.")
+        return float(part([*state, np.float64(0)], {d: uniform_value(d) for d in part.data}))
 
     def rates(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        rates = [
-            self.value(terms.reaction, state)
-            + self.value(terms.production, state) * state[0]
-            - self.value(terms.decay, state) * own
-            for terms, own in zip(self.terms, state, strict=True)
-        ]
-        return np.add(rates, self._sources)
+        """An elliptic field that has mean zero takes no notice of a uniform supply."""
+        return np.array(
+            [
+                0.0
+                if t.signed and t.time_scale.is_zero and t.index not in t.slopes
+                else self.value(t.reaction, state) + self.value(t.source, state)
+                for t in self.terms
+            ]
+        )
 
     def jacobian(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        indices = range(len(state))
-        matrix = np.array(
-            [[self.value(t.reaction.derivative(j), state) for j in indices] for t in self.terms]
-        )
-        matrix[:, 0] += [self.value(terms.production, state) for terms in self.terms]
-        return matrix - np.diag([self.value(terms.decay, state) for terms in self.terms])
+        matrix = np.zeros((len(state), len(state)))
+        for terms in self.terms:
+            for other, slope in terms.slopes.items():
+                matrix[terms.index, other] = self.value(slope, state)
+        return matrix
 
-    def steady(self, state: NDArray[np.float64], unknown: list[int]) -> NDArray[np.float64]:
-        """Find the `unknown` entries by Newton's method, and check that the state is steady."""
+    def steady(self, guess: NDArray[np.float64], unknown: list[int]) -> NDArray[np.float64]:
+        """Find the `unknown` entries, from guesses of any size since the unit is the user's."""
+        states = []
+        for power in sorted(range(-24, 25, 3), key=abs) if unknown else [0]:
+            guess[unknown] = 10.0**power
+            states.append(self._newton(guess.copy(), unknown))
+            if not self._unsteady(states[-1]).any():
+                return states[-1]
+        state = states[0]
+        index = self._unsteady(state).argmax()
+        values = ", ".join(map("{} = {:.6g}".format, self.names, state))
+        raise InputError(
+            f"The uniform state {values} is not steady: {self.names[index]} changes at the rate "
+            f"{self.rates(state)[index]:.3g}. Give the values of a steady state."
+        )
+
+    def _unsteady(self, state: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return ~(abs(self.rates(state)) <= 1e-6 * abs(self.jacobian(state)) @ abs(state))
+
+    def _newton(self, state: NDArray[np.float64], unknown: list[int]) -> NDArray[np.float64]:
+        floors = [-np.inf if self.terms[index].signed else 0.0 for index in unknown]
         for _ in range(50 if unknown else 0):
-            slopes = self.jacobian(state)[np.ix_(unknown, unknown)]
-            if not np.isfinite(slopes).all():
+            slopes, rates = self.jacobian(state)[np.ix_(unknown, unknown)], self.rates(state)
+            if not (np.isfinite(slopes).all() and np.isfinite(rates).all()):
                 break
-            change = np.linalg.lstsq(slopes, self.rates(state)[unknown])[0]
-            state[unknown] = np.maximum(state[unknown] - change, 0.0)
-            if not (abs(change) > 1e-14 * state[unknown]).any():
+            change = np.linalg.lstsq(slopes, rates[unknown])[0]
+            state[unknown] = np.maximum(state[unknown] - change, floors)
+            if not (abs(change) > 1e-14 * abs(state[unknown])).any():
                 break
-        allowed = 1e-6 * abs(self.jacobian(state)) @ state
-        for name, rate, limit in zip(self._names, self.rates(state), allowed, strict=True):
-            if not abs(rate) <= limit:
-                values = ", ".join(map("{} = {:.6g}".format, self._names, state))
-                raise InputError(
-                    f"The uniform state {values} is not steady: {name} changes at the rate "
-                    f"{rate:.3g}. Give the values of a steady state."
-                )
         return state

@@ -5,14 +5,15 @@ import time
 from typing import Any
 
 from ..console import show
-from ..simulation import Simulation
-from ..stepping.observer import Observer
+from ..simulation import Observer, Simulation
 
 _LONGEST_SILENCE = 60.0
 
 
 class Progress(Observer):
     """A bar on a terminal. In a log, a line for each tenth of the run, and each minute."""
+
+    may_steer = False
 
     def __init__(self) -> None:
         super().__init__()

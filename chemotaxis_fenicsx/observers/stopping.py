@@ -5,50 +5,72 @@ import numpy as np
 from ..errors import InputError, number
 from ..fem.cells import place
 from ..parallel import largest
-from ..simulation import Simulation
-from ..stepping.observer import Observer, Stop
+from ..simulation import Observer, Simulation, Stop
+
+# With no rate given, a field is steady once this share of its whole change is all that is left.
+_LEFT = 1e-4
 
 
 class SteadyState(Observer):
-    """Ends the run when no field changes by more than `rate` times its size per unit time.
+    """Ends the run when the fields have stopped changing.
 
+    That is when none changes by more than `rate` times its size per unit time. Without a rate,
+    it is when the change still to come is a tiny share of that so far, in any unit of time.
     A change that is slow but speeding up is an instability setting in, so the run goes on.
     """
 
-    def __init__(self, rate: float = 1e-6) -> None:
+    may_steer = False
+
+    def __init__(self, rate: float | None = None) -> None:
         super().__init__()
-        self.rate = number("The rate of a steady state", rate, above=0)
+        self.rate = None if rate is None else number("The rate of a steady state", rate, above=0)
+        self._end, self._least_sizes, self._travel = 0.0, np.zeros(0), np.zeros(0)
 
     def start(self, sim: Simulation, t_end: float) -> None:
-        self._least_sizes = np.full(len(sim.fields), 1e-300)
+        self._end, self._least_sizes = t_end, np.full(len(sim.fields), 1e-300)
+        self._travel = np.zeros((2, len(sim.fields)))
 
     def observe(self, sim: Simulation) -> Stop | None:
-        history = sim.history
+        history, comm = sim.history, sim.mesh.comm
         if len(history.steps) < 2:
             return None
         now, before, earlier = (state[:, : sim.graph.owned] for state in history.states[:3])
-        parts = [abs(part).max(axis=1, initial=0) for part in (now, now - before, before - earlier)]
-        size, change, last_change = largest(sim.mesh.comm, parts)
+        changes = np.array([now - before, before - earlier])
+        size = largest(comm, abs(now).max(axis=1, initial=0))
         # A field that dies out keeps its relative rate, so it is held against what it once was.
         self._least_sizes = np.maximum(self._least_sizes, 1e-6 * size)
         size = np.maximum(size, self._least_sizes)
-        rate, last_rate = change / size / history.steps[0], last_change / size / history.steps[1]
-        slowing = (rate <= last_rate) | (change <= sim.settings.tol * size)
-        if rate.max() > self.rate or not slowing.all():
+        rises, falls = largest(comm, [(s * changes).max(axis=2, initial=-np.inf) for s in (1, -1)])
+        # How much each field has changed, and how unevenly: a pattern may be small on its mean.
+        moved = np.array([np.maximum(rises, falls), rises + falls]).swapaxes(0, 1)
+        rate, last_rate = moved / size / np.array(history.steps[:2])[:, None, None]
+        self._travel += moved[0] if self._travel.any() else moved.sum(axis=0)
+        noise = moved[0] <= sim.settings.tol * size
+        if self.rate is None:
+            with np.errstate(all="ignore"):
+                fading = np.where(noise, 0.0, history.steps[0] * last_rate / (last_rate - rate))
+            left = rate * np.maximum(fading, self._end - sim.t)
+            settled = left <= _LEFT * self._travel / size + sim.settings.tol
+            steady = (moved[0] <= 1e-14 * size) | (settled & ((rate < last_rate) | noise))
+        else:
+            steady = ((rate <= self.rate) & ((rate <= last_rate) | noise))[0]
+        if not steady.all():
             return None
         return Stop(
             "steady_state",
-            f"Steady at t = {sim.t:.6g}: the relative change per unit time is {rate.max():.2g}.",
+            f"Steady at t = {sim.t:.6g}: the relative change per unit time is {rate[0].max():.2g}.",
         )
 
 
 class BlowUp(Observer):
-    """Ends the run when a rising peak of u has become too narrow for the mesh.
+    """Ends the run when a rising peak of a field with taxis has become too narrow for the mesh.
 
     That is when the peak exceeds `concentration` times the mean density, and its neighbours
     hold on average less than `neighbour_share` of its value. On a fixed mesh a collapse
     saturates, so the time of this stop depends on the mesh. It is not a blow-up time.
     """
+
+    may_steer = False
 
     def __init__(self, neighbour_share: float = 0.7, concentration: float = 10.0) -> None:
         super().__init__()
@@ -58,28 +80,38 @@ class BlowUp(Observer):
             raise InputError(f"neighbour_share is {neighbour_share}. It must be less than 1.")
 
     def observe(self, sim: Simulation) -> Stop | None:
-        peaks = [state[0].max(initial=0.0) for state in sim.history.states[:2]]
-        if len(peaks) < 2 or np.less_equal(*largest(sim.mesh.comm, peaks)):
-            return None
-        message = self.unresolved(sim)
-        return None if message is None else Stop("unresolved", message)
+        for index in _followers(sim):
+            peaks = [state[index].max(initial=0.0) for state in sim.history.states[:2]]
+            rising = len(peaks) == 2 and np.greater(*largest(sim.mesh.comm, peaks))
+            if rising and (message := self._narrow_peak(sim, index)):
+                return Stop("unresolved", message)
+        return None
 
     def unresolved(self, sim: Simulation) -> str | None:
-        """Says where the peak is too narrow for the mesh, or returns None if it is not."""
-        graph, u = sim.graph, sim.history.states[0][0]
+        """Says where a peak is too narrow for the mesh, or returns None if none is."""
+        return next(filter(None, (self._narrow_peak(sim, n) for n in _followers(sim))), None)
+
+    def _narrow_peak(self, sim: Simulation, index: int) -> str | None:
+        graph, u, name = sim.graph, sim.history.states[0][index], list(sim.fields)[index]
         (peak,) = largest(graph.comm, [u.max(initial=0.0)])
-        if peak <= self.concentration * sim.history.mass / graph.volume:
+        if peak <= self.concentration * sim.history.masses[index] / graph.volume:
             return None
         found = None
         if graph.owned and u[node := u[: graph.owned].argmax()] == peak:
             neighbours = graph.pattern.neighbours[slice(*graph.pattern.row_starts[node : node + 2])]
             if (share := u[neighbours].mean() / peak) < self.neighbour_share:
                 found = (
-                    f"The solution is not resolved at t = {sim.t:.6g}: u peaks at {peak:.4g} at "
-                    f"{place(graph.points[node], sim.mesh.geometry.dim)}, and the neighbouring "
+                    f"The solution is not resolved at t = {sim.t:.6g}: {name} peaks at {peak:.4g} "
+                    f"at {place(graph.points[node], sim.mesh.geometry.dim)}, and the neighbouring "
                     f"nodes hold only {share:.0%} of that. This time depends on the mesh and is "
                     "not a blow-up time. Refine the mesh there to go further."
                 )
         if not largest(graph.comm, [found is not None])[0]:
             return None
         return next(filter(None, graph.comm.allgather(found)))
+
+
+def _followers(sim: Simulation) -> list[int]:
+    """The densities that have taxis, or all densities if none has."""
+    densities = [terms for terms in sim.coefficients.terms if not terms.signed]
+    return [terms.index for terms in [t for t in densities if t.taxis] or densities]

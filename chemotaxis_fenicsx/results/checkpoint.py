@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..fem.graph import NodeGraph
 from ..parallel import collectively, largest, on_root
-from ..simulation import RunResult, Simulation
+from ..simulation import Observer, RunResult, Simulation, State, Stop
 from ..stepping.history import History
-from ..stepping.observer import Observer, Stop
 from ..stepping.stepper import Statistics
 from . import checkpoint_file
-from .identity import check_model, match_nodes, model_signature, node_signature
+from .identity import check_model, match_nodes, node_signature
 
 # Whatever the schedule says, no more than this much computing is ever at risk.
 _LONGEST_INTERVAL = 600.0
-_HISTORY = ("time", "steps", "mass", "gain", "greatest_mass", "proposal")
+_BUDGETS = ("masses", "gains", "greatest")
 
 
 class Checkpoint(Observer):
@@ -32,6 +32,7 @@ class Checkpoint(Observer):
     after the current step, with the reason "interrupted". List it after other output.
     """
 
+    may_steer = False
     lands = False  # So that the result does not depend on how often it is saved.
 
     def __init__(self, path: str | PathLike[str], *, every: float | None = None) -> None:
@@ -79,11 +80,14 @@ class Checkpoint(Observer):
 
     def save(self, sim: Simulation) -> None:
         """Write the checkpoint now."""
-        sim.take_up_changes()
-        graph, history = sim.graph, sim.history
-        header = {key: getattr(history, key) for key in _HISTORY}
-        header |= {"fields": list(sim.fields), "model": model_signature(sim, sim.t)}
-        header |= {"statistics": asdict(sim.statistics)}
+        state = sim.state()
+        graph, history = sim.graph, state.history
+        header: dict[str, Any] = {
+            key: getattr(history, key) for key in ("time", "steps", "proposal")
+        }
+        header |= {key: getattr(history, key).tolist() for key in _BUDGETS}
+        header |= {"fields": list(sim.fields), "model": sim.signature(sim.t)}
+        header |= {"statistics": asdict(state.statistics)}
         nodes = graph.comm.gather(node_signature(graph))
         states = graph.comm.gather(np.array([state[:, : graph.owned] for state in history.states]))
 
@@ -108,13 +112,27 @@ def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
                 ends = np.cumsum([len(part) for part in ours])
                 shares = np.split(states[:, :, order], ends[:-1], axis=2)
         saved = comm.bcast(header)
-        check_model(sim, saved["fields"], saved["model"], saved["time"])
+        check_model(sim, saved, saved["version"])
     except InputError as error:
         raise InputError(f"The checkpoint {path} {error}") from error
     rows = [saved["fields"].index(name) for name in sim.fields]
     past = [np.array([graph.extend(state[row]) for row in rows]) for state in comm.scatter(shares)]
-    values: dict[str, Any] = {key: saved[key] for key in _HISTORY} | {
-        "steps": tuple(saved["steps"])
-    }
-    sim.adopt(History(states=tuple(past), **values))
-    sim.stepper.statistics = Statistics(**saved["statistics"])
+    if saved["version"] == 1:
+        budgets = _budgets_of_format_1(saved, past, rows.index(0), graph)
+    else:
+        budgets = [np.array(saved[key])[rows] for key in _BUDGETS]
+    masses, gains, greatest = budgets
+    steps, proposal = tuple(saved["steps"]), saved["proposal"]
+    history = History(saved["time"], tuple(past), steps, masses, gains, greatest, proposal)
+    sim.restore(State(history, Statistics(**saved["statistics"])))
+
+
+def _budgets_of_format_1(
+    saved: dict[str, Any], past: list[Any], first: int, graph: NodeGraph
+) -> list[Any]:
+    """It had a budget for its first field alone. Those of the others start from their masses."""
+    now, before = (History.fresh(0.0, state, graph) for state in (past[0], past[:2][-1]))
+    masses, gains, greatest = now.masses, now.masses - before.masses, now.greatest
+    masses[first], gains[first] = saved["mass"], saved["gain"]
+    greatest[first] = max(greatest[first], saved["greatest_mass"])
+    return [masses, gains, greatest]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write(
@@ -38,16 +38,16 @@ def read(path: Path) -> tuple[dict[str, Any], NDArray[np.float64], NDArray[np.fl
     with path.open("rb") as stream:
         try:
             with h5py.File(stream, "r") as file:
-                if (version := int(file.attrs["format_version"])) == FORMAT_VERSION:
+                if (version := int(file.attrs["format_version"])) in (1, FORMAT_VERSION):
                     header = json.loads(file["header"][...].tobytes())
                     nodes, states = file["nodes"][...], file["states"][...]
                     shape = (len(header["steps"]) + 1, len(header["fields"]), len(nodes))
                     if states.shape != shape or not np.isfinite(states).all():
                         raise ValueError("its fields are incomplete")
-                    return header, nodes, states
+                    return header | {"version": version}, nodes, states
         except Exception as error:
             raise InputError(f"is damaged, or is no checkpoint: {error}.") from error
     raise InputError(
-        f"has format version {version}, and this release reads version {FORMAT_VERSION}. "
+        f"has format version {version}, and this release reads up to {FORMAT_VERSION}. "
         "Upgrade chemotaxis-fenicsx."
     )

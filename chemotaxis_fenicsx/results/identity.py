@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
+from ..fem.data import switches_in_space
 from ..fem.graph import NodeGraph
-from ..model.pointwise import constants_of
-from ..parallel import total
+from ..schemes.afc.signature import probe_values
 from ..simulation import Simulation
 
-_PROBES = (0.013, 0.41, 1.7, 37.0)
-_TERMS = ("time_scale", "diffusion", "production", "decay", "reaction")
+type Samples = dict[str, list[float] | None]
 
 
 def node_signature(graph: NodeGraph) -> NDArray[np.float64]:
@@ -41,45 +39,50 @@ def match_nodes(saved: NDArray[np.float64], ours: NDArray[np.float64]) -> NDArra
     return order
 
 
-def model_signature(sim: Simulation, time: float) -> dict[str, list[float] | None]:
-    """Weighted means of each coefficient at a few states, and of each source at a few times.
-
-    One that holds the user's Functions or Constants is None: those may change at any step.
-    """
-    graph, system = sim.graph, sim.stepper.system
-    coefficients = system.coefficients
-    position = graph.points[: graph.owned] / graph.volume ** (1 / sim.mesh.topology.dim)
-    weights = (2 + np.sin(position @ (1.1, 2.3, 3.7))) / graph.volume
-
-    def mean(integrals: Any) -> float:
-        return float(weights @ np.nan_to_num(integrals, posinf=0.0, neginf=0.0))
-
-    def is_fixed(expression: Any, own: list[Any]) -> bool:
-        leaves = [*extract_coefficients(expression), *constants_of(expression)]
-        return all(any(leaf is known for known in own) for leaf in leaves)
-
-    ranks = [sorted(sim.fields).index(name) for name in sim.fields]
-    states = [[np.float64(probe * 1.3**rank) for rank in ranks] for probe in _PROBES]
-    local: dict[str, list[float] | None] = {}
-    for equation in system.equations:
-        parts = {term: getattr(equation.terms, term) for term in _TERMS}
-        if equation.index > 0:
-            parts["sensitivity"] = coefficients.sensitivities[equation.index - 1]
-        for term, part in parts.items():
-            nodal = (graph.mass * coefficients(part, state) for state in states)
-            means = [mean(integrals[: graph.owned]) for integrals in nodal]
-            fixed = all(is_fixed(datum, []) for datum in part.data)
-            local[f"{term} of {equation.name}"] = means if fixed else None
-        key, source = f"source of {equation.name}", equation.source
-        local[key] = [0.0, 0.0] if source is None else None
-        if source is not None and is_fixed(source.expression, [source.time]):
-            local[key] = [mean(source.at(t)) for t in (time, 0.7 * time + 0.013)]
-    return {key: means and total(graph.comm, means).tolist() for key, means in local.items()}
-
-
-def check_model(sim: Simulation, fields: list[str], saved: dict[str, Any], time: float) -> None:
+def check_model(sim: Simulation, header: dict[str, Any], version: int) -> None:
+    """Refuse a simulation whose model is not that of a checkpoint's header."""
+    fields, saved = header["fields"], header["model"]
     if sorted(fields) != sorted(sim.fields):
         raise InputError(f"is from another model: it has the fields {', '.join(fields)}.")
-    for term, ours in model_signature(sim, time).items():
-        if ours and saved[term] and not np.allclose(ours, saved[term], rtol=1e-9, atol=0):
+    ours, noise = sim.signature(header["time"]), dict[str, Any]()
+    if version == 1:
+        saved, noise = _from_format_1(sim, fields, saved)
+    for term in ours | saved:
+        new, old = ours.get(term, [0.0] * 4), saved.get(term, [0.0] * 4)
+        if new is None or old is None:
+            continue
+        if len(new) != len(old) or not np.allclose(new, old, rtol=1e-9, atol=noise.get(term, 0)):
             raise InputError(f"is from another model: the {term} differs.")
+
+
+def _from_format_1(
+    sim: Simulation, fields: list[str], saved: Samples
+) -> tuple[Samples, dict[str, Any]]:
+    """Today's samples from those of format 1, and the round-off that this adds to them.
+
+    There the first field followed all others, and a reaction had three parts.
+    """
+    first, samples, noise = fields[0], dict(saved), {}
+    for name in fields:
+        rest, production, decay = (
+            samples.pop(f"{part} of {name}") for part in ("reaction", "production", "decay")
+        )
+        samples[key := f"reaction of {name}"] = None
+        if rest and production and decay:
+            made = np.multiply(production, probe_values(fields, first))
+            parts = np.array([rest, made, -np.multiply(decay, probe_values(fields, name))])
+            samples[key], noise[key] = parts.sum(axis=0).tolist(), 1e-9 * abs(parts).sum(axis=0)
+            if name != first and any(decay) and not all(rest) and any(rest):
+                samples[key] = None  # A part with no value at a probe was stored as zero.
+        if name != first:
+            samples[f"sensitivity of {first} to {name}"] = samples.pop(f"sensitivity of {name}")
+    # It read a condition on x at the nodes, and not within each cell.
+    for terms in sim.coefficients.terms:
+        named = {"time_scale": terms.time_scale, "diffusion": terms.diffusion[0]}
+        keys = {
+            f"{k} of {terms.name}": p for k, p in (named | {"reaction": terms.reaction}).items()
+        }
+        for other, chi in terms.taxis.items():
+            keys[f"sensitivity of {terms.name} to {sim.coefficients.names[other]}"] = chi
+        samples |= {k: None for k, p in keys.items() if any(map(switches_in_space, p.data))}
+    return samples, noise

@@ -8,8 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..parallel import collectively, on_root
-from ..simulation import RunResult, Simulation
-from ..stepping.observer import Observer
+from ..simulation import Observer, RunResult, Simulation
 from .index import Index, read_index
 from .table import append_row, drop_rows_after
 from .vtk import write_frame
@@ -21,6 +20,8 @@ def _round_off(time: float) -> float:
 
 class _Series(Observer):
     """Records each scheduled time once, and the final time, over any number of runs."""
+
+    may_steer = False
 
     def __init__(self, path: str | PathLike[str], *, resume: bool = False, **schedule: Any) -> None:
         super().__init__(**schedule)

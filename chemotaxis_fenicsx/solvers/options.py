@@ -60,7 +60,8 @@ def in_database(prefix: str, options: Mapping[str, Any]) -> Iterator[set[str]]:
         for key, value in options.items():
             database[key] = value
         yield read
-        read.update(key for key in options if database.used(key))
+        # Unlike the other methods, `used` does not put the prefix before a name.
+        read.update(key for key in options if PETSc.Options().used(prefix + key))
     finally:
         for key in options:
             del database[key]

@@ -1,11 +1,13 @@
 """The fixed-point iteration of a step, with Anderson acceleration."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..parallel import total
-from ..schemes.afc.system import Balance, System
 from ..settings import StepFailure
+from .problem import FixedPoint
 
 # The iteration has stalled when this many sweeps have not halved its best change.
 _PATIENCE = 40
@@ -18,9 +20,9 @@ class Anderson:
     ever the input of a sweep, and what is accepted is an output.
     """
 
-    def __init__(self, system: System, depth: int) -> None:
+    def __init__(self, system: FixedPoint[Any], depth: int) -> None:
         self._system, self._depth = system, depth
-        fields, graph = len(system.equations), system.graph
+        fields, graph = len(system.correction), system.graph
         self._image_steps = np.empty((depth, fields * graph.size))
         self._change_steps = np.empty((depth, fields * graph.owned))
         self._gram = np.zeros((depth, depth))
@@ -57,14 +59,14 @@ class Anderson:
         self._system.project(state)
 
 
-class Picard:
+class Picard[Result]:
     """Sweeps until the relative change, and the repair, are within the tolerance."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: FixedPoint[Result]) -> None:
         self._system = system
         self._anderson = Anderson(system, system.settings.anderson_depth)
 
-    def solve(self, state: NDArray[np.float64]) -> Balance:
+    def solve(self, state: NDArray[np.float64]) -> Result:
         """Turn the guess `state` into the solution of the posed step."""
         system, settings = self._system, self._system.settings
         system.project(state)
@@ -72,7 +74,7 @@ class Picard:
         best, best_at = np.inf, 0
         for iteration in range(1, settings.max_iterations + 1):
             change = system.sweep(state)
-            if change <= settings.tol and (balance := system.close_budget(state)):
+            if change <= system.tol and (balance := system.accept(state)):
                 return balance
             if change < best / 2:
                 best, best_at = change, iteration
@@ -81,8 +83,8 @@ class Picard:
             if change > 0.1 and iteration < 10:  # This far from the solution, mixing misleads.
                 self._anderson.restart()
             self._anderson.mix(state)
-        what = "the relative change" if change > settings.tol else "the error in mass or sign"
-        size = f" ({change:.2g})" if change > settings.tol else ""
+        what = "the relative change" if change > system.tol else "the error in mass or sign"
+        size = f" ({change:.2g})" if change > system.tol else ""
         raise StepFailure(
-            f"after {iteration} iteration(s) {what}{size} was above tol = {settings.tol:g}"
+            f"after {iteration} iteration(s) {what}{size} was above tol = {system.tol:g}"
         )

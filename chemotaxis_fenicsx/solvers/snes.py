@@ -5,22 +5,22 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..errors import InputError
-from ..schemes.afc.system import Balance, System
 from ..settings import StepFailure
 from .options import in_database, petsc_cause
 from .picard import Picard
+from .problem import FixedPoint
 
 _REASONS = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 
 
-class Snes:
+class Snes[Result]:
     """Solves x - G(x) = 0 for the fixed-point map G, with each field scaled to size one.
 
     This is the residual of the scheme, preconditioned by its M-matrix. Newton-type methods
     run matrix-free. Their iterates can be negative, so Picard takes the last sweep.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: FixedPoint[Result]) -> None:
         self._system, self._picard = system, Picard(system)
         graph, settings = system.graph, system.settings
         self._unknowns = PETSc.Vec().createMPI((system.correction.size, None), comm=graph.comm)
@@ -51,7 +51,7 @@ class Snes:
         except PETSc.Error as error:
             raise InputError(f"petsc_options: {petsc_cause(error)}") from error
 
-    def solve(self, state: NDArray[np.float64]) -> Balance:
+    def solve(self, state: NDArray[np.float64]) -> Result:
         """Turn the guess `state` into the solution of the posed step."""
         system, owned = self._system, self._system.graph.owned
         system.project(state)

@@ -1,46 +1,99 @@
 """BDF2 as a backward Euler step from an extrapolated start, limited to keep sign and mass."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..fem.graph import NodeGraph
-from ..parallel import largest, total
+from ..parallel import largest, on_any, total
+from ..schemes.afc.system import System
 from .history import History
 
+type Array = NDArray[np.float64]
 
-def bdf2_start(
-    history: History, step: float, graph: NodeGraph, keep_sign: bool, capacity: float
-) -> tuple[NDArray[np.float64], float, float]:
-    """The start, the implicit step, and the mass that the start has gained over the last state.
+# A field that feeds on itself never recovers from an exact zero, so its start keeps this share.
+_SEED = 0.1
+
+
+def _theta(history: History, step: float) -> float:
+    ratio = step / history.steps[0]
+    return ratio**2 / (1 + 2 * ratio)
+
+
+def bdf2_start(history: History, step: float, system: System) -> tuple[Array, float, Array] | None:
+    """The start, the implicit step, and the masses that the start has gained over the last state.
 
     With r = step / last step, BDF2 is w - step (1 + r) / (1 + 2r) w_t = w_n + theta (w_n - w_n-1)
-    and theta = r^2 / (1 + 2r).
+    and theta = r^2 / (1 + 2r). None if the start would overfill a space that fields share.
     """
-    ratio = step / history.steps[0]
-    theta = ratio**2 / (1 + 2 * ratio)
+    graph, theta, ratio = system.graph, _theta(history, step), step / history.steps[0]
     now, before = history.states[:2]
-    start = now + theta * (now - before)
-    gain = theta * history.gain
-    if keep_sign:
+    start, gains = now + theta * (now - before), theta * history.gains
+    if system.settings.keeps_sign:
+        tops = np.full(len(now), np.inf)
+        for crowd in (crowd for crowd in system.crowds if crowd.is_plain):
+            tops[[*crowd.weights]] = crowd.capacity
+        terms = system.coefficients.terms
+        floors = [_SEED * w if t.rate_varies else 0.0 for t, w in zip(terms, now, strict=True)]
+        below = [
+            (floor - row).max(initial=0) if np.ndim(floor) else -row.min(initial=0)
+            for floor, row in zip(floors, start, strict=True)
+        ]
+        above = [rows.max(axis=1, initial=0) - tops for rows in (now, start)]
         signed, crosses, overfull, overflows = (
-            largest(
-                graph.comm,
-                [-now.min(axis=1, initial=0), -start.min(axis=1, initial=0)]
-                + [rows.max(axis=1, initial=0) - capacity for rows in (now, start)],
-            )
-            > 0
+            largest(graph.comm, [-now.min(axis=1, initial=0), below, *above]) > 0
         )
-        for index in range(len(now)):
-            floor = -np.inf if signed[index] else 0.0
-            top = capacity if index == 0 and not overfull[0] else np.inf
-            if (floor == 0 and crosses[index]) or (np.isfinite(top) and overflows[0]):
-                start[index], shortfall = _limit(now[index], start[index], floor, top, graph)
-                gain += shortfall if index == 0 else 0.0
-    return start, step * (1 + ratio) / (1 + 2 * ratio), gain
+        for n in range(len(now)):
+            floored = not (signed[n] or terms[n].signed)
+            if (floored and crosses[n]) or (overflows[n] and not overfull[n]):
+                bounds = (floors[n] if floored else -np.inf, np.inf if overfull[n] else tops[n])
+                start[n], shortfall = _limit(now[n], start[n], *bounds, graph)
+                gains[n] += shortfall
+                # Mass that a reaction has moved to another field would then be there twice.
+                if abs(shortfall) > 1e-12 * history.greatest[n] and terms[n].index in _feeders(
+                    system
+                ):
+                    return None
+        for crowd in (crowd for crowd in system.crowds if not crowd.is_plain):
+            fills = [crowd.fill(state).max(initial=0) for state in (now, start)]
+            was, would_be = largest(graph.comm, fills)
+            if was <= 1 + 1e-13 < would_be:
+                return None
+    return start, step * (1 + ratio) / (1 + 2 * ratio), gains
+
+
+def _feeders(system: System) -> set[int]:
+    """The fields that enter the reaction of another."""
+    return {n for terms in system.coefficients.terms for n in terms.slopes if n != terms.index}
+
+
+def trend_has_ended(history: History, step: float, system: System) -> bool:
+    """Whether a nonlinear reaction made the last change somewhere, and has mostly ceased.
+
+    Such a reaction is stiff for this step. BDF2 would carry its trend on past the state at which
+    it rests, perhaps to one from which there is no way back.
+    """
+    now, before = history.states[:2]
+    graph, theta, ended = system.graph, _theta(history, step), False
+    watched = [e for e in system.equations if e.terms.rate_varies and e.least_time_scale > 0]
+    for equation in watched:
+        n = equation.index
+        change = now[n] - before[n]
+        with np.errstate(all="ignore"):
+            old, new = (
+                history.steps[0] * equation.reaction.value(state) / equation.time_scale / change
+                for state in (before, now)
+            )
+        matters = theta * abs(change) > 1e-3 * abs(now[n])
+        matters &= abs(change) > 1e-6 * history.greatest[n] / graph.volume
+        # In a reaction alone the rate falls from `old` to about 1, in units of the last change.
+        ended = ended or bool(np.any(matters & (new > 0.5) & (new < 1.5) & (new < 0.6 * old)))
+    return bool(watched) and on_any(graph.comm, ended)
 
 
 def _limit(
-    now: NDArray[np.float64], start: NDArray[np.float64], floor: float, top: float, graph: NodeGraph
+    now: NDArray[np.float64], start: NDArray[np.float64], floor: Any, top: float, graph: NodeGraph
 ) -> tuple[NDArray[np.float64], float]:
     """Shorten the extrapolation where it would leave [floor, top], and rebalance its mass.
 

@@ -1,31 +1,47 @@
 """The last few states of a run, and the polynomials through them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..fem.graph import NodeGraph
 from ..solvers.vectors import combine
 
 DEPTH = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class History:
     """Newest first. Nothing writes to a state once it is here, so to undo is to keep a copy."""
 
     time: float
     states: tuple[NDArray[np.float64], ...]
     steps: tuple[float, ...]  # steps[n] led to states[n].
-    mass: float  # What the budget says that the mass is.
-    gain: float = 0.0  # The change of `mass` in the last step.
-    greatest_mass: float = 0.0  # Of the earlier states.
+    masses: NDArray[np.float64]  # What the budget says that the mass of each field is.
+    gains: NDArray[np.float64]  # The change of `masses` in the last step.
+    greatest: NDArray[np.float64]  # The greatest integral of each field's size so far.
     proposal: float = 0.0  # The size of the next adaptive step, once there is one.
 
-    def advanced(self, state: NDArray[np.float64], step: float, gain: float) -> "History":
+    @classmethod
+    def fresh(cls, time: float, state: NDArray[np.float64], graph: NodeGraph) -> "History":
+        """A history with no past, whose budgets start from the masses of `state`."""
+        masses, sizes = (np.array([*map(graph.integral, rows)]) for rows in (state, abs(state)))
+        return cls(time, (state,), (), masses, np.zeros(len(state)), sizes)
+
+    def without_past(self) -> "History":
+        return replace(self, states=self.states[:1], steps=(), gains=0 * self.gains)
+
+    def advanced(
+        self,
+        state: NDArray[np.float64],
+        step: float,
+        gains: NDArray[np.float64],
+        sizes: NDArray[np.float64],
+    ) -> "History":
         states, steps = (state, *self.states)[:DEPTH], (step, *self.steps)[: DEPTH - 1]
-        greatest = max(self.greatest_mass, abs(self.mass))
-        return History(self.time + step, states, steps, self.mass + gain, gain, greatest)
+        greatest = np.maximum(self.greatest, sizes)
+        return History(self.time + step, states, steps, self.masses + gains, gains, greatest)
 
     def weights(self, step: float, degree: int) -> NDArray[np.float64]:
         """Lagrange weights that extrapolate by `step` from the last `degree` + 1 states."""

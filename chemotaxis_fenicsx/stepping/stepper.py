@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from ..errors import SolverError
 from ..parallel import largest
-from ..schemes.afc.system import System
+from ..schemes.afc.system import Partial, System
 from ..settings import StepFailure
 from ..solvers.picard import Picard
 from ..solvers.snes import Snes
 from ..solvers.vectors import magnitude
-from .bdf2 import bdf2_start
+from .bdf2 import bdf2_start, trend_has_ended
 from .history import History
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
@@ -40,26 +40,35 @@ class Stepper:
         self._solver = Snes(system) if self.settings.solver == "snes" else Picard(system)
         self.statistics = Statistics()
         self.repair = 0.0  # Of the last attempt that succeeded.
+        self.order = 1  # Of the last attempt.
         self._sweeps = 0  # Of the last attempt.
         self._degree = 0
 
-    def order(self, history: History, step: float) -> int:
-        """The order of the next step. Without a usable past it is backward Euler."""
-        usable = history.steps and step <= _GREATEST_RATIO * history.steps[0]
-        return self.settings.time_order if usable else 1
+    def _pose(self, history: History, step: float, tol: float | None) -> NDArray[np.float64]:
+        """Pose a step, and return the masses that its start has gained over the last state.
 
-    def attempt(self, history: History, step: float) -> History:
+        Without a past that can be trusted it is backward Euler. Adaptive steps, which bring
+        their own `tol`, find out from their error whether it can.
+        """
+        system, posed = self.system, None
+        usable = history.steps and step <= _GREATEST_RATIO * history.steps[0]
+        if (
+            self.settings.time_order == 2
+            and usable
+            and (tol or not trend_has_ended(history, step, system))
+        ):
+            posed = bdf2_start(history, step, system)
+        self.order = 1 if posed is None else 2
+        start, implicit, gains = posed or (history.states[0], step, np.zeros(len(history.masses)))
+        gains[system.conserved] = 0.0  # The budget is a constant, so round-off cannot pile up.
+        masses, time = history.masses + gains, history.time + step
+        system.begin(start, implicit, time, masses, history.greatest, tol or self.settings.tol)
+        return gains
+
+    def attempt(self, history: History, step: float, tol: float | None = None) -> History:
         """One step, or a `StepFailure`."""
-        system, graph = self.system, self.system.graph
-        start, implicit, gain = history.states[0], step, 0.0
-        if self.order(history, step) == 2:
-            keep_sign = self.settings.keeps_sign
-            start, implicit, gain = bdf2_start(history, step, graph, keep_sign, system.capacity)
-        if system.is_conservative:
-            gain = 0.0  # The budget is a constant, so round-off cannot pile up against it.
-        system.begin(
-            start, implicit, history.time + step, history.mass + gain, history.greatest_mass
-        )
+        system = self.system
+        gains = self._pose(history, step, tol)
         state = self._predict(history, step)
         before, linear_before = system.sweeps, system.linear_iterations
         try:
@@ -71,7 +80,7 @@ class Stepper:
             self.statistics.linear_iterations += system.linear_iterations - linear_before
         self.repair = balance.repair
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
-        return history.advanced(state, step, gain + balance.gain)
+        return history.advanced(state, step, gains + balance.gains, balance.sizes)
 
     def _predict(self, history: History, step: float) -> NDArray[np.float64]:
         """Extrapolate in time, to the degree at which the terms of the series stop shrinking."""
@@ -115,15 +124,16 @@ class Stepper:
             f"halving(s): {failure}. The state is that at t = {time:.6g}."
         )
 
-    def equilibrate(self, state: NDArray[np.float64], time: float, indices: list[int]) -> None:
-        """Solve the elliptic signals `indices` in place, with the other fields held fixed."""
-        system, everything = self.system, self.system.active
-        system.active = [system.equations[index] for index in indices]
+    def equilibrate(self, state: NDArray[np.float64], time: float) -> None:
+        """Solve for the elliptic fields in place, with the other fields held fixed."""
+        system, none = self.system, np.zeros(len(state))
+        elliptic = [terms for terms in system.coefficients.terms if terms.time_scale.is_zero]
+        if not elliptic:
+            return
         try:
-            system.begin(state.copy(), 1.0, time, 0.0)
+            system.begin(state.copy(), 1.0, time, none, none, self.settings.tol)
             with np.errstate(all="ignore"):
-                Picard(system).solve(state)
+                Picard(Partial(system, [terms.index for terms in elliptic])).solve(state)
         except StepFailure as failure:
-            raise SolverError(f"The initial signal could not be found: {failure}.") from None
-        finally:
-            system.active = everything
+            names = ", ".join(terms.name for terms in elliptic)
+            raise SolverError(f"The initial {names} could not be found: {failure}.") from None

@@ -6,187 +6,211 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, SolverError
+from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.loads import Load
 from ...fem.nodal import refuse_where
-from ...parallel import largest
+from ...model.terms import Terms
+from ...parallel import largest, on_any, total
 from ...settings import Settings, StepFailure
 from ...solvers.linear import LinearSolver
 from ...solvers.options import UserOptions
 from ...solvers.vectors import weighted_magnitude
 from . import assembly
-from .coefficients import Coefficients
+from .crowd import Crowd
 from .fluxes import Fluxes, Limiter
+from .reaction import ZERO, Reaction, nodal
 
-# Below this size a field has too few digits left for a relative tolerance.
-NEGLIGIBLE = 1e-280
+type Array = NDArray[np.float64]
 
 # The residual decides the solution, so near it a matrix that is this many sweeps old will do.
 _OLDEST_MATRIX = 32
-
-_ZERO, _ONE = np.zeros(1), np.ones(1)
-
-
-def _nodal(values: Any) -> NDArray[np.float64]:
-    return np.atleast_1d(np.asarray(values, dtype=np.float64))
+# A reaction this many times faster than the step can make a correction small but not final.
+_STIFF = 10.0
 
 
 class Equation:
-    """Row `index` of the state: the cells if it is 0, else a signal.
+    """Row `terms.index` of the state.
 
     `floor` and `top` are the bounds that the scheme guarantees for the current data.
     """
 
     def __init__(
         self,
-        name: str,
-        index: int,
+        terms: Terms,
         graph: NodeGraph,
         coefficients: Coefficients,
         limiter: Limiter,
         settings: Settings,
         options: UserOptions,
     ) -> None:
-        self.name, self.index, self.terms = name, index, coefficients.terms[index]
+        self.terms, self.name, self.index = terms, terms.name, terms.index
         self._graph, self._coefficients, self._settings = graph, coefficients, settings
-        self._fluxes = Fluxes(graph, limiter, settings)
-        self.linear = LinearSolver(
-            name, graph, options, symmetric=index > 0 and not graph.obtuse_share
-        )
-        source = self.terms.source
-        self.source = None if source is None else Load(self.terms.source_name, source, graph)
+        self.reaction = Reaction(terms, coefficients, graph)
+        self.fluxes = Fluxes(terms, graph, coefficients, limiter, settings)
+        self.source = None if terms.source.is_zero else Load(terms.source, coefficients.time, graph)
         self._residual = np.empty(graph.size)
+        self.residual = self._residual[: graph.owned]
         self._per_mass = 1 / graph.mass[: graph.owned]
-        self._version = self._matrix_age = 0
+        self._version, self._matrix_age = -1, 0
         self._assembled_step: float | None = None
-        self.load: NDArray[np.float64] | None = None
-        self.floor, self.top = -np.inf, np.inf
+        self._stiff: tuple[Any, Any] | None = None
+        self.time_scale, self.least_time_scale, self.has_mean_zero = ZERO, 0.0, False
+        self.has_uniform_time_scale = False
+        self.start, self.step = ZERO, 0.0
+        self.load: Array | None = None
+        self.floor, self.top, self._signed_data = -np.inf, np.inf, True
+        self.crowd: Crowd | None = None
+        self.read_coefficients()
+        # Only the consistent mass matrix ties the nodes of an immobile field to each other.
+        self.linear = None
+        if terms.moves or (settings.scheme == "galerkin" and self.source is not None):
+            self.linear = LinearSolver(self.name, graph, options, self.fluxes.is_symmetric)
 
-    def begin(self, start: NDArray[np.float64], step: float, time: float, capacity: float) -> None:
-        """Pose time_scale (w - start) = step * (the rest of the equation at `time`)."""
-        graph, owned = self._graph, self._graph.owned
-        self.start, self.step = start, step
-        if self._version != self._coefficients.version:
-            self._read_coefficients()
+    def read_coefficients(self) -> None:
+        value, terms, graph = self._coefficients, self.terms, self._graph
+        if self._version == (version := value.version_of(terms.parts)):
+            return
+        self._version, self._assembled_step = version, None
+        if not terms.time_scale.is_nonlinear:
+            self.time_scale = nodal(scale := value(terms.time_scale))
+            self.has_uniform_time_scale = np.ndim(scale) == 0
+            self.least_time_scale = -largest(graph.comm, [-self.time_scale.min(initial=np.inf)])[0]
+        self.reaction.read()
+        self.fluxes.read()
+        if terms.time_scale.is_zero and (self.reaction.is_affine or self.index not in terms.slopes):
+            self.has_mean_zero = not on_any(graph.comm, self.reaction.decay.any())
+        if self.has_mean_zero and not (terms.signed and terms.moves):
+            raise InputError(
+                f'"{self.name}" has time scale 0 and nothing that removes it, so its level is not '
+                "determined. Let it decay or, if it diffuses, set signed to true for mean zero."
+            )
+
+    def read_source(self) -> None:
         if self.source is not None:
-            self.load = self.source.at(time)
-        load = _ZERO if self.load is None else self.load
+            self.load = self.source.values()
+
+    def begin(self, start: Array, step: float, time: float) -> None:
+        """Pose time_scale (w - start) = step * (the rest of the equation at `time`)."""
+        graph = self._graph
+        self.start, self.step = start, step
+        self.read_coefficients()
         given = start
+        self.read_source()
         if self.load is not None:
-            given = (graph.mass * self._time_scale * start)[:owned] + step * load
-        bounded = np.isfinite(capacity) and self._settings.keeps_sign
-        overfull = not bounded or start.max(initial=0) > capacity or load.max(initial=0) > 0
-        broken, signed, overfull = largest(
-            graph.comm, [not np.isfinite(load).all(), given.min(initial=0.0) < 0, overfull]
-        )
+            given = (graph.mass * self.time_scale * start)[: graph.owned] + step * self.load
+        broken = self.load is not None and not np.isfinite(self.load).all()
+        broken, negative = largest(graph.comm, [broken, given.min(initial=0.0) < 0])
         if broken:
-            raise SolverError(f"{self.terms.source_name} is not finite at t = {time:.6g}.")
-        self._signed_data = bool(signed) or not self._settings.keeps_sign
+            raise SolverError(f"{self.terms.source.name} is not finite at t = {time:.6g}.")
+        self._signed_data = bool(negative) or self.terms.signed or not self._settings.keeps_sign
         self.floor = -np.inf if self._signed_data else 0.0
-        self.top = np.inf if overfull else capacity
 
-    def _read_coefficients(self) -> None:
-        value, terms = self._coefficients, self.terms
-        self._version, self._assembled_step = value.version, None
-        self._time_scale = _nodal(value(terms.time_scale))
-        least_here = self._time_scale.min(initial=np.inf)
-        self.least_time_scale = -largest(self._graph.comm, [-least_here])[0]
-        self._production = _nodal(value(terms.production))
-        self._decay = _nodal(value(terms.decay))
-        if not terms.diffusion.is_nonlinear:
-            self._fluxes.set_diffusion(value(terms.diffusion))
-        if self.index > 0:
-            self._fluxes.settle_without_drift()
-        self._is_linear = self._fluxes.only_diffusion and value.slopes[self.index].is_zero
+    @property
+    def has_inertia(self) -> bool:
+        return self.least_time_scale > 0 or self.terms.time_scale.is_nonlinear
 
-    def correct(
-        self,
-        state: NDArray[np.float64],
-        correction: NDArray[np.float64],
-        scale: float,
-        cells_signed: bool,
-    ) -> None:
-        """Freeze the coefficients at `state`, solve, and write the change to `correction`."""
+    def bound(self, crowd: Crowd | None) -> None:
+        """Keep to the bound of a crowd in this step."""
+        plain = crowd is not None and crowd.is_plain
+        self.top = crowd.capacity if crowd is not None and plain else np.inf
+        self.crowd = None if plain else crowd
+
+    def find_residual(self, state: Array, coupled: bool = False) -> float:
+        """Freeze the coefficients at `state`. Returns the largest `residual` per unit mass."""
         graph, terms, w = self._graph, self.terms, state[self.index]
-        residual = self._residual[: graph.owned]
-        negative_diffusion = False
-        if terms.diffusion.is_nonlinear:
-            diffusion = self._coefficients(terms.diffusion, state)
-            signed_scheme = self._settings.scheme == "galerkin"
-            negative_diffusion = not signed_scheme and np.min(diffusion, initial=0) < 0
-            self._fluxes.set_diffusion(diffusion)
-        drains = self._start_residual(state) or (cells_signed and not terms.production.is_zero)
-        if self.index == 0:
-            self._fluxes.update_drift(self._coefficients, state, self.top)
-        self._fluxes.add_to_residual(w, self.step, self.top, self._residual)
+        negative = self.fluxes.update(state, self.top, self.crowd)
+        if terms.time_scale.is_nonlinear:
+            self.time_scale = nodal(self._coefficients(terms.time_scale, state))
+            negative = negative or bool(self.time_scale.min(initial=0.0) < 0)
+        lumped = (self.time_scale, *self.reaction.split(state, coupled))
+        assembly.lumped_residual(graph.mass, w, self.start, self.step, *lumped, self._residual)
+        if self.linear is not None or coupled:
+            self.fluxes.add_to_residual(w, self.step, self.top, self._residual)
         if self.load is not None:
-            residual += self.step * self.load
-
-        size, drains, negative_diffusion = largest(
-            graph.comm, [weighted_magnitude(residual, self._per_mass), drains, negative_diffusion]
-        )
-        if negative_diffusion:
-            raise StepFailure(f"{terms.diffusion.name} became negative")
+            self.residual += self.step * self.load
+        if self.has_mean_zero:
+            surplus = total(graph.comm, [self.residual.sum()])[0] / graph.volume
+            self.residual -= surplus * graph.mass[: graph.owned]
+        size = weighted_magnitude(self.residual, self._per_mass)
+        size, drains, negative = largest(graph.comm, [size, self.reaction.drains, negative])
+        if negative:
+            varying = (p.name for p in (terms.diffusion[0], terms.time_scale) if p.is_nonlinear)
+            raise StepFailure(f"{' or '.join(varying)} became negative")
         if not np.isfinite(size):
             raise StepFailure(self._not_finite(state))
         self.floor = -np.inf if drains or self._signed_data else 0.0
+        return size
+
+    def correct(self, state: Array, correction: Array, allowed: float) -> None:
+        """Write a correction. An error of the size `allowed` needs no more than a rough one."""
+        size, linear = self.find_residual(state), self.linear
         if size < 1e-300:
             correction.fill(0.0)
-            return
-        # For an M-matrix, residual / (time_scale m_i) bounds the error of the iterate.
-        bound = self._settings.tol * scale * self.least_time_scale
-        settled, near = (self.linear.can_smooth and size <= n * bound for n in (1, 100))
-        self._matrix_age += 1
-        current = self._is_linear or (near and self._matrix_age <= _OLDEST_MATRIX)
-        if not (current and self._assembled_step == self.step):
-            self._assemble(state)
-        if settled:
-            self.linear.smooth(residual, correction)
+        elif linear is None:
+            np.divide(self.residual, self._diagonal(state)[: len(correction)], out=correction)
+            correction[self.residual == 0] = 0.0
         else:
-            self.linear.solve(residual, correction, size, self.step)
+            # For an M-matrix, residual / (time_scale m_i) bounds the error of the iterate.
+            bound = allowed * self.least_time_scale
+            settled, near = (linear.can_smooth and size <= n * bound for n in (1, 100))
+            self._matrix_age += 1
+            current = self._has_fixed_matrix or (near and self._matrix_age <= _OLDEST_MATRIX)
+            if not (current and self._assembled_step == self.step):
+                self.write_matrix(state, self._diagonal(state), linear.values)
+                linear.matrix.assemble()
+                self._assembled_step, self._matrix_age = self.step, 0
+            if settled:
+                linear.smooth(self.residual, correction)
+            else:
+                linear.solve(self.residual, correction, size, self.step)
+        if self.has_mean_zero:
+            graph = self._graph
+            correction -= (
+                graph.integral(state[self.index, : graph.owned] + correction) / graph.volume
+            )
 
-    def _not_finite(self, state: NDArray[np.float64]) -> str:
+    @property
+    def _has_fixed_matrix(self) -> bool:
+        steady = self.reaction.is_affine or self.index not in self.terms.slopes
+        return steady and self.fluxes.only_diffusion and not self.terms.time_scale.is_nonlinear
+
+    def write_matrix(self, state: Array, diagonal: Array, values: Array) -> None:
+        """Write the CSR values for the last residual, with `diagonal` as the lumped terms."""
+        self.fluxes.write_matrix(state[self.index], self.step, self.floor == 0.0, diagonal, values)
+        if self.has_mean_zero:  # The residual has no part along the constants that this fixes.
+            values[self._graph.pattern.diagonal_slots] *= 1 + 1e-12
+
+    def _diagonal(self, state: Array) -> Array:
+        damping, newton = self.reaction.damping(state)
+        inertia = self.time_scale + self.step * damping
+        self._stiff = None
+        if self.least_time_scale > 0 and not self.reaction.is_affine:
+            stiffness = inertia / self.time_scale
+            if stiffness.max(initial=0.0) > _STIFF:
+                self._stiff = stiffness, inertia / (self.time_scale + self.step * newton)
+        return self._graph.mass * inertia
+
+    def hidden_error(self, w: Array, correction: Array, scale: float) -> float:
+        """The error that a stiff reaction may hide behind a small correction.
+
+        A damping above Newton's shortens the correction by their ratio. And a node that rises
+        from almost nothing, where saturating uptake is steepest, may still be far from its end.
+        """
+        if self._stiff is None:
+            return 0.0
+        stiffness, shortening = (values[: len(w)] for values in self._stiff)
+        rise = np.maximum(correction, 0.0)
+        climbing = np.fmin(rise * stiffness, 1e-6 * scale * rise / abs(w))
+        return float(np.fmax(abs(correction) * shortening, climbing).max(initial=0.0))
+
+    def _not_finite(self, state: Array) -> str:
         """Name the coefficient that has no value at a finite state, if there is one."""
-        parts = [self.terms.diffusion, self.terms.reaction, *self._coefficients.sensitivities]
         try:
-            for part in parts:
+            for part in self.terms.coefficients:
                 values = self._coefficients(part, state) + 0 * state[0]
                 bad = ~np.isfinite(values) & np.isfinite(state).all(axis=0)
                 refuse_where(self._graph, part.name, values, bad, "It must be finite, also at 0")
         except InputError as error:
             return str(error)
         return f"a value in the equation for {self.name} is not finite"
-
-    def _start_residual(self, state: NDArray[np.float64]) -> bool:
-        """Write the lumped terms. Returns whether the reaction drains a node that is empty."""
-        w, reaction = state[self.index], self.terms.reaction
-        supply, rate, drains = state[0], self._production, False
-        if not reaction.is_zero:
-            supply, rate = _nodal(self._coefficients(reaction, state)), _ONE
-            empty = [np.float64(0) if i == self.index else row for i, row in enumerate(state)]
-            when_empty = np.fmin(self._coefficients(reaction, empty), 0.0)
-            drains, self._loss = bool(np.any(when_empty < 0)), when_empty - supply
-        terms = (self._time_scale, supply, rate, self._decay)
-        assembly.lumped_residual(self._graph.mass, w, self.start, self.step, *terms, self._residual)
-        return drains
-
-    def _assemble(self, state: NDArray[np.float64]) -> None:
-        decay = self._decay if self.terms.reaction.is_zero else self._decay + self._damping(state)
-        diagonal = self._graph.mass * (self._time_scale + self.step * decay)
-        w, patankar = state[self.index], self.floor == 0.0
-        self._fluxes.write_matrix(w, self.step, patankar, diagonal, self.linear.values)
-        self.linear.matrix.assemble()
-        self._assembled_step, self._matrix_age = self.step, 0
-
-    def _damping(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The rate sigma in f(w_new) ~ f(w) - sigma (w_new - w). It leaves the limit as it is.
-
-        sigma >= loss / w keeps the right side non-negative, and sigma >= -f' makes the
-        iteration converge like Newton's where the reaction is stiff.
-        """
-        w = state[self.index]
-        slope = self._coefficients(self._coefficients.slopes[self.index], state)
-        with np.errstate(all="ignore"):
-            damping = np.fmax(np.where(w > 0, self._loss / w, 0.0), np.fmax(-slope, 0.0))
-        damping[np.isinf(damping)] = 0.0
-        return damping

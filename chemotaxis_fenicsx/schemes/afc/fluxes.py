@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fem import transport
+from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
-from ...parallel import on_any
+from ...model.terms import Terms
+from ...parallel import on_any, total
 from ...settings import Settings
 from . import assembly, limiter
-from .coefficients import Coefficients
+from .crowd import Crowd
 
 type Array = NDArray[np.float64]
 
@@ -27,10 +29,10 @@ class Limiter:
             if settings.limiter_nu is not None:
                 self._q *= graph.mass[: graph.owned] / settings.limiter_nu
 
-    def update(self, u: Array, d: Array, top: float) -> None:
+    def update(self, u: Array, d: Array, top: float, signed: bool = False) -> None:
         settings, pattern = self._settings, self._graph.pattern
         if settings.scheme == "afc":
-            floor = -np.inf if settings.boundary_bounds == "mirror" else 0.0
+            floor = -np.inf if signed or settings.boundary_bounds == "mirror" else 0.0
             rows = (pattern.row_starts, pattern.neighbours, pattern.row_edges)
             q = (self._q, settings.limiter_nu is None)
             limiter.nodal_ratios(*rows, u, d, *q, self._mirrored, floor, top, self.ratios)
@@ -39,66 +41,130 @@ class Limiter:
 
 
 class Fluxes:
-    """The matrices S, T and D on the edges. T is zero until `update_drift`, as for a signal."""
+    """The matrices S, T and D of one field, on the edges."""
 
-    def __init__(self, graph: NodeGraph, shared_limiter: Limiter, settings: Settings) -> None:
-        self._graph, self._limiter = graph, shared_limiter
-        self._edge_mass = graph.edge_mass() if settings.scheme == "galerkin" else None
-        self._tau = np.zeros((len(graph.edges), 2))
-        self._unit_tau = np.empty_like(self._tau)
+    def __init__(
+        self,
+        terms: Terms,
+        graph: NodeGraph,
+        coefficients: Coefficients,
+        shared_limiter: Limiter,
+        settings: Settings,
+    ) -> None:
+        self._terms, self._graph, self._coefficients = terms, graph, coefficients
+        self._limiter, self._drifts = shared_limiter, terms.drifts
+        self.edge_mass = graph.edge_mass() if settings.scheme == "galerkin" else None
+        # Pages of zeros that nothing writes to cost no memory.
+        self._tau, self._unit_tau = (np.zeros((len(graph.edges), 2)) for _ in range(2))
         self._d = np.zeros(len(graph.edges))
+        self.stiffness = graph.stiffness
+        self._version = -1
+        self._varies = bool(self._drifts) or terms.diffusion[0].is_nonlinear
         self.only_diffusion = False  # Whether S is all there is, so that the fluxes are linear.
 
-    def set_diffusion(self, diffusion: Any) -> None:
+    @property
+    def is_symmetric(self) -> bool:
+        return self.only_diffusion
+
+    def read(self) -> None:
+        """Take up new data. With no drift, D only mends the edges at which s_ij > 0."""
+        terms, graph, coefficients = self._terms, self._graph, self._coefficients
+        if self._version == (version := coefficients.version_of(terms.diffusion)):
+            return
+        self._version = version
+        if len(terms.diffusion) > 1:
+            self.stiffness = graph.tensor_stiffness(coefficients.tensor(terms))
+        elif not terms.diffusion[0].is_nonlinear:
+            self._set_diffusion(coefficients.as_given(terms.diffusion[0]))
+        if not self._varies:
+            obtuse = on_any(graph.comm, (self.stiffness[graph.counted_edges] > 0).any())
+            self.only_diffusion = not obtuse and self.edge_mass is None
+            self._d = np.zeros(len(self._d))
+            if obtuse:
+                limiter.artificial_diffusion(self._tau, self.stiffness, self._d)
+
+    def _set_diffusion(self, diffusion: Any) -> None:
         if np.ndim(diffusion) > 0:
-            self._stiffness = self._graph.weighted_stiffness(diffusion)
+            self.stiffness = self._graph.weighted_stiffness(diffusion)
         else:
             unit = self._graph.stiffness
-            self._stiffness = unit if diffusion == 1 else diffusion * unit
+            self.stiffness = unit if diffusion == 1 else diffusion * unit
 
-    def settle_without_drift(self) -> None:
-        """Build the D of a signal, which only mends the edges where the mesh is not acute."""
-        obtuse = on_any(self._graph.comm, (self._stiffness[self._graph.counted_edges] > 0).any())
-        self.only_diffusion = not obtuse and self._edge_mass is None
-        self._d = np.zeros(len(self._d))
-        if not self.only_diffusion:
-            limiter.artificial_diffusion(self._tau, self._stiffness, self._d)
+    def slowest_rate(self) -> float:
+        """About the rate at which diffusion levels the whole domain."""
+        graph = self._graph
+        sums = [s[graph.counted_edges].sum() for s in (self.stiffness, graph.stiffness)]
+        own, unit = total(graph.comm, sums)
+        return float(own / unit / graph.volume ** (2 / graph.space.mesh.topology.dim))
 
-    def update_drift(self, coefficients: Coefficients, state: Array, top: float) -> None:
-        """Build T and D for the cells in `state`, whose density is at most `top`."""
-        graph, u, tau = self._graph, state[0], self._tau
+    def update(self, state: Array, top: float, crowd: Crowd | None) -> bool:
+        """Build S, T and D for `state`. Returns whether the diffusion is negative somewhere."""
+        if not self._varies:
+            return False
+        graph, terms, negative = self._graph, self._terms, False
+        if crowd is not None:  # An earlier member has moved, and a later one not yet.
+            crowd.project(state := state.copy())
+        if terms.diffusion[0].is_nonlinear:
+            diffusion = self._coefficients.as_given(terms.diffusion[0], state)
+            round_off = 1e-12 * np.max(diffusion, initial=0)
+            negative = self.edge_mass is None and np.min(diffusion, initial=0) < -round_off
+            self._set_diffusion(diffusion)
+        self._find_drift(state, top)
+        matrices = (self._tau, self.stiffness, self._d)
+        if np.isfinite(top):
+            limiter.crowded_diffusion(graph.edges, state[terms.index], top, *matrices)
+        else:
+            limiter.artificial_diffusion(*matrices)
+        if crowd is not None:
+            admitted = crowd.admitted(state, graph)
+            limiter.hold_back(graph.edges, admitted, not crowd.even_diffusion, *matrices)
+        return negative
+
+    def _find_drift(self, state: Array, top: float) -> None:
+        """Build T. Below a finite `top`, it is the drift per unit of free space."""
+        graph, coefficients, tau, own = (
+            self._graph,
+            self._coefficients,
+            self._tau,
+            self._terms.index,
+        )
         cells = (graph.cells, graph.cell_edges, graph.cell_stiffness)
-        crowded = np.isfinite(top)
-        # The sensitivity per unit of free space is 0 / 0 at the top, so stay just below it.
-        density = np.minimum(u, top * (1 - 1e-5)) if crowded else u
+        fields, room = list(state), None
+        if np.isfinite(top):
+            # The sensitivity per unit of free space is 0 / 0 at the top, so stay just below it.
+            fields[own] = np.minimum(state[own], top * (1 - 1e-5))
+            room = top - fields[own]
         tau.view(np.uint8).fill(0)  # As bytes this is a memset, which is twice as fast.
-        for sensitivity, signal in zip(coefficients.sensitivities, state[1:], strict=True):
-            chi = coefficients(sensitivity, [density, *state[1:]])
-            if crowded:
-                chi = chi / (top - density)
+        for other, part in self._drifts.items():
+            if coefficients.by_corner(part):
+                slope = graph.slopes(state[other]) if coefficients.slope_index in part.reads else 1
+                chi = coefficients.at_corners(part, fields, slope)
+                chi = np.array(chi if room is None else chi / graph.at_corners(room), order="C")
+                transport.add_corner_drift(*cells, state[other], chi, tau)
+                continue
+            chi = part(fields, coefficients.data)
+            chi = chi if room is None else chi / room
             if np.ndim(chi) == 0:
-                transport.add_drift(*cells, signal, float(chi), tau)
+                transport.add_drift(*cells, state[other], float(chi), tau)
             else:
                 self._unit_tau.fill(0.0)
-                transport.add_drift(*cells, signal, 1.0, self._unit_tau)
-                transport.add_weighted_drift(graph.edges, self._unit_tau, chi, tau)
-        if crowded:
-            limiter.crowded_diffusion(graph.edges, u, top, tau, self._stiffness, self._d)
-        else:
-            limiter.artificial_diffusion(tau, self._stiffness, self._d)
+                transport.add_drift(*cells, state[other], 1.0, self._unit_tau)
+                transport.add_weighted_drift(
+                    graph.edges, self._unit_tau, np.ascontiguousarray(chi), tau
+                )
 
     def add_to_residual(self, w: Array, step: float, top: float, residual: Array) -> None:
         """Add the fluxes of `w` to a residual that holds the lumped terms."""
-        edges, stiffness = self._graph.edges, self._stiffness
-        if self._edge_mass is not None:
-            consistent = (self._edge_mass, residual / self._graph.mass)
+        edges, stiffness = self._graph.edges, self.stiffness
+        if self.edge_mass is not None:
+            consistent = (self.edge_mass, residual / self._graph.mass)
             assembly.add_galerkin_fluxes(
                 edges, w, step, self._tau, stiffness, *consistent, residual
             )
         elif self.only_diffusion:
             assembly.add_diffusion(edges, w, step, stiffness, residual)
         else:
-            self._limiter.update(w, self._d, top)
+            self._limiter.update(w, self._d, top, self._terms.signed)
             matrices = (self._tau, self._d, stiffness)
             assembly.add_corrected_fluxes(edges, w, step, *matrices, self._limiter.ratios, residual)
 
@@ -106,10 +172,10 @@ class Fluxes:
         self, w: Array, step: float, patankar: bool, diagonal: Array, values: Array
     ) -> None:
         """Write the CSR values for the last residual. `diagonal` holds the lumped terms."""
-        graph, stiffness = self._graph, self._stiffness
+        graph, stiffness = self._graph, self.stiffness
         where = (graph.edges, graph.pattern.edge_slots)
-        if self._edge_mass is not None:
-            consistent = (self._edge_mass, diagonal / graph.mass)
+        if self.edge_mass is not None:
+            consistent = (self.edge_mass, diagonal / graph.mass)
             assembly.add_galerkin_matrix(
                 *where, step, self._tau, stiffness, *consistent, values, diagonal
             )

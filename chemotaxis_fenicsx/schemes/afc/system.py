@@ -1,111 +1,154 @@
 """The coupled equations of one implicit step, and their fixed-point map."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import interrupts
+from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
-from ...model.chemotaxis import Chemotaxis
-from ...parallel import largest, total
+from ...model.general import Model
+from ...notices import Notices
+from ...parallel import largest
 from ...settings import Settings, StepFailure
 from ...solvers.options import UserOptions
-from ...solvers.vectors import magnitude
-from .capacity import find_capacity
-from .coefficients import Coefficients
-from .equation import NEGLIGIBLE, Equation
+from ...solvers.vectors import apply_correction
+from .budget import NEGLIGIBLE, Balance, Budget, is_conservative
+from .capacity import cannot_keep, find_crowds
+from .coupling import Loop
+from .crowd import Crowd
+from .equation import Equation
 from .fluxes import Limiter
 
-
-@dataclass(frozen=True)
-class Balance:
-    """How an accepted state stands to the mass budget."""
-
-    gain: float  # Mass that reactions and sources added in the implicit part of the step.
-    repair: float  # Relative size of what was removed from an inexact solve.
+type Array = NDArray[np.float64]
 
 
 class System:
-    """Works on states: arrays with a row for u and one for each signal, halo included."""
+    """Works on states: arrays with a row for each field, halo included."""
 
-    def __init__(self, model: Chemotaxis, graph: NodeGraph, settings: Settings) -> None:
-        self.graph, self.settings = graph, settings
-        self.coefficients = Coefficients(model, graph)
+    def __init__(
+        self, model: Model, graph: NodeGraph, settings: Settings, notices: Notices, time: float
+    ) -> None:
+        self.graph, self.settings, self.notices = graph, settings, notices
+        self.coefficients = coefficients = Coefficients(model, graph, time)
         self.options = UserOptions(settings)
         limiter = Limiter(graph, settings)
         self.equations = [
-            Equation(name, index, graph, self.coefficients, limiter, settings, self.options)
-            for index, name in enumerate(model.field_names)
+            Equation(terms, graph, coefficients, limiter, settings, self.options)
+            for terms in coefficients.terms
         ]
-        self.active = [*self.equations[1:], self.equations[0]]  # The order of a sweep.
+        self._order = coefficients.sweep_order()
+        self._loops = self.loops_among(self._order)
         self.correction = np.zeros((len(self.equations), graph.owned))
         self.scales = np.zeros(len(self.equations))
-        self.sweeps = 0
+        self.tol, self.sweeps = settings.tol, 0
+        self.crowds: list[Crowd] = []
+        self._bounded: list[Crowd] = []  # The crowds that the posed step keeps to.
+        self._budget: Budget | None = None
+        self._least_scales, self._excess = self.scales.copy(), 0.0
         self._version = 0
         self.refresh()
 
+    def loops_among(self, indices: list[int]) -> list[Loop]:
+        cycles = self.coefficients.cycles()
+        groups = ([self.equations[n] for n in cycle if n in indices] for cycle in cycles)
+        return [Loop(group, self.graph, self.options) for group in groups if group[1:]]
+
     @property
-    def is_conservative(self) -> bool:
-        cells = self.equations[0].terms
-        return cells.reaction.is_zero and cells.source is None
+    def conserved(self) -> list[bool]:
+        return [is_conservative(equation) for equation in self.equations]
 
     @property
     def linear_iterations(self) -> int:
-        return sum(equation.linear.iterations for equation in self.equations)
+        alone = sum(e.linear.iterations for e in self.equations if e.linear is not None)
+        return alone + sum(loop.linear_iterations for loop in self._loops)
 
     def refresh(self) -> None:
         """Take up changes to the Functions and Constants in the coefficients."""
+        before = self.coefficients.version
         self.coefficients.refresh()
-        if self._version != self.coefficients.version:
+        if self._version == 0 or before != self.coefficients.version:
             self._version = self.coefficients.version
-            self.capacity = find_capacity(self.coefficients, self.graph.comm)
+            for equation in self.equations:
+                equation.read_coefficients()
+            if self.settings.keeps_sign:
+                self.crowds = find_crowds(self.coefficients, self.graph, self.notices)
 
     def begin(
-        self,
-        start: NDArray[np.float64],
-        step: float,
-        time: float,
-        budget: float,
-        greatest_mass: float = 0.0,
+        self, start: Array, step: float, time: float, masses: Array, greatest: Array, tol: float
     ) -> None:
-        """Pose the step. `budget` is the mass that `start` should have."""
-        # Where mass comes and goes, the budget may hold the round-off of a far greater mass.
-        self._mass = budget if self.is_conservative else self.graph.integral(start[0])
-        self._lag = budget - self._mass
-        self._negligible_mass = NEGLIGIBLE + 1e-17 * greatest_mass
-        self._least_scales = np.full(len(start), NEGLIGIBLE)
+        """Pose the step. `masses` is what the fields of `start` should have."""
+        self.tol, self._budget = tol, Budget(self.graph, self.equations, masses, greatest)
+        self.coefficients.set_time(time)
         for equation, row in zip(self.equations, start, strict=True):
-            equation.begin(row, step, time, self.capacity if equation.index == 0 else np.inf)
+            equation.begin(row, step, time)
+            equation.bound(None)
+        self._bounded = [crowd for crowd in self.crowds if self.can_keep(crowd, start)]
+        for crowd in self._bounded:
+            for index in crowd.weights:
+                self.equations[index].bound(crowd)
+        for loop in self._loops:
+            loop.is_tight = False
+        self._least_scales = np.array([self._noise_level(e, start) for e in self.equations])
 
-    def project(self, state: NDArray[np.float64]) -> None:
+    def can_keep(self, crowd: Crowd, start: Array) -> bool:
+        members = [self.equations[index] for index in crowd.weights]
+        fed = any(e.load is not None and e.load.max(initial=0) > 0 for e in members)
+        fill, fed = largest(self.graph.comm, [crowd.fill(start).max(initial=0), fed])
+        obstacle = "a source adds to it" if fed else "it is above the capacity already"
+        if fed or fill > 1 + (1e-12 if self.settings.repair else 10 * self.tol):
+            cannot_keep(self.notices, [equation.terms for equation in members], obstacle)
+            return False
+        return True
+
+    def _noise_level(self, equation: Equation, start: Array) -> float:
+        """A size below which a signed field is the round-off of terms that cancel."""
+        if not equation.terms.signed:
+            return NEGLIGIBLE
+        graph, slope, own = self.graph, equation.reaction.slope, equation.index
+        gross = sum(abs(slope(start, n) * start[n]) for n in equation.terms.slopes if n != own)
+        damping = equation.time_scale / equation.step + abs(slope(start, own))
+        gross, damping = largest(graph.comm, [np.max(v, initial=0) for v in (gross, damping)])
+        level = 1e-14 / self.tol * gross / (damping + equation.fluxes.slowest_rate() + NEGLIGIBLE)
+        return max(level, NEGLIGIBLE) if np.isfinite(level) else NEGLIGIBLE
+
+    def project(self, state: Array) -> None:
         """Move a guess into the guaranteed bounds, where the fixed-point map is defined."""
         for equation, row in zip(self.equations, state, strict=True):
             if equation.floor == 0.0 or np.isfinite(equation.top):
                 np.clip(row, equation.floor, equation.top, out=row)
+        for crowd in self._bounded:
+            if not crowd.is_plain:
+                crowd.project(state)
 
-    def sweep(self, state: NDArray[np.float64]) -> float:
+    def sweep(self, state: Array) -> float:
         """Apply the fixed-point map in place, and return the largest relative change."""
-        owned, sizes = self.graph.owned, np.zeros((4, len(state)))
+        return self.sweep_over(state, self._order, self._loops)
+
+    def sweep_over(self, state: Array, order: list[int], loops: list[Loop]) -> float:
+        sizes = np.zeros((5, len(state)))
         self.sweeps += 1
-        for equation in self.active:
-            row, correction = state[equation.index], self.correction[equation.index]
-            equation.correct(
-                state,
-                correction,
-                self.scales[equation.index],
-                cells_signed=self.equations[0].floor < 0,
-            )
-            row[:owned] += correction
-            lowest, highest = row[:owned].min(initial=0.0), row[:owned].max(initial=0.0)
-            # The exact solve keeps the bounds, so any excess is the linear solver's error.
-            excess = max(equation.floor - lowest, highest - equation.top, 0.0)
-            if excess > 0 and self.settings.repair:
-                np.clip(row[:owned], equation.floor, equation.top, out=row[:owned])
-            self.graph.halo.update(row)
-            sizes[:3, equation.index] = magnitude(correction), max(highest, -lowest), excess
-        sizes[3] = interrupts.are_waiting()
-        changes, scales, excesses, interrupted = largest(self.graph.comm, sizes)
+        for loop in loops:
+            loop.judge(state)
+        tight = {index: loop for loop in loops if loop.is_tight for index in loop.indices}
+        solved: set[int] = set()
+        for index in order:
+            if index in tight and index not in solved:
+                tight[index].correct(state, self.correction)
+                solved.update(tight[index].indices)
+                for member in tight[index].indices:
+                    sizes[:3, member] = self._apply(self.equations[member], state, clip=True)
+            # Only a correction of one field keeps the sign with no repair.
+            if index not in tight or not self.settings.repair:
+                equation, correction = self.equations[index], self.correction[index]
+                equation.correct(state, correction, self.tol * self.scales[index])
+                change, scale, excess = self._apply(equation, state, clip=self.settings.repair)
+                hidden = equation.hidden_error(state[index, : len(correction)], correction, scale)
+                sizes[:3, index] = max(change, hidden, sizes[0, index]), scale, excess
+        for crowd in self._bounded:
+            if not crowd.is_plain:
+                sizes[3] = np.maximum(sizes[3], crowd.project(state))
+        sizes[4] = interrupts.are_waiting()
+        changes, scales, excesses, overfull, interrupted = largest(self.graph.comm, sizes)
         if interrupted[0]:
             interrupts.deliver(self.graph.comm)
         if not np.isfinite(changes).all():
@@ -113,43 +156,44 @@ class System:
         # A field that dies out within the step is judged against the size that it had.
         self._least_scales = np.maximum(self._least_scales, 1e-6 * scales)
         self.scales = np.maximum(scales, self._least_scales)
-        self._excess = float((excesses / self.scales).max())
+        self._excess = float(max((excesses / self.scales).max(), overfull[0]))
         return float((changes / self.scales).max())
 
-    def close_budget(self, state: NDArray[np.float64]) -> Balance | None:
-        """Remove the mass error of the last solve, or return None if it exceeds the tolerance."""
-        graph, cells, u = self.graph, self.equations[0], state[0]
-        if cells not in self.active:
-            return Balance(0.0, 0.0)
-        share = u if cells.floor == 0.0 else abs(u)
-        if np.isfinite(cells.top):
-            share = share * (1 - u / cells.top)
-        parts = [graph.local_integral(u), graph.local_integral(share), 0.0, 0.0]
-        if cells.load is not None:
-            parts[2] += cells.step * cells.load.sum()
-        if not cells.terms.reaction.is_zero:
-            growth = self.coefficients(cells.terms.reaction, state) + 0 * u
-            slope = self.coefficients(self.coefficients.slopes[0], state) + 0 * u
-            parts[2] += cells.step * graph.local_integral(growth)
-            parts[3] += cells.step * graph.local_integral(np.where(share > 0, slope, 0) * share)
-        mass, movable, gain, gain_slope = total(graph.comm, parts)
-        if not self.settings.repair:
-            return Balance(gain, 0.0)
+    def _apply(self, equation: Equation, state: Array, clip: bool) -> tuple[float, float, float]:
+        """Add a correction. Returns its size, that of the field, and the excess over its bounds."""
+        row, correction = state[equation.index], self.correction[equation.index]
+        change, below, above = apply_correction(row, correction)
+        # The exact solve keeps the bounds, so any excess is the linear solver's error.
+        excess = max(equation.floor + below, above - equation.top, 0.0)
+        if excess > 0 and clip:
+            np.clip(row, equation.floor, equation.top, out=row)
+        self.graph.halo.update(row)
+        return change, max(below, above), excess
 
-        defect = self._mass + gain - mass
-        round_off = 2e-15 * max(abs(self._mass), abs(gain), abs(mass)) + self._negligible_mass
-        if abs(defect) <= round_off:
-            factor = 0.0
-        elif abs(defect) < 0.5 * abs(movable - gain_slope):
-            factor = defect / (movable - gain_slope)
-        else:
-            return None
-        repair = max(abs(factor), self._excess)
-        if repair > self.settings.tol:
-            return None
-        if abs(self._lag) > round_off and movable != gain_slope:
-            # Work off the round-off of earlier steps, which would add up over a long run.
-            factor += np.clip(self._lag / (movable - gain_slope), -1e-14, 1e-14)
-            repair = max(repair, abs(factor))
-        u += factor * share
-        return Balance(gain + factor * gain_slope, repair)
+    def accept(self, state: Array) -> Balance | None:
+        """Close the budgets, or return None if that takes more than the tolerance."""
+        assert self._budget is not None
+        coupled = [index for loop in self._loops if loop.is_tight for index in loop.indices]
+        return self._budget.close(state, coupled, self.tol, self._excess, self.settings.repair)
+
+
+class Partial:
+    """The posed step for some fields, with the others held fixed and no budget to close."""
+
+    def __init__(self, system: System, indices: list[int]) -> None:
+        self._system = system
+        self.graph, self.settings, self.options = system.graph, system.settings, system.options
+        self.tol, self.scales, self.correction = system.tol, system.scales, system.correction
+        self._order = [index for index in system.coefficients.sweep_order() if index in indices]
+        self._loops = system.loops_among(indices)
+
+    def project(self, state: Array) -> None:
+        self._system.project(state)
+
+    def sweep(self, state: Array) -> float:
+        change = self._system.sweep_over(state, self._order, self._loops)
+        self.scales = self._system.scales
+        return change
+
+    def accept(self, state: Array) -> bool:
+        return True

@@ -1,0 +1,127 @@
+"""The initial state, from the user's data."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.fem.petsc import LinearProblem
+from numpy.typing import NDArray
+from ufl.classes import Expr
+
+from ..errors import InputError
+from ..model.general import Start
+from ..model.pointwise import (
+    explicit,
+    scalar_expression,
+    varies_in_space,
+)
+from ..model.terms import Terms
+from ..notices import Notices
+from ..parallel import collectively, on_any
+from ..settings import Settings
+from .data import Datum
+from .graph import NodeGraph
+from .jit import compiling
+from .nodal import check_density
+from .resolution import sampled_integral
+
+type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
+
+
+def initial_state(
+    starts: dict[str, Start],
+    fields: list[Terms],
+    graph: NodeGraph,
+    settings: Settings,
+    notices: Notices,
+) -> NDArray[np.float64]:
+    """A row for each field. That of an elliptic field is only a first guess."""
+    rows = []
+    for start, terms in zip(starts.values(), fields, strict=True):
+        label, data = start.label, start.data
+        if data is None and not terms.time_scale.is_zero:
+            raise InputError(f"{label} is missing. Only a field with time scale 0 needs none.")
+        data = 0.0 if data is None else data
+        rows.append(initial_values(label, data, graph))
+        check_density(graph, label, rows[-1], signed=start.any_sign or terms.signed)
+        if settings.initial_projection == "ritz":
+            negative = on_any(graph.comm, rows[-1].min(initial=0) < 0)
+            rows[-1] = ritz_projection(label, data, graph)
+            signed = settings.scheme == "galerkin" or terms.signed or negative
+            check_density(graph, f"The Ritz projection of {label}", rows[-1], signed=signed)
+        else:
+            _check_resolved(label, data, rows[-1], graph, notices)
+    return np.array(rows)
+
+
+def _check_resolved(
+    label: str, data: Any, values: NDArray[np.float64], graph: NodeGraph, notices: Notices
+) -> None:
+    """A user's Python function may draw random numbers, so only a formula is sampled again."""
+    formula = explicit(data) if isinstance(data, Expr) and varies_in_space(data) else None
+    if formula is None:
+        return
+    found, (_, sampled) = graph.integral(abs(values)), sampled_integral(formula, graph)
+    if not sampled / 2 <= found <= 2 * sampled:
+        notices.add(
+            label,
+            f"{label} has features that are narrower than the cells: its integral is {found:.3g} "
+            f"on this mesh, but finer sampling gives {sampled:.3g}. Refine the mesh there.",
+        )
+
+
+def initial_values(name: str, data: InitialData, graph: NodeGraph) -> NDArray[np.float64]:
+    """The nodal interpolant of initial data."""
+    if isinstance(data, Expr):
+        values = Datum(name, scalar_expression(name, data), graph, switches=False).values()
+        values = graph.mean_at_nodes(values) if np.ndim(values) == 2 else values
+        return np.broadcast_to(values, graph.size).copy()
+    with collectively(graph.comm):
+        values = _sample(name, data, graph.points[: graph.owned])
+    return graph.extend(values)
+
+
+def _sample(name: str, data: Any, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    if isinstance(data, Real):
+        return np.full(len(points), float(data))
+    if not callable(data):
+        raise InputError(
+            f"{name} is of type {type(data).__name__}. It must be a number, a function of x, "
+            "a UFL expression or a Function."
+        )
+    if len(points) == 0:
+        return np.empty(0)
+    values = np.squeeze(data(points.T.copy()))
+    if values.dtype.kind not in "biuf" or values.shape not in ((), (len(points),)):
+        raise InputError(
+            f"{name} gives {values.dtype} values of shape {values.shape} for {len(points)} "
+            "points. It must give one real number for each point."
+        )
+    return np.broadcast_to(values, len(points)).astype(np.float64)
+
+
+def ritz_projection(name: str, data: InitialData, graph: NodeGraph) -> NDArray[np.float64]:
+    """The P1 function nearest to the data in the H1 norm."""
+    if isinstance(data, Real) or (isinstance(data, Expr) and not varies_in_space(data)):
+        return initial_values(name, data, graph)
+    if not isinstance(data, Expr):
+        smooth = fem.Function(fem.functionspace(graph.space.mesh, ("Lagrange", 4)))
+        with collectively(graph.comm):
+            smooth.interpolate(lambda x: _sample(name, data, x.T))
+        return ritz_projection(name, smooth, graph)
+    u, v = ufl.TrialFunction(graph.space), ufl.TestFunction(graph.space)
+    with compiling():
+        problem = LinearProblem(
+            (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx,
+            (data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * ufl.dx(degree=6),
+            petsc_options_prefix="chemotaxis_ritz_",
+        )
+    # Set on the solver, since `petsc_options` would leave entries in PETSc's global database.
+    problem.solver.setType("cg")
+    problem.solver.getPC().setType("gamg" if graph.global_size > 20_000 else "jacobi")
+    problem.solver.setTolerances(rtol=1e-13, max_it=100_000)
+    problem.solver.setErrorIfNotConverged(True)
+    return graph.extend(graph.nodes.take(problem.solve().x.array))

@@ -1,0 +1,60 @@
+"""Samples a model, so that it is known again on any partition and with any version of UFL.
+
+The samples are stored in checkpoints: to change one is to change the format.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...model.pointwise import Pointwise
+from ...parallel import total
+from .system import System
+
+_PROBES = (0.013, 0.41, 1.7, 37.0)
+
+
+def probe_values(names: list[str], name: str) -> list[float]:
+    """The values that a field has in the samples."""
+    return [probe * 1.3 ** sorted(names).index(name) for probe in _PROBES]
+
+
+def signature(system: System, time: float) -> dict[str, list[float] | None]:
+    """Weighted means of each coefficient at a few states, and of each source at two times.
+
+    One that holds the user's Functions or Constants is None: those may change at any step.
+    """
+    graph, coefficients = system.graph, system.coefficients
+    position = graph.points[: graph.owned] / graph.volume ** (1 / graph.space.mesh.topology.dim)
+    weights = (2 + np.sin(position @ (1.1, 2.3, 3.7))) / graph.volume
+    names = list(coefficients.names)
+    states = np.array([probe_values(names, name) for name in names]).T
+    times = (time, 0.7 * time + 0.013)
+    local: dict[str, list[float] | None] = {}
+
+    def mean(integrals: Any) -> float:
+        return float(weights @ np.nan_to_num(integrals[: graph.owned], posinf=0.0, neginf=0.0))
+
+    def sample(key: str, parts: list[Pointwise]) -> None:
+        means = (mean(graph.mass * coefficients(part, state)) for part in parts for state in states)
+        users = any(coefficients.is_users(datum) for part in parts for datum in part.data)
+        local[key] = None if users else list(means)
+
+    coefficients.set_time(time)
+    for equation in system.equations:
+        terms, name = equation.terms, equation.name
+        sample(f"time_scale of {name}", [terms.time_scale])
+        sample(f"diffusion of {name}", terms.diffusion)
+        sample(f"reaction of {name}", [terms.reaction])
+        for other, chi in terms.taxis.items():
+            sample(f"sensitivity of {name} to {names[other]}", [chi])
+    for equation in system.equations:
+        key, source = f"source of {equation.name}", equation.source
+        local[key] = [0.0, 0.0] if source is None else None
+        if source is not None and not coefficients.is_users(source.expression):
+            means = []
+            for coefficients.time.value in times:
+                means.append(mean(source.values()))
+            local[key] = means
+    coefficients.set_time(time)
+    return {key: means and total(graph.comm, means).tolist() for key, means in local.items()}
