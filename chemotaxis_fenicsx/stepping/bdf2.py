@@ -71,25 +71,28 @@ def _feeders(system: System) -> set[int]:
 def trend_has_ended(history: History, step: float, system: System) -> bool:
     """Whether a nonlinear reaction made the last change somewhere, and has mostly ceased.
 
-    Such a reaction is stiff for this step. BDF2 would carry its trend on past the state at which
-    it rests, perhaps to one from which there is no way back.
+    Such a reaction is stiff for this step. Extrapolation would carry its trend on past the state
+    at which it rests, perhaps to one from which there is no way back.
     """
     now, before = history.states[:2]
-    graph, theta, ended = system.graph, _theta(history, step), False
+    graph, theta = system.graph, _theta(history, step)
     watched = [e for e in system.equations if e.terms.rate_varies and e.least_time_scale > 0]
     for equation in watched:
         n = equation.index
         change = now[n] - before[n]
+        matters = theta * abs(change) > 1e-3 * abs(now[n])
+        matters &= abs(change) > 1e-6 * history.greatest[n] / graph.volume
+        if not on_any(graph.comm, matters.any()):
+            continue
         with np.errstate(all="ignore"):
             old, new = (
                 history.steps[0] * equation.reaction.value(state) / equation.time_scale / change
                 for state in (before, now)
             )
-        matters = theta * abs(change) > 1e-3 * abs(now[n])
-        matters &= abs(change) > 1e-6 * history.greatest[n] / graph.volume
         # In a reaction alone the rate falls from `old` to about 1, in units of the last change.
-        ended = ended or bool(np.any(matters & (new > 0.5) & (new < 1.5) & (new < 0.6 * old)))
-    return bool(watched) and on_any(graph.comm, ended)
+        if on_any(graph.comm, np.any(matters & (abs(new - 1) < 0.5) & (new < 0.6 * old))):
+            return True
+    return False
 
 
 def _limit(

@@ -44,19 +44,12 @@ class Stepper:
         self._sweeps = 0  # Of the last attempt.
         self._degree = 0
 
-    def _pose(self, history: History, step: float, tol: float | None) -> NDArray[np.float64]:
-        """Pose a step, and return the masses that its start has gained over the last state.
-
-        Without a past that can be trusted it is backward Euler. Adaptive steps, which bring
-        their own `tol`, find out from their error whether it can.
-        """
+    def _pose(
+        self, history: History, step: float, tol: float | None, has_past: bool
+    ) -> NDArray[np.float64]:
+        """Pose a step, and return the masses that its start has gained over the last state."""
         system, posed = self.system, None
-        usable = history.steps and step <= _GREATEST_RATIO * history.steps[0]
-        if (
-            self.settings.time_order == 2
-            and usable
-            and (tol or not trend_has_ended(history, step, system))
-        ):
+        if self.settings.time_order == 2 and has_past:
             posed = bdf2_start(history, step, system)
         self.order = 1 if posed is None else 2
         start, implicit, gains = posed or (history.states[0], step, np.zeros(len(history.masses)))
@@ -66,10 +59,16 @@ class Stepper:
         return gains
 
     def attempt(self, history: History, step: float, tol: float | None = None) -> History:
-        """One step, or a `StepFailure`."""
+        """One step, or a `StepFailure`.
+
+        Without a past that can be trusted it is backward Euler, solved from the last state.
+        Adaptive steps, which bring their own `tol`, learn from their error whether it can be.
+        """
         system = self.system
-        gains = self._pose(history, step, tol)
-        state = self._predict(history, step)
+        has_past = bool(history.steps) and step <= _GREATEST_RATIO * history.steps[0]
+        has_past = has_past and (tol is not None or not trend_has_ended(history, step, system))
+        gains = self._pose(history, step, tol, has_past)
+        state = self._predict(history, step) if has_past else history.states[0].copy()
         before, linear_before = system.sweeps, system.linear_iterations
         try:
             with np.errstate(all="ignore"):  # A sweep reports values that are not finite.
