@@ -1,0 +1,49 @@
+"""Imports point one way."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+from launch import ROOT
+
+PACKAGE = ROOT / "chemotaxis_fenicsx"
+LAYERS = ["__main__", "cli", "verification", "cases", "plots", "results", "observers"]
+LAYERS += ["simulation", "stepping", "schemes", "solvers", "fem", "meshes", "presets", "model"]
+FILES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
+
+
+def depth(name):
+    """The small modules at the top of the package lie under all layers."""
+    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+
+
+def imported(file):
+    package = ".".join(file.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_every_folder_has_its_place_in_the_order():
+    assert {file.relative_to(PACKAGE).parts[0] for file in PACKAGE.glob("*/*.py")} <= {*LAYERS}
+
+
+def test_no_module_imports_one_above_it():
+    upward = [
+        f"{file.relative_to(PACKAGE)} imports {name}"
+        for file in FILES
+        for name in imported(file)
+        if name.startswith(PACKAGE.name)
+        and depth(name.split(".")[1])
+        < depth(file.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize("name", ["schemes/afc/assembly", "schemes/afc/limiter", "fem/transport"])
+def test_the_kernels_know_neither_mpi_nor_dolfinx(name):
+    modules = {module.rpartition(".")[0] or module for module in imported(PACKAGE / f"{name}.py")}
+    assert modules <= {"numpy", "chemotaxis_fenicsx.compiled"}
