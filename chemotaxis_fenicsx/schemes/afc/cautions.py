@@ -12,7 +12,7 @@ from .equation import Equation
 from .system import System
 
 # A mesh is too obtuse if this share of it has this much artificial diffusion over the true one.
-_MOST_SMEARED, _EXCESS = 0.2, 2.0
+_MOST_SMEARED, _EXCESS = 0.2, 3.0
 _MOST_SOURCE_ERROR = 0.03
 
 
