@@ -1,9 +1,12 @@
 """Picard, SNES and the linear solvers: what they reach, and how they fail."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
+from launch import python
 from petsc4py import PETSc
 from problems import WORLD, blob, distance, ramp, simulation, top_hat, values, watched
 
@@ -25,7 +28,7 @@ def test_the_default_tolerance_is_within_1e_6_of_convergence(step):
 def test_snes_reaches_the_solution_of_picard(kind):
     sim = simulation(kind="skewed", solver="snes", petsc_options={"snes_type": kind})
     assert watched(sim, 0.05, 0.01).least >= 0
-    assert sim.stepper._solver.snes.getType() == kind
+    assert sim._stepper._solver.snes.getType() == kind
     assert distance(values(sim), final(simulation(kind="skewed"), 0.05, 0.01)) < 1e-7
 
 
@@ -33,7 +36,7 @@ def test_options_override_the_defaults_for_one_simulation_alone():
     before = PETSc.Options().getAll()
     sim = simulation(petsc_options={"ksp_type": "bcgs", "pc_type": "sor", "c_pc_type": "icc"})
     result = final(sim, 0.05, 0.01)
-    solvers = [equation.linear.ksp for equation in sim.stepper.system.equations]
+    solvers = [equation.linear.ksp for equation in sim._stepper.system.equations]
     assert [f"{s.getType()} {s.getPC().getType()}" for s in solvers] == ["bcgs sor", "bcgs icc"]
     assert PETSc.Options().getAll() == before
     assert distance(result, final(simulation(), 0.05, 0.01)) < 1e-7
@@ -46,7 +49,7 @@ def test_options_come_from_petscs_database_under_the_prefix():
         sim = simulation(petsc_options_prefix="dish_")
     finally:
         del database["dish_ksp_type"]
-    assert sim.stepper.system.equations[0].linear.ksp.getType() == "tfqmr"
+    assert sim._stepper.system.equations[0].linear.ksp.getType() == "tfqmr"
 
 
 @pytest.mark.parametrize("cells", [(64, 64), (18, 18, 18)])
@@ -97,3 +100,32 @@ def test_a_step_makes_no_matrix_and_compiles_or_assembles_no_form(monkeypatch):
         monkeypatch.delattr(fem, name)
     monkeypatch.delattr(PETSc, "Mat")
     assert sim.run(0.01, 0.001).steps == 7
+
+
+@pytest.mark.parametrize(
+    "options", [{"pc_tpye": "lu"}, {"snes_type": "ngmres"}, {"oxygen_pc_type": "lu"}], ids=str
+)
+def test_an_option_that_petsc_never_reads_gets_a_warning(options):
+    with pytest.warns(cf.AccuracyWarning, match=f'never read the option "{next(iter(options))}"'):
+        simulation(petsc_options=options).step(0.01)
+
+
+def test_options_that_are_read_late_get_none():
+    simulation(petsc_options={"pc_type": "bjacobi", "c_sub_pc_type": "lu"}).step(0.01)
+    simulation(petsc_options={"pc_factor_levels": 1}).step(0.01)
+
+
+def test_an_option_that_fails_only_in_a_solve_is_refused_at_the_start():
+    with pytest.raises(cf.InputError, match="petsc_options"):
+        simulation(petsc_options={"pc_type": "fieldsplit"})
+
+
+def test_stating_a_default_changes_nothing():
+    plain, stated = (
+        simulation(petsc_options=options).run(1e-3, 1e-5) for options in ({}, {"ksp_rtol": 0.01})
+    )
+    assert plain.linear_iterations == stated.linear_iterations
+
+
+def test_the_process_survives_interrupts_and_many_simulations_on_two_ranks():
+    python(Path(__file__).with_name("endurance.py"), ranks=2)
