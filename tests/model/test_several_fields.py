@@ -1,0 +1,54 @@
+import functools
+import pickle
+
+import numpy as np
+import pytest
+import several_fields
+from launch import python
+from problems import distance
+from several_fields import PROBLEMS, RUNS, band, outcome, random_model
+
+import chemotaxis_fenicsx as cf
+
+
+@functools.cache
+def alone(name):
+    return (PROBLEMS | RUNS)[name]()
+
+
+@pytest.fixture(scope="module")
+def on_three_ranks(tmp_path_factory):
+    path = tmp_path_factory.mktemp("ranks") / "found.pickle"
+    python(several_fields.__file__, path, ranks=3, limit=900)
+    return pickle.loads(path.read_bytes())
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_published_problem_is_met_to_half_a_percent(name):
+    np.testing.assert_allclose(*alone(name), rtol=0.005)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_three_ranks_agree_on_it(name, on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks[name][0], alone(name)[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_three_ranks_match_one(name, on_three_ranks):
+    found, expected = on_three_ranks[name], alone(name)
+    np.testing.assert_allclose(found["values"], expected["values"], rtol=0, atol=1e-8)
+    assert found["drift"] <= 1e-12
+    assert name == "by cell" or found["least"] >= 0
+
+
+def test_the_band_is_of_second_order():
+    runs = [band(False, cells, cells // 4) for cells in (96, 192, 384)]
+    errors = [distance(np.array(found), np.array(exact)) for found, exact in runs]
+    assert min(cf.observed_orders(errors, [4, 2, 1])) > 1.9
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_random_model_keeps_sign_and_budget(seed):
+    found = outcome(*random_model(seed))
+    assert found["least"] >= 0
+    assert found["drift"] <= 1e-12
