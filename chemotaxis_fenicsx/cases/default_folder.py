@@ -18,7 +18,7 @@ from .case import Case, read_case
 from .saved import came_from, is_saved_in, saved_tables
 
 _RESULTS = Path("results")
-_PROBLEM = ("mesh", "parameters", "model", "initial")
+_PROBLEM = ("mesh", "parameters", "fields", "model", "initial")
 
 
 def new_folder(case: Case) -> Path:
@@ -86,4 +86,4 @@ def _agrees(saved: dict[str, Any], case: Case, sections: tuple[str, ...]) -> boo
             return isinstance(new, dict) and all(holds(v, new.get(k), k) for k, v in old.items())
         return Path(str(old)).name == Path(str(new)).name if key == "file" else old == new
 
-    return all(holds(saved.get(key, {}), case.tables.get(key), key) for key in sections)
+    return all(holds(saved.get(key, {}), case.tables.get(key, {}), key) for key in sections)

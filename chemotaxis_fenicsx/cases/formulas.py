@@ -7,7 +7,7 @@ import operator
 import re
 import sys
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -16,6 +16,7 @@ import ufl
 from ufl.classes import Expr
 
 from ..errors import InputError
+from ..model.pointwise import Pointwise, placeholders, uniform_value
 from . import formula_hints as hints
 from .notation import plain_text
 from .operations import FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Value, as_value, compare
@@ -47,6 +48,7 @@ class Formula:
     """A checked formula. `names` are the variables that it uses, out of those `allowed`.
 
     `declared` holds the case's own names. One that is not usable here has no built-in meaning.
+    `advice` says, for some names, why they are not allowed.
     """
 
     def __init__(
@@ -56,10 +58,11 @@ class Formula:
         allowed: Collection[str],
         parameters: Mapping[str, float],
         declared: Collection[str] = (),
+        advice: Mapping[str, str] | None = None,
     ) -> None:
         self._label, self._text = label, " ".join(text.split())
         self._numbers = {"pi": math.pi, **parameters}
-        self._allowed = allowed
+        self._allowed, self._advice = allowed, advice or {}
         self._taken = {*allowed, *self._numbers, *declared}
         self.names: set[str] = set()
         text = plain_text(text)
@@ -80,6 +83,13 @@ class Formula:
     def number(self) -> float:
         """The value of a formula that uses no variable."""
         return float(self({}))
+
+    def on_arrays(self, names: Sequence[str]) -> Callable[[Sequence[Any]], Any]:
+        """The formula as a NumPy function of a list with the values of the variables `names`."""
+        unknowns = placeholders(len(names))
+        function = Pointwise(self._label, self(dict(zip(names, unknowns, strict=True))), unknowns)
+        numbers = {datum: uniform_value(datum) for datum in function.data}
+        return lambda values: function(values, numbers)
 
     def _error(self, problem: str) -> InputError:
         shown = self._text if len(self._text) <= 80 else self._text[:77] + "..."
@@ -138,8 +148,8 @@ class Formula:
             return self._numbers[name]
         advice = hints.about_name(name, [*self._allowed, *self._numbers])
         if name in self._taken:
-            advice = "Only a coefficient may use a signal, and a parameter only those above it."
-        raise _Refusal(f'"{name}" has no meaning here. {advice}')
+            advice = "Only a coefficient may use a field, and a parameter only those above it."
+        raise _Refusal(f'"{name}" has no meaning here. {self._advice.get(name, advice)}')
 
     def _function(self, name: str, given: int) -> Callable[..., Value]:
         if name in self._taken and name != "noise":

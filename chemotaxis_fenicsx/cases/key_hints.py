@@ -3,27 +3,18 @@
 from collections.abc import Collection, Mapping
 
 from ..errors import suggestion
+from . import short_keys
 
 type Sections = Mapping[str, Collection[str]]
 
 # Compared in lower case and without underscores. Of two keys, the one that fits the table wins.
 _SYNONYMS = {
-    "cell_diffusion": "d du d1 dn mu diffusion diffusivity motility",
-    "signal_diffusion": "dc dv d2",
-    "diffusion": "d dc dv d2 diffusivity signaldiffusion",
-    "sensitivity": "chi chi0 χ chemotaxis",
-    "signal_production": "alpha production secretion",
-    "production": "alpha secretion signalproduction",
-    "signal_decay": "beta decay degradation",
-    "decay": "beta degradation signaldecay",
-    "signal_time_scale": "tau epsilon timescale",
+    **short_keys.SYNONYMS,
+    "diffusion": "d dc dv d2 diffusivity motility celldiffusion signaldiffusion",
+    "taxis": "chi χ sensitivity chemotaxis haptotaxis follows",
+    "reaction": "f growth kinetics production decay",
     "time_scale": "tau epsilon signaltimescale",
-    "growth": "f reaction kinetics",
-    "cell_source": "source",
-    "source": "signalsource",
-    "rate": "r growthrate",
-    "capacity": "k carryingcapacity",
-    "signals": "signal",
+    "source": "cellsource signalsource",
     "step": "dt deltat δt tau timestep stepsize",
     "end": "t tend tf tfinal tmax tstop endtime finaltime duration stop",
     "rtol": "tol tolerance reltol",
@@ -33,8 +24,6 @@ _SYNONYMS = {
     "radius": "r",
     "shape": "type kind geometry domain",
     "file": "path filename",
-    "u": "u0 uinit n n0 rho rho0 density cells",
-    "c": "c0 cinit v v0 signal",
     "time_order": "order",
     "scheme": "method",
     "max_iterations": "maxit maxiter",
@@ -43,6 +32,7 @@ _SYNONYMS = {
     "mesh": "domain geometry grid",
     "parameters": "params constants",
     "initial": "ic init initialcondition initialconditions initialdata",
+    "fields": "field species",
     "model": "equations physics",
     "solver": "numerics settings",
     "output": "results",

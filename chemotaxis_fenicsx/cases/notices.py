@@ -29,7 +29,8 @@ def unused_parameters(given: Tables, names: Collection[str], sections: Sections)
     for name in (name for name in names if name not in used):
         advice = "Use it in a formula, or remove it."
         if found := find_key(name, sections):
-            advice = f'To set {found[1]} with it, write {found[1]} = "{name}" in {found[0]}.'
+            home, key = found[0], "taxis.OTHER" if found[1] == "taxis" else found[1]
+            advice = f'To set {found[1]} with it, write {key} = "{name}" in {home}.'
         yield f"[parameters] {name} has no effect, since no formula uses it. {advice}"
 
 
@@ -55,7 +56,8 @@ def idle_settings(tables: Tables) -> Iterator[str]:
 
 
 def missing_coordinates(tables: Tables, dimension: int) -> Iterator[str]:
-    for section, table in tables.items():
+    fields = {f"fields.{name}": table for name, table in tables.get("fields", {}).items()}
+    for section, table in {**tables, "fields": {}, **fields}.items():
         used = _names({section: table})
         for name in (name for name in COORDINATES[dimension:] if name in used):
             present = " and ".join(COORDINATES[:dimension])
@@ -65,6 +67,6 @@ def missing_coordinates(tables: Tables, dimension: int) -> Iterator[str]:
 def idle_initial_data(tables: Tables, elliptic: Collection[str]) -> Iterator[str]:
     for name in (name for name in elliptic if name in tables["initial"]):
         yield (
-            f"[initial] {name} is replaced: with a time scale of 0, the signal follows from u. "
-            "Remove it, or give the signal a positive time scale."
+            f"[initial] {name} is replaced: with a time scale of 0, it follows from its equation. "
+            "Remove it, or give the field a positive time scale."
         )

@@ -23,11 +23,12 @@ def closing_words(summary: Mapping[str, Any], fields: Sequence[str]) -> str:
     lines = [
         effort,
         *(
-            f"{name} lies between {shown(f'{name}_min')} and {shown(f'{name}_max')}."
+            f"{name} lies between {shown(f'{name}_min')} and {shown(f'{name}_max')}. "
+            f"Its total amount is {shown(f'{name}_mass', 12)}."
             for name in fields
         ),
-        f"The total amount of {fields[0]} is {shown('mass', 12)}. The share of it that was lost "
-        f"or gained by numerical error is {shown('mass_drift', 2)}.",
+        "The greatest share of an amount that was lost or gained by numerical error is "
+        f"{shown('mass_drift', 2)}.",
     ]
     return "\n  ".join([summary["message"], *lines])
 

@@ -3,6 +3,7 @@ import json
 import os
 import pty
 import termios
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -65,7 +66,8 @@ def test_every_bundled_case_is_listed_and_runs_from_its_printed_file(chemotaxis,
     chemotaxis("run", "mine.toml", "--cells", 8, *NO_PICTURE)
     summary = json.loads(Path("results/mine/summary.json").read_text())
     assert summary["reason"] in ("t_end", "unresolved")
-    assert summary["u_min"] >= 0
+    fields = tomllib.loads(Path("mine.toml").read_text()).get("fields", {"u": {}})
+    assert all(summary[f"{n}_min"] >= 0 for n, field in fields.items() if not field.get("signed"))
     assert summary["mass_drift"] <= 1e-12
 
 

@@ -72,7 +72,7 @@ def test_a_run_speaks_plainly(chemotaxis):
 
 def test_the_closing_lines_take_any_field_and_a_missing_value():
     summary = {"message": "Done.", "steps": 1, "seconds": 0, "rejected_steps": 2, "halvings": 1}
-    summary |= {"prey_min": 0.5, "prey_max": None, "mass": 2, "mass_drift": 0}
+    summary |= {"prey_min": 0.5, "prey_max": None, "prey_mass": 2, "mass_drift": 0}
     words = closing_words(summary, ["prey"])
-    for part in ("3 times", "prey lies between 0.5 and not a number", "amount of prey is 2."):
+    for part in ("3 times", "prey lies between 0.5 and not a number", "amount is 2."):
         assert part in words

@@ -1,0 +1,89 @@
+"""[fields.NAME]: a table for each field of a `Model`."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..errors import InputError, number, suggestion
+from ..model.general import RESERVED, Field, Model
+from ..model.written import Written
+from .formulas import check_name
+from .keys import FIELD_KEYS, HOMES, check_keys
+from .scope import Scope
+from .tables import Table, check_switch, filled, keywords
+
+
+class FieldForm:
+    """Checked tables of fields.
+
+    `table` has the defaults filled in, `names` are the fields, `reserved` are the words that
+    neither a field nor a parameter may be called, and `homes` has the keys of each table.
+    """
+
+    section = "fields"
+    reserved = (*RESERVED, "noise", "seed")
+    advice: Mapping[str, str] = {}
+
+    def __init__(self, tables: Table) -> None:
+        if not tables:
+            raise InputError("[fields] is empty. Give each field a table, such as [fields.cells].")
+        self.names = list(tables)
+        others = {home: keys for home, keys in HOMES.items() if home != "[model]"}
+        self.homes = {"[fields.NAME]": FIELD_KEYS, **others, "[initial]": (*self.names, "seed")}
+        self.table = {name: self._checked(name, table) for name, table in tables.items()}
+
+    def _checked(self, name: str, table: Any) -> Table:
+        where = f"[fields.{name}]"
+        if not isinstance(table, dict):
+            raise InputError(
+                f"[fields] {name} is {table!r}. Give each field a table of its own, such as "
+                "[fields.cells], and its initial value in [initial]."
+            )
+        check_name(where, name, self.reserved)
+        for key in table.keys() & {"initial", f"{name}0"}:
+            raise InputError(f'{where} has no key "{key}". Write {name} = ... in [initial].')
+        table = filled(check_keys(where, table, FIELD_KEYS, self.homes), keywords(Field))
+        check_switch(f"{where} signed", table["signed"])
+        if not isinstance(taxis := table.get("taxis", {}), dict):
+            other = next((other for other in self.names if other != name), name)
+            raise InputError(
+                f"{where} taxis must name the field that is followed, as in "
+                f"taxis.{other} = {taxis!r}."
+            )
+        for other in (other for other in taxis if other not in self.names):
+            advice = suggestion(other, self.names)
+            raise InputError(f'{where} taxis names "{other}", which is no field. {advice}')
+        return table
+
+    def in_order(self, initial: Table) -> list[str]:
+        """The fields that have initial data, in the order in which they draw their noise."""
+        return [name for name in self.names if name in initial]
+
+    def elliptic(self, model: Model) -> list[str]:
+        return [name for name, field in model.fields.items() if field.time_scale == 0]
+
+    def build(self, scope: Scope) -> Model:
+        return Model({name: self._field(name, scope) for name in self.names})
+
+    def _field(self, name: str, scope: Scope) -> Field:
+        def term(key: str, value: Any, *more: str) -> Any:
+            if isinstance(value, list) and key.startswith("diffusion"):
+                return [term(f"{key}[{n}]", entry) for n, entry in enumerate(value)]
+            return _written(f"[fields.{name}] {key}", value, [*self.names, *more], scope)
+
+        table = dict(self.table[name])
+        signed, taxis = table.pop("signed"), table.pop("taxis", {})
+        return Field(
+            signed=signed,
+            taxis={other: term(f"taxis.{other}", chi, "slope") for other, chi in taxis.items()},
+            **{key: term(key, value) for key, value in table.items()},
+        )
+
+
+def _written(label: str, value: Any, variables: Collection[str], scope: Scope) -> float | Written:
+    """A number, or a formula of the place, the time and `variables`."""
+    if not isinstance(value, str):
+        return number(label, value)
+    formula, place = scope.parse(label, value, [*variables, "t"]), scope.place()
+    if not formula.names:
+        return formula.number()
+    return Written(label, lambda s: formula({**place, "t": s.t, "slope": s.slope, **s.fields}))

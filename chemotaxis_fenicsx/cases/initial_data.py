@@ -1,0 +1,31 @@
+"""The formulas of [initial], as data for a `Simulation`."""
+
+from typing import Any
+
+from ..errors import number
+from ..model.noise import uniform_noise
+from .formulas import COORDINATES
+from .scope import Scope
+from .tables import Table
+
+
+def initial_data(table: Table, scope: Scope, *, projected: bool) -> Table:
+    """Each field draws noise of its own. Data that will be `projected` may have jumps."""
+    values = {name: value for name, value in table.items() if name != "seed"}
+    return {
+        name: _datum(f"[initial] {name}", value, table["seed"] + 2**32 * n, scope, projected)
+        for n, (name, value) in enumerate(values.items())
+    }
+
+
+def _datum(label: str, value: Any, seed: int, scope: Scope, projected: bool) -> Any:
+    if not isinstance(value, str):
+        return number(label, value)
+    formula = scope.parse(label, value, ["noise"])
+    if not formula.names:
+        return formula.number()
+    # UFL can be sampled again for narrow bumps, but its gradient does not see a jump.
+    if "noise" not in formula.names and not projected:
+        return formula(scope.place())
+    function = formula.on_arrays([*COORDINATES, "noise"])
+    return lambda x: function([*x, uniform_noise(x, seed)])
