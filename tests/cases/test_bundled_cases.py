@@ -1,0 +1,64 @@
+"""The bundled cases against exact solutions, and finite-volume solves with SciPy's BDF."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista
+from launch import COMMAND, python
+
+NO_PICTURE = ("--set", "output.picture=false")
+
+
+def results(folder):
+    """The summary, and a function that gives a field at some x in the last frame."""
+    series = pyvista.PVDReader(folder / "fields.pvd")
+    series.set_active_time_value(series.time_values[-1])
+    grid = series.read()[0]
+    order = np.argsort(grid.points[:, 0])
+
+    def at(name, *x):
+        return list(np.interp(x, grid.points[order, 0], grid[name][order]))
+
+    return json.loads((folder / "summary.json").read_text()), at
+
+
+@pytest.fixture
+def run(chemotaxis):
+    def run(name, *more):
+        assert chemotaxis("run", name, "--out", name, *NO_PICTURE, *more).err == ""
+        return results(Path(name))
+
+    return run
+
+
+def test_invasion_is_right_when_resumed_on_other_ranks(tmp_path):
+    case = (*COMMAND, "run", "invasion", "--out", tmp_path, *NO_PICTURE)
+    assert python(*case, "--set", "time.end=0.4", ranks=2).stderr == ""
+    resumed = python(*case, "--resume")
+    assert ("from t = 0.4" in resumed.stdout, resumed.stderr) == (True, "")
+    summary, at = results(tmp_path)
+    found = at("cells", 0, 0.2, 0.4, 0.5) + at("matrix", 0.5)
+    found += [summary[f"{name}_mass"] for name in ("cells", "matrix", "enzyme")]
+    expected = [0.3568, 0.1674, 0.06036, 0.07879, 0.5506, 0.088623, 0.50962, 0.13293]
+    np.testing.assert_allclose(found, expected, rtol=5e-3)
+
+
+def test_the_band_travels_at_its_exact_speed_and_shape(run):
+    _, at = run("travelling_band")
+    s = 1 / (1 + np.exp(3 - (x := np.linspace(0, 6, 13))))
+    np.testing.assert_allclose(at("substrate", *x), s, rtol=5e-3)
+    np.testing.assert_allclose(at("bacteria", *x), s * (1 - s), rtol=5e-3)
+
+
+def test_pursuit_is_right(run):
+    _, at = run("pursuit")
+    np.testing.assert_allclose(at("predators", 0, 1, 2), [1.1390, 1.9758, 2.4171], rtol=5e-3)
+    np.testing.assert_allclose(at("prey", 0, 1, 2), [0.3922, 0.5087, 0.4896], rtol=5e-3)
+
+
+def test_competitors_coexist_in_a_pattern(run):
+    summary, _ = run("competition", "--cells", 32)
+    assert summary["keen_max"] > 3 * summary["keen_min"]
+    assert min(summary["keen_mass"], summary["idle_mass"]) > 0.2 * 8**2
