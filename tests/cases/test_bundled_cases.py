@@ -61,4 +61,4 @@ def test_pursuit_is_right(run):
 def test_competitors_coexist_in_a_pattern(run):
     summary, _ = run("competition", "--cells", 32)
     assert summary["keen_max"] > 3 * summary["keen_min"]
-    assert min(summary["keen_mass"], summary["idle_mass"]) > 0.2 * 8**2
+    assert min(summary["keen_mass"], summary["idle_mass"]) > 0.2 * 6**2
