@@ -45,7 +45,7 @@ def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), names := {})
     assert names["sim"].t > 0
-    assert names["sim"].u.x.array.min() >= 0
+    assert all(field.x.array.min() >= 0 for field in names["sim"].fields.values())
 
 
 def test_the_commands_of_the_readme_run(chemotaxis):
