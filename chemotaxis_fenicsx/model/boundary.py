@@ -1,0 +1,37 @@
+"""What may happen to a field at a part of the boundary. With no condition, nothing crosses.
+
+Each datum is a number, UFL, or a function of `x` and `t`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Value:
+    """The field has this value."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Flux:
+    """This much enters in unit time through unit area, by diffusion and drift together."""
+
+    flux: Any
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """The inward flux is rate * (outside - field)."""
+
+    rate: Any
+    outside: Any
+
+
+@dataclass(frozen=True)
+class Outflow:
+    """The velocity carries the field out. Nothing diffuses through, and nothing enters."""
+
+
+type Condition = Value | Flux | Exchange | Outflow
