@@ -1,0 +1,59 @@
+"""The drift matrix of a velocity, tau_ij = (phi_j v, grad phi_i)."""
+
+import basix
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+from ufl.algorithms import estimate_total_polynomial_degree
+
+from ..errors import InputError
+from ..model.pointwise import Pointwise
+from ..parallel import on_any
+from .cells import corner_pairs
+from .data import InCells, Watch, check_domain
+from .graph import NodeGraph
+
+
+class Flow:
+    """It integrates the user's own velocity, and not an interpolant.
+
+    So a velocity that is divergence-free against every phi_i leaves a uniform density uniform.
+    """
+
+    def __init__(self, components: list[Pointwise], graph: NodeGraph) -> None:
+        mesh, self._name, self._graph = graph.space.mesh, components[0].name, graph
+        if len(components) != mesh.geometry.dim:
+            raise InputError(
+                f"{self._name} has {len(components)} components, but the mesh has "
+                f"{mesh.geometry.dim} coordinates."
+            )
+        self.vector = ufl.as_vector([part.expression for part in components])
+        check_domain(self._name, self.vector, graph.space)
+        self.degree = 1 + min(max(estimate_total_polynomial_degree(self.vector), 1), 11)
+        points, weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
+        self._means = np.column_stack([1 - points.sum(axis=1), points]) * weights[:, None]
+        self._means /= weights.sum()
+        self._components = [InCells(part.expression, points, graph) for part in components]
+        self._watch = Watch(self.vector, graph)
+        self.tau: NDArray[np.float64] = np.zeros((len(graph.edges), 2))
+        self.assemblies, self._is_broken = 0, False
+
+    def update(self) -> bool:
+        """Assemble again if the velocity has changed, and say whether it has."""
+        if not (self._watch.changed() or self._is_broken):
+            return False
+        graph, routes = self._graph, self._graph.routes
+        means = np.stack([component() @ self._means for component in self._components], axis=-1)
+        self._is_broken = on_any(graph.comm, not np.isfinite(means).all())
+        if self._is_broken:
+            raise InputError(f"{self._name} is not finite.")
+        carried = routes.share(np.take_along_axis(means, routes.corners[:, :, None], axis=1))
+        carried *= graph.cell_volumes[:, None, None]
+        gradients = graph.gradients()[:, :, : carried.shape[2]]
+        self.tau.fill(0.0)
+        for edges, (a, b) in zip(graph.cell_edges.T, corner_pairs(carried.shape[1]), strict=True):
+            for end, (i, j) in enumerate(((a, b), (b, a))):
+                entries = np.einsum("kd,kd->k", gradients[:, i], carried[:, j])
+                self.tau[:, end] += np.bincount(edges, entries, len(self.tau))
+        self.assemblies += 1
+        return True
