@@ -8,6 +8,8 @@ environment.import_h5py()
 from . import presets
 from .errors import AccuracyWarning, InputError, SolverError
 from .meshes.files import read_mesh
+from .meshes.parts import boundaries, regions
+from .model.boundary import Exchange, Flux, Outflow, Value
 from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
 from .model.general import Field, Model
 from .model.noise import perturbed
@@ -28,12 +30,15 @@ __all__ = [
     "Checkpoint",
     "Chemotaxis",
     "DiagnosticsFile",
+    "Exchange",
     "Field",
     "FieldSeries",
+    "Flux",
     "InputError",
     "KellerSegel",
     "Model",
     "Observer",
+    "Outflow",
     "Progress",
     "RunResult",
     "Signal",
@@ -41,7 +46,9 @@ __all__ = [
     "SolverError",
     "SteadyState",
     "Stop",
+    "Value",
     "animate",
+    "boundaries",
     "error_norms",
     "growth_rates",
     "load_checkpoint",
@@ -51,5 +58,6 @@ __all__ = [
     "plot_fields",
     "presets",
     "read_mesh",
+    "regions",
     "with_exact_solution",
 ]

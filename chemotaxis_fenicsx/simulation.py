@@ -17,6 +17,7 @@ from .errors import InputError, SolverError, number, suggestion
 from .fem.graph import NodeGraph
 from .fem.initial import InitialData, initial_state
 from .fem.nodal import check_density
+from .meshes.parts import Parts
 from .model.chemotaxis import AnyModel, check_model
 from .notices import Notices
 from .parallel import collectively, largest, on_any
@@ -136,6 +137,8 @@ class Simulation:
         *,
         initial: Mapping[str, InitialData] | None = None,
         t0: float = 0.0,
+        boundaries: Mapping[str, Any] | None = None,
+        periodic: Iterable[str] | None = None,
         **settings: Any,
     ) -> None:
         known = [field.name for field in fields(Settings)]
@@ -145,20 +148,25 @@ class Simulation:
         self._origin, self._notices = number("t0", t0), Notices()
         starts = model.starts(u0, c0, initial)
         with one_blas_thread():
-            self.graph = graph = NodeGraph(mesh)
-            system = System(model.general(), graph, self.settings, self._notices, self._origin)
+            self.graph = graph = NodeGraph(mesh, periodic)
+            parts = Parts(mesh, boundaries, graph.periodic)
+            system = System(
+                model.general(), graph, parts, self.settings, self._notices, self._origin
+            )
             self.coefficients, self._system = system.coefficients, system
             state = initial_state(
                 starts, self.coefficients.terms, graph, self.settings, self._notices
             )
             self._stepper, self._cautions = Stepper(system), Cautions(system)
+            system.prepare(state)
             self._stepper.equilibrate(state, self._origin)
             self._cautions.at_start(state)
+            self.flux_names, fluxes = system.flux_names, system.fluxes_at_rest(state)
         self._steering = Steering(system)
         self._any_sign = [start.any_sign for start in starts.values()]
         self.fields = {name: fem.Function(graph.space, name=name) for name in model.field_names}
         self._last_iterations = 0
-        self.history = History.fresh(self._origin, state, graph)
+        self.history = History.fresh(self._origin, state, graph, fluxes)
         self._adopt(self.history)
         self._notices.give(stacklevel=2)
 
@@ -204,6 +212,7 @@ class Simulation:
         # Programs may read the first columns by their position, so the masses come after them.
         names = list(found)
         row |= {name: found[name] for name in names[: names.index("free_energy") + 1]}
+        found |= zip(self.flux_names, history.fluxes.tolist(), strict=True)
         return row | {"iterations": self._last_iterations, "repair": self._stepper.repair} | found
 
     def state(self) -> State:
@@ -359,4 +368,5 @@ class Simulation:
         state = np.array([graph.extend(row) for row in values])
         for name, row, may_be_negative in zip(self.fields, state, signed, strict=True):
             check_density(graph, name, row, signed=may_be_negative)
-        self._adopt(replace(History.fresh(self.t, state, graph), proposal=self.history.proposal))
+        fresh = History.fresh(self.t, state, graph, self.history.fluxes)
+        self._adopt(replace(fresh, proposal=self.history.proposal))

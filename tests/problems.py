@@ -68,7 +68,7 @@ def integral(expression, domain):
 
 
 class Extremes(cf.Observer):
-    """The least value of any field, and the greatest value and the mass of the first, at every step."""
+    """At every step: the least value of any field, and the peak and the mass of the first."""
 
     def __init__(self):
         super().__init__()

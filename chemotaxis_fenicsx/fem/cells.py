@@ -11,7 +11,6 @@ import cffi
 import numba
 import numpy as np
 import ufl
-from dolfinx import fem
 from dolfinx.mesh import CellType, Mesh
 from numpy.typing import NDArray
 
@@ -19,7 +18,7 @@ from ..compiled import FloatRows, IndexRows, kernel
 from ..errors import InputError
 from ..parallel import collectively, on_any
 from .jit import compile_form
-from .nodes import CellRoutes, Nodes
+from .nodes import CellRoutes, Nodes, node_points
 
 # A cell is degenerate below this volume, relative to a cube on its longest edge.
 _FLATNESS = 1e-13
@@ -61,14 +60,6 @@ def check_mesh(mesh: Mesh) -> None:
         raise InputError(f"The mesh has {mesh.geometry.x.dtype} coordinates. Use float64.")
     if mesh.topology.index_map(mesh.topology.dim).size_global == 0:
         raise InputError("The mesh has no cells.")
-
-
-def node_points(space: fem.FunctionSpace) -> NDArray[np.float64]:
-    """Coordinates of the P1 nodes, copied from the mesh so that they carry no round-off."""
-    index_map, geometry = space.dofmap.index_map, space.mesh.geometry
-    vertices = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-    vertices[space.dofmap.list] = geometry.dofmaps[0]
-    return geometry.x[vertices]
 
 
 def place(point: NDArray[np.float64], dimension: int) -> str:

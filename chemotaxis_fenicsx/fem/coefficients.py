@@ -8,6 +8,7 @@ from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
+from ..meshes.parts import Region
 from ..model.general import Model
 from ..model.pointwise import Pointwise, constants_of, holds
 from ..model.program import Values
@@ -62,8 +63,12 @@ class Coefficients(Equations):
 
     def is_users(self, expression: Any) -> bool:
         """Whether the user may change a datum between steps."""
-        constants = [constant for constant in constants_of(expression) if constant is not self.time]
-        return bool(constants or extract_coefficients(expression))
+        return bool(self.handles(expression))
+
+    def handles(self, expression: Any) -> list[Any]:
+        """The user's own Constants and Functions in an expression."""
+        leaves = [*constants_of(expression), *extract_coefficients(expression)]
+        return [leaf for leaf in leaves if leaf is not self.time and not isinstance(leaf, Region)]
 
     def refresh(self) -> None:
         """Read the user's data again if it has changed, and refuse values that make no sense."""

@@ -13,9 +13,9 @@ from ufl.domain import extract_domains
 from ..errors import InputError
 from ..model.pointwise import constants_of, explicit, uniform_value, varies_in_space
 from ..parallel import on_any
-from .cells import node_points
 from .graph import NodeGraph
 from .jit import compile_expression
+from .nodes import node_points
 
 # A formula that jumps on a facet is read this share of the way from a corner to the centre.
 _INSIDE = 1e-6

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..compiled import load_kernels
+from ..meshes.periodic import periodic_axes, periods
 from ..parallel import collectively, lasting, on_root, total
 from . import transport
-from .cells import cells_around_owned_nodes, check_mesh, corner_pairs, node_points
+from .cells import cells_around_owned_nodes, check_mesh, corner_pairs
 from .halo import Halo
 from .matrix import Pattern
-from .nodes import CellRoutes, Nodes
+from .nodes import CellRoutes, Nodes, node_points
 
 # Right angles give s_ij = 0 only up to round-off. Below this share of the size of its cell
 # matrices, a positive entry is that round-off and does not mark an obtuse edge.
@@ -30,15 +31,17 @@ class NodeGraph:
     every neighbour of an owned node. Sums over edges are complete at owned nodes only.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, periodic: object = None) -> None:
         check_mesh(mesh)
+        self.periodic = periodic_axes(mesh, periodic)
+        self._periods = periods(mesh, self.periodic)
         self.comm = lasting(mesh.comm)
         PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
         on_root(self.comm, load_kernels)  # One rank fills a cold cache for the rest.
         with collectively(self.comm):
             load_kernels()
         self.space = fem.functionspace(mesh, ("Lagrange", 1))
-        self.nodes = Nodes(self.space)
+        self.nodes = Nodes(self.space, self.periodic)
         self.owned, first = self.nodes.owned, self.nodes.first
         self.global_size: int = self.nodes.ends[-1]
 
@@ -147,8 +150,13 @@ class NodeGraph:
         return self.edge_sums(self.cell_volumes[:, None] * entries)
 
     def offsets(self, i: Any, j: Any) -> NDArray[np.float64]:
-        """The vectors from the nodes i to their neighbours j."""
-        return self.points[j] - self.points[i]
+        """The vectors from the nodes i to their neighbours j, also across a periodic seam."""
+        offsets = self.points[j] - self.points[i]
+        for axis in self.periodic:
+            offsets[:, axis] -= self._periods[axis] * np.rint(
+                offsets[:, axis] / self._periods[axis]
+            )
+        return offsets
 
     def gradients(self) -> NDArray[np.float64]:
         """grad phi_a = sum_b S^K_ab (x_b - x_a) / |K|, by cell, corner and axis."""
@@ -169,7 +177,7 @@ class NodeGraph:
         return np.sqrt(np.maximum(squares, 0.0) / self.cell_volumes)[:, None]
 
     def smeared_share(self, stiffness: NDArray[np.float64], excess: float) -> float:
-        """The share of the domain where edges with s_ij > 0 add `excess` times the true diffusion."""
+        """The share of the domain where edges with s_ij > 0 add `excess` times the diffusion."""
         moments = stiffness * (self.offsets(*self.edges.T) ** 2).sum(axis=1)
         # The moments of a node's edges add up to minus its true diffusion.
         balance = np.repeat(np.maximum(moments, 0.0) + excess * moments, 2)
@@ -193,7 +201,14 @@ class NodeGraph:
         gamma = np.empty(self.owned)
         starts, neighbours = self.pattern.row_starts, self.pattern.neighbours
         transport.patch_asymmetry(
-            self.cells, self.cell_stiffness, volumes, self.points, starts, neighbours, gamma
+            self.cells,
+            self.cell_stiffness,
+            volumes,
+            self.points,
+            self._periods,
+            starts,
+            neighbours,
+            gamma,
         )
         return gamma
 

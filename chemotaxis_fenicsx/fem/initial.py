@@ -39,6 +39,8 @@ def initial_state(
     notices: Notices,
 ) -> NDArray[np.float64]:
     """A row for each field. That of an elliptic field is only a first guess."""
+    if graph.periodic and settings.initial_projection == "ritz":
+        raise InputError('initial_projection="ritz" is not periodic. Use "interpolate".')
     rows = []
     for start, terms in zip(starts.values(), fields, strict=True):
         label, data = start.label, start.data

@@ -27,7 +27,12 @@ class Load:
     """
 
     def __init__(
-        self, part: Pointwise, time: fem.Constant, graph: NodeGraph, measure: Any = None
+        self,
+        part: Pointwise,
+        time: fem.Constant,
+        graph: NodeGraph,
+        measure: Any = None,
+        rows: Any = slice(None),
     ) -> None:
         mesh = graph.space.mesh
         self.name, self.expression, self._graph = part.name, part.expression, graph
@@ -43,13 +48,14 @@ class Load:
         test = ufl.TestFunction(graph.space)
         self._factors = [explicit(factor) or partial(uniform_value, factor) for factor in terms]
         self._shapes = [(compile_form(g * test * measure), Watch(g, graph)) for g in terms.values()]
-        self._vectors = np.zeros((len(terms), graph.owned))
+        self._rows = rows
+        self._vectors = np.zeros((len(terms), len(graph.mass[: graph.owned][rows])))
 
     def values(self) -> NDArray[np.float64]:
-        """The entries of the owned nodes."""
+        """The entries of the owned nodes, or of those `rows` of them."""
         for vector, (form, watch) in zip(self._vectors, self._shapes, strict=True):
             if watch.changed():
-                vector[:] = self._graph.nodes.assemble(form)
+                vector[:] = self._graph.nodes.assemble(form)[self._rows]
         with np.errstate(all="ignore"):
             return np.array([factor() for factor in self._factors]) @ self._vectors
 

@@ -6,35 +6,74 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
+from ..meshes.periodic import pair_nodes
+from ..parallel import total
+
+
+def node_points(space: fem.FunctionSpace) -> NDArray[np.float64]:
+    """Coordinates of the P1 nodes, copied from the mesh so that they carry no round-off."""
+    index_map, geometry = space.dofmap.index_map, space.mesh.geometry
+    vertices = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+    vertices[space.dofmap.list] = geometry.dofmaps[0]
+    return geometry.x[vertices]
+
 
 class Nodes:
-    """The unknowns of a field. `numbers` has the global node of each local degree of freedom."""
+    """The unknowns of a field. `numbers` has the global node of each local degree of freedom.
 
-    def __init__(self, space: fem.FunctionSpace) -> None:
+    On a periodic mesh, the degrees of freedom on an upper side are copies of other nodes.
+    """
+
+    def __init__(self, space: fem.FunctionSpace, periodic: list[int]) -> None:
         self.space, self.comm = space, space.mesh.comm
-        index_map = space.dofmap.index_map
-        self.owned: int = index_map.size_local
-        self.first: int = index_map.local_range[0]
-        self.ends = self.comm.allgather(self.first + self.owned)
+        start, end = space.dofmap.index_map.local_range
+        self._copies = self._sources = np.empty(0, dtype=np.int64)
+        self._own: Any = slice(end - start)
+        if periodic:
+            points = node_points(space)[self._own]
+            self._copies, self._sources = pair_nodes(space.mesh, periodic, points, start)
+            self._own = np.flatnonzero(~np.isin(np.arange(start, end), self._copies))
+        self.first, last = (int(n - np.searchsorted(self._copies, n)) for n in (start, end))
+        self.owned, self.ends = last - self.first, self.comm.allgather(last)
+        # For the copies and the sources that this rank owns: their pairs, and their local indices.
+        self._here = [
+            (pairs, dofs[pairs] - start)
+            for dofs in (self._copies, self._sources)
+            for pairs in [np.flatnonzero((dofs >= start) & (dofs < end))]
+        ]
 
     @property
     def numbers(self) -> NDArray[np.int64]:
         index_map = self.space.dofmap.index_map
-        return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+        dofs = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+        copied = np.isin(dofs, self._copies)
+        dofs[copied] = self._sources[np.searchsorted(self._copies, dofs[copied])]
+        return dofs - np.searchsorted(self._copies, dofs)
 
     def take(self, by_dof: NDArray[Any]) -> NDArray[Any]:
         """The entries of the owned nodes."""
-        return by_dof[: self.owned]
+        return by_dof[self._own]
+
+    def _across_seam(self, by_dof: NDArray[np.float64], side: int) -> NDArray[np.float64]:
+        """The entries at one end of the pairs, for the pairs whose other end is on this rank."""
+        (pairs, dofs), seam = self._here[side], np.zeros(len(self._copies))
+        seam[pairs] = by_dof[dofs]
+        return total(self.comm, seam)[self._here[1 - side][0]]
 
     def put(self, values: NDArray[np.float64], function: fem.Function) -> None:
         """Give a Function the values of the owned nodes."""
-        function.x.array[: self.owned] = values[: self.owned]
+        array = function.x.array
+        array[self._own] = values[: self.owned]
+        if len(self._copies):
+            array[self._here[0][1]] = self._across_seam(array, 1)
         function.x.scatter_forward()
 
     def assemble(self, form: fem.Form) -> NDArray[np.float64]:
         """The vector of a linear form, at the owned nodes."""
         vector = fem.assemble_vector(form)
         vector.scatter_reverse(la.InsertMode.add)
+        if len(self._copies):
+            np.add.at(vector.array, self._here[1][1], self._across_seam(vector.array, 0))
         return self.take(vector.array).copy()
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..parallel import total
-from .cells import node_points
 from .graph import NodeGraph
+from .nodes import node_points
 
 _MOST_POINTS, _MOST_IN_A_CELL, _BLOCK = 1_000_000, 500, 100_000
 

@@ -121,12 +121,22 @@ def sum_stiffness(
             stiffness[cell_edges[cell, p]] += mean * cell_stiffness[cell, p]
 
 
+@formula
+def _offset(points: FloatRows, periods: Floats, i: int, j: int, axis: int) -> float:
+    """(Z_j - Z_i)[axis], by the short way round a period that is not 0."""
+    offset = points[j, axis] - points[i, axis]
+    if periods[axis] > 0.0:
+        offset -= periods[axis] * np.rint(offset / periods[axis])
+    return offset
+
+
 @kernel
 def patch_asymmetry(
     cells: IndexRows,
     cell_stiffness: FloatRows,
     volumes: Floats,
     points: FloatRows,
+    periods: Floats,
     row_starts: Indices,
     neighbours: Indices,
     gamma: Floats,
@@ -144,9 +154,9 @@ def patch_asymmetry(
                 if b != a:
                     weight = cell_stiffness[cell, pair(a, b)] / volumes[cell]
                     for axis in range(3):
-                        gradient[axis] += weight * (points[cells[cell, b], axis] - points[i, axis])
+                        gradient[axis] += weight * _offset(points, periods, i, cells[cell, b], axis)
             for j in neighbours[row_starts[i] : row_starts[i + 1]]:
                 rise = 0.0
                 for axis in range(3):
-                    rise += gradient[axis] * (points[j, axis] - points[i, axis])
+                    rise += gradient[axis] * _offset(points, periods, i, j, axis)
                 gamma[i] = max(gamma[i], rise)

@@ -44,6 +44,9 @@ def growth_rates(
             transport[terms.index, other] -= steady[terms.index] * kinetics.value(chi, steady)
     waves = np.asarray(wavenumbers, dtype=float)[..., None, None]
     matrices = kinetics.jacobian(steady) - waves**2 * transport
+    speeds = [kinetics.value(t.velocity[0], steady) if t.velocity else 0.0 for t in kinetics.terms]
+    if any(speeds):
+        matrices = matrices - 1j * waves * np.diag(speeds)
     if not np.isfinite(matrices).all():
         raise InputError("The wavenumbers and the coefficients at this state must be finite.")
 

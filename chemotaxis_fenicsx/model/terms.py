@@ -8,9 +8,18 @@ from scipy.sparse import csgraph, csr_array
 from ufl.classes import Expr
 
 from ..errors import InputError
+from .boundary import Outflow
 from .general import Field, Model, frozen
 from .pointwise import Pointwise, constants_of, placeholders, scalar_expression
 from .written import Symbols, build, label_of
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A condition: its class, and its data in the order of that class."""
+
+    kind: type
+    data: list[Pointwise]
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,8 @@ class Terms:
     time_scale: Pointwise
     diffusion: list[Pointwise]  # One scalar, or the entries of a matrix, row by row.
     taxis: dict[int, Pointwise]
+    velocity: list[Pointwise]  # Empty if there is none.
+    boundary: dict[str, Opening | None]
     reaction: Pointwise
     slopes: dict[int, Pointwise]  # The derivatives of the reaction that are not zero.
     linear: dict[int | None, Pointwise] | None  # The reaction's parts, if it is affine.
@@ -35,7 +46,9 @@ class Terms:
 
     @property
     def moves(self) -> bool:
-        return bool(self.drifts) or not all(entry.is_zero for entry in self.diffusion)
+        return bool(self.drifts or self.velocity) or not all(
+            entry.is_zero for entry in self.diffusion
+        )
 
     @property
     def rate_varies(self) -> bool:
@@ -45,8 +58,14 @@ class Terms:
 
     @property
     def coefficients(self) -> list[Pointwise]:
-        """All that the user wrote, but for the source."""
+        """What the user wrote that may depend on the fields."""
         return [self.time_scale, *self.diffusion, *self.taxis.values(), self.reaction]
+
+    @property
+    def prescribed(self) -> list[Pointwise]:
+        """What the user wrote that depends on x and t alone."""
+        edges = (part for opening in self.boundary.values() if opening for part in opening.data)
+        return [self.source, *self.velocity, *edges]
 
     @property
     def parts(self) -> list[Pointwise]:
@@ -97,14 +116,9 @@ class Equations:
         with_slope = replace(self.symbols, slope=self._unknowns[-1])
         reaction = self.part(f'The reaction of "{name}"', field.reaction)
         source = self.part(f'The source of "{name}"', field.source)
-        if source.reads:
-            raise InputError(
-                f'{source.name} depends on "{self.names[source.reads[0]]}". A source is a '
-                "function of x and t, so put this term in the reaction."
-            )
         linear = reaction.affine()
         slopes = {n: linear[n] if linear else reaction.derivative(n) for n in reaction.reads}
-        return Terms(
+        terms = Terms(
             name=name,
             index=index,
             signed=field.signed,
@@ -114,6 +128,8 @@ class Equations:
                 self.names.index(b): self.part(f'The taxis of "{name}" along "{b}"', c, with_slope)
                 for b, c in field.taxis.items()
             },
+            velocity=self._velocity(name, field.velocity),
+            boundary={part: self._opening(name, part, c) for part, c in field.boundary.items()},
             reaction=reaction,
             slopes={other: slope for other, slope in slopes.items() if not slope.is_zero},
             linear=linear,
@@ -122,10 +138,42 @@ class Equations:
                 getattr(field.source, "original", field.source), "is_manufactured"
             ),
         )
+        self._check(terms)
+        return terms
+
+    def _velocity(self, name: str, value: Any) -> list[Pointwise]:
+        label = label_of(value, f'The velocity of "{name}"')
+        parts = self._entries(label, value) if value is not None else ()
+        parts = parts if isinstance(parts, tuple) else (parts,)
+        if not all(isinstance(part, Pointwise) for part in parts):
+            raise InputError(f"{label} must be a vector.")
+        return list(parts)
+
+    def _opening(self, name: str, part: str, condition: Any) -> Opening | None:
+        if condition is None:
+            return None
+        data = vars(condition).items()
+        return Opening(
+            type(condition), [self.part(f'The {k} of "{name}" on "{part}"', v) for k, v in data]
+        )
+
+    def _check(self, terms: Terms) -> None:
+        for part in (part for part in terms.prescribed if part.reads):
+            advice = " Put this term in the reaction." if part is terms.source else ""
+            raise InputError(
+                f'{part.name} depends on "{self.names[part.reads[0]]}", but it can only be a '
+                f"function of x and t.{advice}"
+            )
+        for name, opening in terms.boundary.items():
+            where = f'"{terms.name}" has a condition on "{name}", but it'
+            if opening and not terms.moves:
+                raise InputError(f"{where} cannot move: it has no diffusion, taxis or velocity.")
+            if opening and opening.kind is Outflow and not terms.velocity:
+                raise InputError(f"{where} has no velocity for an outflow. Try an exchange.")
 
     def given(self) -> list[Expr]:
         """Each part of the equations that holds no field."""
-        parts = (part for terms in self.terms for part in (*terms.coefficients, terms.source))
+        parts = (part for terms in self.terms for part in (*terms.coefficients, *terms.prescribed))
         return [datum for part in parts for datum in part.data]
 
     def cycles(self) -> list[list[int]]:

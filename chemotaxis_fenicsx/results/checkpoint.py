@@ -87,6 +87,7 @@ class Checkpoint(Observer):
         }
         header |= {key: getattr(history, key).tolist() for key in _BUDGETS}
         header |= {"fields": list(sim.fields), "model": sim.signature(sim.t)}
+        header |= {"fluxes": dict(zip(sim.flux_names, history.fluxes.tolist(), strict=True))}
         header |= {"statistics": asdict(state.statistics)}
         nodes = graph.comm.gather(node_signature(graph))
         states = graph.comm.gather(np.array([state[:, : graph.owned] for state in history.states]))
@@ -122,8 +123,9 @@ def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
     else:
         budgets = [np.array(saved[key])[rows] for key in _BUDGETS]
     masses, gains, greatest = budgets
+    fluxes = np.array([saved["fluxes"][name] for name in sim.flux_names])
     steps, proposal = tuple(saved["steps"]), saved["proposal"]
-    history = History(saved["time"], tuple(past), steps, masses, gains, greatest, proposal)
+    history = History(saved["time"], tuple(past), steps, masses, gains, greatest, fluxes, proposal)
     sim.restore(State(history, Statistics(**saved["statistics"])))
 
 
@@ -131,7 +133,9 @@ def _budgets_of_format_1(
     saved: dict[str, Any], past: list[Any], first: int, graph: NodeGraph
 ) -> list[Any]:
     """It had a budget for its first field alone. Those of the others start from their masses."""
-    now, before = (History.fresh(0.0, state, graph) for state in (past[0], past[:2][-1]))
+    now, before = (
+        History.fresh(0.0, state, graph, np.empty(0)) for state in (past[0], past[:2][-1])
+    )
     masses, gains, greatest = now.masses, now.masses - before.masses, now.greatest
     masses[first], gains[first] = saved["mass"], saved["gain"]
     greatest[first] = max(greatest[first], saved["greatest_mass"])

@@ -51,7 +51,7 @@ def check_model(sim: Simulation, header: dict[str, Any], version: int) -> None:
         new, old = ours.get(term, [0.0] * 4), saved.get(term, [0.0] * 4)
         if new is None or old is None:
             continue
-        if len(new) != len(old) or not np.allclose(new, old, rtol=1e-9, atol=noise.get(term, 0)):
+        if len(new) != len(old) or not np.allclose(new, old, 1e-9, noise.get(term, 0)):
             raise InputError(f"is from another model: the {term} differs.")
 
 

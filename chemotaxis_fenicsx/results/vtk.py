@@ -10,7 +10,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from dolfinx import fem
 
-from ..fem.cells import node_points
+from ..fem.nodes import node_points
 from ..parallel import collectively, on_root
 from .files import replacing, write_text
 

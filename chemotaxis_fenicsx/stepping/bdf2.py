@@ -30,6 +30,13 @@ def bdf2_start(history: History, step: float, system: System) -> tuple[Array, fl
     graph, theta, ratio = system.graph, _theta(history, step), step / history.steps[0]
     now, before = history.states[:2]
     start, gains = now + theta * (now - before), theta * history.gains
+    for n, equation in enumerate(system.equations):
+        if equation.openings is not None and not equation.terms.signed:
+            # A prescribed value may drop at once. What its start lacks crosses the boundary.
+            fixed, lack = equation.fixed, np.zeros(graph.size)
+            lack[fixed] = np.maximum(_SEED * now[n, fixed] - start[n, fixed], 0.0)
+            start[n] += lack
+            gains[n] += graph.integral(lack)
     if system.settings.keeps_sign:
         tops = np.full(len(now), np.inf)
         for crowd in (crowd for crowd in system.crowds if crowd.is_plain):

@@ -101,6 +101,8 @@ class AdaptiveSteps:
             step /= 2
             history = stepper.attempt(history, step, self._norm.tol)
         new = stepper.attempt(history, step, self._norm.tol)
+        if is_first:
+            new = replace(new, fluxes=(history.fluxes + new.fluxes) / 2)
         order = min(stepper.order, len(history.steps))
         # The distance to the extrapolation, and the local error, are both proportional to the
         # derivative of order + 1 in time. Their ratio depends on the step sizes alone.
@@ -110,6 +112,8 @@ class AdaptiveSteps:
         else:
             share = k * (k + k1) / ((2 * k + k1) * (k + k1 + history.steps[1]))
         distance = new.states[0] - history.combination(history.weights(step, order))
+        for row, equation in zip(distance, stepper.system.equations, strict=True):
+            row[equation.fixed] = 0.0
         with np.errstate(all="ignore"):
             errors = share * self._norm(distance, new)
         # A field that leaves zero has no size yet against which to measure its error, so the

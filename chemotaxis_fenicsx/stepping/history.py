@@ -21,13 +21,16 @@ class History:
     masses: NDArray[np.float64]  # What the budget says that the mass of each field is.
     gains: NDArray[np.float64]  # The change of `masses` in the last step.
     greatest: NDArray[np.float64]  # The greatest integral of each field's size so far.
+    fluxes: NDArray[np.float64]  # Inwards through each open part, in the last step.
     proposal: float = 0.0  # The size of the next adaptive step, once there is one.
 
     @classmethod
-    def fresh(cls, time: float, state: NDArray[np.float64], graph: NodeGraph) -> "History":
+    def fresh(
+        cls, time: float, state: NDArray[np.float64], graph: NodeGraph, fluxes: NDArray[np.float64]
+    ) -> "History":
         """A history with no past, whose budgets start from the masses of `state`."""
         masses, sizes = (np.array([*map(graph.integral, rows)]) for rows in (state, abs(state)))
-        return cls(time, (state,), (), masses, np.zeros(len(state)), sizes)
+        return cls(time, (state,), (), masses, np.zeros(len(state)), sizes, fluxes)
 
     def without_past(self) -> "History":
         return replace(self, states=self.states[:1], steps=(), gains=0 * self.gains)
@@ -38,10 +41,13 @@ class History:
         step: float,
         gains: NDArray[np.float64],
         sizes: NDArray[np.float64],
+        fluxes: NDArray[np.float64],
     ) -> "History":
         states, steps = (state, *self.states)[:DEPTH], (step, *self.steps)[: DEPTH - 1]
         greatest = np.maximum(self.greatest, sizes)
-        return History(self.time + step, states, steps, self.masses + gains, gains, greatest)
+        return History(
+            self.time + step, states, steps, self.masses + gains, gains, greatest, fluxes
+        )
 
     def weights(self, step: float, degree: int) -> NDArray[np.float64]:
         """Lagrange weights that extrapolate by `step` from the last `degree` + 1 states."""

@@ -4,9 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from ufl.algorithms import extract_coefficients
 
-from ..model.pointwise import constants_of
 from ..parallel import largest
 from ..schemes.afc.system import System
 from ..solvers.vectors import magnitude
@@ -21,9 +19,8 @@ class Steering:
 
     def __init__(self, system: System) -> None:
         self._system, coefficients = system, system.coefficients
-        given = coefficients.given()
-        leaves = [leaf for e in given for leaf in (*constants_of(e), *extract_coefficients(e))]
-        self._handles = [leaf for leaf in dict.fromkeys(leaves) if leaf is not coefficients.time]
+        leaves = (leaf for part in coefficients.given() for leaf in coefficients.handles(part))
+        self._handles = list(dict.fromkeys(leaves))
         self._seen = self._values()
 
     def __bool__(self) -> bool:

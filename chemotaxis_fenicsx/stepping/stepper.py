@@ -79,7 +79,7 @@ class Stepper:
             self.statistics.linear_iterations += system.linear_iterations - linear_before
         self.repair = balance.repair
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
-        return history.advanced(state, step, gains + balance.gains, balance.sizes)
+        return history.advanced(state, step, gains + balance.gains, balance.sizes, balance.fluxes)
 
     def _predict(self, history: History, step: float) -> NDArray[np.float64]:
         """Extrapolate in time, to the degree at which the terms of the series stop shrinking."""
@@ -102,6 +102,7 @@ class Stepper:
     def advance(self, history: History, step: float) -> History:
         """A step of the given size. Where it does not converge, it is made of halves."""
         start, level, done, pieces = history.time, 0, 0, 0  # `done` counts pieces of this level.
+        fluxes = np.zeros(len(history.fluxes))
         while done < 2**level:
             try:
                 history = self.attempt(history, step / 2**level)
@@ -111,10 +112,11 @@ class Stepper:
                 self.statistics.halvings += 1
                 level, done = level + 1, 2 * done
                 continue
+            fluxes += history.fluxes / 2**level
             done, pieces = done + 1, pieces + 1
             if done % 2 == 0 and (self._sweeps <= 20 or pieces % 16 < 2):
                 level, done = level - 1, done // 2
-        return replace(history, time=start + step)
+        return replace(history, time=start + step, fluxes=fluxes)
 
     @staticmethod
     def give_up(time: float, step: float, halvings: int, failure: StepFailure) -> SolverError:

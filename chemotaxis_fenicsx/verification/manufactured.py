@@ -60,6 +60,11 @@ class _Source:
             return ufl.as_tensor([value(e) for e in built]) if isinstance(built, tuple) else built
 
         flux = value(equation.diffusion) * _gradient(field, x)
+        if equation.velocity is not None:
+            velocity = value(equation.velocity)
+            flux -= field * (
+                velocity if ufl.as_ufl(velocity).ufl_shape else ufl.as_vector([velocity])
+            )
         for other, chi in equation.taxis.items():
             rise = _gradient(fields[other], x)
             # The tiny term keeps the derivative of the slope finite where the field is level.
@@ -67,4 +72,4 @@ class _Source:
             flux -= field * value(chi, replace(symbols, slope=slope)) * rise
         rate = value(equation.time_scale) * ufl.diff(field, time)
         rate -= 0 if equation.reaction is None else value(equation.reaction)
-        return rate if isinstance(flux, ufl.classes.Zero) else rate - ufl.div(flux)
+        return rate if not ufl.domain.extract_domains(flux) else rate - ufl.div(flux)

@@ -17,7 +17,7 @@ from dolfinx import fem, mesh
 from numpy.typing import NDArray
 
 from ..environment import VERSION
-from ..fem.cells import node_points
+from ..fem.nodes import node_points
 from ..model.chemotaxis import KellerSegel
 from ..parallel import largest, on_root
 from ..results.files import replacing

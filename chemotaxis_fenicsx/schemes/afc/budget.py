@@ -21,13 +21,14 @@ class Balance:
 
     gains: Array  # The mass that reactions and sources added in the implicit part of the step.
     sizes: Array  # The integral of the absolute value.
+    fluxes: Array  # Inwards through each part that has a condition, field by field.
     repair: float  # Relative size of what was removed from an inexact solve.
 
 
 def is_conservative(equation: Equation) -> bool:
     """Whether nothing makes or takes the field, so that its mass is a constant."""
     terms = equation.terms
-    closed = terms.reaction.is_zero and equation.source is None
+    closed = terms.reaction.is_zero and equation.source is None and not any(terms.boundary.values())
     return closed and _time_scale(equation) is not None
 
 
@@ -64,9 +65,15 @@ class Budget:
         sums = np.zeros((7 + count, count))
         for equation, w, share in zip(equations, rows, shares, strict=True):
             sums[:5, equation.index] = self._stocks(equation, w, share)
+        crossings = [np.empty((0, 1 + count))]
         for equation in equations:
-            sums[5:, equation.index] = self._income(equation, state, shares, sums, coupled)
-        sums = total(self._graph.comm, sums)
+            sums[5:, equation.index], crossing = self._income(
+                equation, state, shares, sums, coupled
+            )
+            crossings.append(crossing)
+        sums, crossed = total(self._graph.comm, sums), np.concatenate(crossings)
+        if len(crossed):
+            crossed = total(self._graph.comm, crossed)
         (mass, movable, start, stored, inertia, income, size), slopes = sums[:7], sums[7:].T
 
         scales = np.array([_time_scale(equation) or 0.0 for equation in equations])
@@ -106,7 +113,8 @@ class Budget:
         booked = (income + slopes @ factors) * unit
         left_over = 0.0 if repair else defect * unit
         gains = np.where(by_totals, booked, mass + factors * movable + left_over - self._masses)
-        return Balance(gains, size, size_of_repair)
+        fluxes = (crossed[:, 0] + crossed[:, 1:] @ factors) / equations[0].step
+        return Balance(gains, size, fluxes, size_of_repair)
 
     @staticmethod
     def _share(equation: Equation, w: Array, state: Array, coupled: bool) -> Array:
@@ -120,6 +128,9 @@ class Budget:
             share = share * (1 - w / equation.top)
         if equation.crowd is not None:
             share = share * np.maximum(1 - equation.crowd.fill(state), 0.0)
+        if equation.openings is not None and len(equation.openings.fixed):
+            share = share.copy()
+            share[equation.fixed] = 0.0
         return share
 
     def _stocks(self, equation: Equation, w: Array, share: Array) -> tuple[float, ...]:
@@ -135,23 +146,37 @@ class Budget:
 
     def _income(
         self, equation: Equation, state: Array, shares: list[Array], sums: Array, coupled: list[int]
-    ) -> list[float]:
-        """What the step adds, the field's size, and the change of the former with each factor."""
+    ) -> tuple[list[float], Array]:
+        """What the step adds, the field's size, and the change of the former with each factor.
+
+        Also a row for each open part: what enters there, and its change with each factor.
+        """
         graph, reaction, w = self._graph, equation.reaction, state[equation.index]
-        slopes, precise = np.zeros(len(state)), equation.index in coupled
+        step, openings, precise = equation.step, equation.openings, equation.index in coupled
+        slopes = np.zeros(len(state))
         income = 0.0 if equation.load is None else equation.load.sum()
+        crossing = np.zeros((0 if openings is None else len(openings.patches), 1 + len(state)))
+        if openings is not None:
+            crossing[:, 0] = openings.inflow(w, step)
+            crossing[:, 1 + equation.index] = openings.response(shares[equation.index], step)
         if reaction.is_affine and not precise and not any(map(np.ndim, reaction.rates.values())):
             for n, rate in reaction.rates.items():
                 income += rate * (graph.mass[: graph.owned].sum() if n is None else sums[0, n])
                 if n is not None:
                     slopes[n] = rate * sums[1, n]
         else:
-            income += graph.local_integral(reaction.value(state, precise) + 0 * w)
+            rates = reaction.value(state, precise) + 0 * w
+            income += graph.local_integral(rates)
+            if openings is not None:
+                crossing[:, 0] -= openings.made_at_fixed(rates, step, since_sweep=True)
             for n in equation.terms.slopes:
-                slope = np.where(shares[n] > 0, reaction.slope(state, n), 0.0)
-                slopes[n] = graph.local_integral(slope * shares[n])
+                change = np.where(shares[n] > 0, reaction.slope(state, n), 0.0) * shares[n]
+                slopes[n] = graph.local_integral(change)
+                if openings is not None:
+                    crossing[:, 1 + n] -= openings.made_at_fixed(change, step)
         size = sums[0, equation.index] if equation.floor == 0.0 else graph.local_integral(abs(w))
-        return [equation.step * income, size, *equation.step * slopes]
+        entered, *responses = crossing.sum(axis=0)
+        return [step * income + entered, size, *(step * slopes + responses)], crossing
 
 
 def _solve(response: Array, defects: Array) -> Array | None:

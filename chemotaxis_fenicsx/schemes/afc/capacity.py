@@ -175,6 +175,8 @@ class _Space:
         members, names = self._members, self._coefficients.names
         if self._is_timed:
             return "the capacity changes in time"
+        if any(terms.velocity for terms in members):
+            return "a velocity can carry more to a place that is full"
         if any(terms.time_scale.is_zero for terms in members):
             return "one of the fields is elliptic"
         for other in sorted({n for terms in members for n in terms.drifts} - self.weights.keys()):

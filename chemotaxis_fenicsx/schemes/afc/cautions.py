@@ -24,12 +24,11 @@ class Cautions:
 
     def at_start(self, state: NDArray[np.float64]) -> None:
         self._check_mesh()
-        for equation in self._system.equations:
-            equation.read_source()
         for crowd in self._system.crowds:
             self._system.can_keep(crowd, state)
         for equation in self._system.equations:
             self._check_drain(equation, state)
+            self._check_boundary(equation)
 
     def after_step(self, state: NDArray[np.float64]) -> None:
         if self._is_first:
@@ -39,6 +38,7 @@ class Cautions:
         for equation in self._system.equations:
             if equation.floor < 0:
                 self._check_drain(equation, state)
+                self._check_boundary(equation)
             if equation.source is not None:
                 self._check_source(equation)
 
@@ -89,6 +89,14 @@ class Cautions:
                 f'{terms.reaction.name} is negative where "{terms.name}" is zero, so it can '
                 f'drive "{terms.name}" below zero. If that is meant, state it as a Field with '
                 f'signed set to true. If not, make the loss vanish with "{terms.name}".',
+            )
+
+    def _check_boundary(self, equation: Equation) -> None:
+        if equation.openings and equation.openings.lowest < 0 and not equation.terms.signed:
+            self._notices.add(
+                f"boundary of {equation.name}",
+                f'The boundary draws "{equation.name}" to {equation.openings.lowest:.3g}, which '
+                "is negative. If that is meant, set signed to true.",
             )
 
     def _check_source(self, equation: Equation) -> None:

@@ -70,6 +70,9 @@ class Loop:
                 self._matrix = _BlockMatrix(name, graph, count, self._options)
             sizes = np.concatenate([state[self.indices], change.T], axis=1)
             scales = largest(graph.comm, abs(sizes).max(axis=1, initial=1e-280))
+            for a, equation in enumerate(self.members):
+                if equation.openings is not None:  # Such a row reaches no other node.
+                    inverses[equation.openings.owned, :, a] = 0.0
             self._matrix.fill(inverses, transport, rates, edge_mass, scales)
             change = self._matrix.solve(change / scales, self.members[0].step) * scales
         corrections[self.indices] = change.T
@@ -87,6 +90,7 @@ class Loop:
             cautious[:, a, a] = equation.time_scale + damping
             if equation.least_time_scale > 0:
                 stiffness = max(stiffness, np.max(damping, initial=0) / equation.least_time_scale)
+            rates[equation.fixed, a], cautious[equation.fixed, a] = 0.0, 0.0
         share = 2 / (graph.cells.shape[1] + 1) if consistent else 1.0
         mass = share * graph.mass[:owned, None, None]
         moving = transport[:, graph.pattern.diagonal_slots].T[:, :, None] * np.eye(count)

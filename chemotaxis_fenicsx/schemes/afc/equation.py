@@ -10,6 +10,7 @@ from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.loads import Load
 from ...fem.nodal import refuse_where
+from ...meshes.parts import Parts
 from ...model.terms import Terms
 from ...parallel import largest, on_any, total
 from ...settings import Settings, StepFailure
@@ -19,6 +20,7 @@ from ...solvers.vectors import weighted_magnitude
 from . import assembly
 from .crowd import Crowd
 from .fluxes import Fluxes, Limiter
+from .openings import Openings
 from .reaction import ZERO, Reaction, nodal
 
 type Array = NDArray[np.float64]
@@ -43,12 +45,16 @@ class Equation:
         limiter: Limiter,
         settings: Settings,
         options: UserOptions,
+        parts: Parts,
     ) -> None:
         self.terms, self.name, self.index = terms, terms.name, terms.index
         self._graph, self._coefficients, self._settings = graph, coefficients, settings
         self.reaction = Reaction(terms, coefficients, graph)
         self.fluxes = Fluxes(terms, graph, coefficients, limiter, settings)
         self.source = None if terms.source.is_zero else Load(terms.source, coefficients.time, graph)
+        self.openings = None
+        if terms.boundary:
+            self.openings = Openings(terms, parts, coefficients.time, graph, self.fluxes.flow)
         self._residual = np.empty(graph.size)
         self.residual = self._residual[: graph.owned]
         self._per_mass = 1 / graph.mass[: graph.owned]
@@ -69,6 +75,8 @@ class Equation:
 
     def read_coefficients(self) -> None:
         value, terms, graph = self._coefficients, self.terms, self._graph
+        if self.fluxes.read():
+            self._assembled_step = None
         if self._version == (version := value.version_of(terms.parts)):
             return
         self._version, self._assembled_step = version, None
@@ -77,8 +85,8 @@ class Equation:
             self.has_uniform_time_scale = np.ndim(scale) == 0
             self.least_time_scale = -largest(graph.comm, [-self.time_scale.min(initial=np.inf)])[0]
         self.reaction.read()
-        self.fluxes.read()
-        if terms.time_scale.is_zero and (self.reaction.is_affine or self.index not in terms.slopes):
+        floats = terms.time_scale.is_zero and not (self.openings and self.openings.sets_level)
+        if floats and (self.reaction.is_affine or self.index not in terms.slopes):
             self.has_mean_zero = not on_any(graph.comm, self.reaction.decay.any())
         if self.has_mean_zero and not (terms.signed and terms.moves):
             raise InputError(
@@ -86,9 +94,12 @@ class Equation:
                 "determined. Let it decay or, if it diffuses, set signed to true for mean zero."
             )
 
-    def read_source(self) -> None:
+    def read_source(self, w: Array) -> None:
+        """Read what is supplied to the field `w`, within the domain and at its boundary."""
         if self.source is not None:
             self.load = self.source.values()
+        if self.openings is not None and self.openings.read(w, self.terms.signed):
+            self._assembled_step = None
 
     def begin(self, start: Array, step: float, time: float) -> None:
         """Pose time_scale (w - start) = step * (the rest of the equation at `time`)."""
@@ -96,15 +107,22 @@ class Equation:
         self.start, self.step = start, step
         self.read_coefficients()
         given = start
-        self.read_source()
+        self.read_source(start)
         if self.load is not None:
             given = (graph.mass * self.time_scale * start)[: graph.owned] + step * self.load
         broken = self.load is not None and not np.isfinite(self.load).all()
         broken, negative = largest(graph.comm, [broken, given.min(initial=0.0) < 0])
         if broken:
             raise SolverError(f"{self.terms.source.name} is not finite at t = {time:.6g}.")
+        if self.openings is not None:
+            negative = negative or self.openings.takes or self.openings.lowest < 0
         self._signed_data = bool(negative) or self.terms.signed or not self._settings.keeps_sign
         self.floor = -np.inf if self._signed_data else 0.0
+
+    @property
+    def fixed(self) -> Any:
+        """The nodes at which the field is prescribed, ghosts included."""
+        return slice(0) if self.openings is None else self.openings.fixed
 
     @property
     def has_inertia(self) -> bool:
@@ -129,6 +147,10 @@ class Equation:
             self.fluxes.add_to_residual(w, self.step, self.top, self._residual)
         if self.load is not None:
             self.residual += self.step * self.load
+        if self.openings is not None:
+            at = (v if len(v) == 1 else v[self.openings.owned] for v in (*lumped[1:], w))
+            supply, rate, decay, own = at
+            self.openings.add_to_residual(w, self.step, rate * supply - decay * own, self.residual)
         if self.has_mean_zero:
             surplus = total(graph.comm, [self.residual.sum()])[0] / graph.volume
             self.residual -= surplus * graph.mass[: graph.owned]
@@ -178,6 +200,8 @@ class Equation:
     def write_matrix(self, state: Array, diagonal: Array, values: Array) -> None:
         """Write the CSR values for the last residual, with `diagonal` as the lumped terms."""
         self.fluxes.write_matrix(state[self.index], self.step, self.floor == 0.0, diagonal, values)
+        if self.openings is not None:
+            self.openings.add_to_matrix(self.step, values)
         if self.has_mean_zero:  # The residual has no part along the constants that this fixes.
             values[self._graph.pattern.diagonal_slots] *= 1 + 1e-12
 

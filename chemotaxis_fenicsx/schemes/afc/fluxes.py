@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...fem import transport
 from ...fem.coefficients import Coefficients
+from ...fem.flow import Flow
 from ...fem.graph import NodeGraph
 from ...model.terms import Terms
 from ...parallel import on_any, total
@@ -58,6 +59,7 @@ class Fluxes:
         self._tau, self._unit_tau = (np.zeros((len(graph.edges), 2)) for _ in range(2))
         self._d = np.zeros(len(graph.edges))
         self.stiffness = graph.stiffness
+        self.flow = Flow(terms.velocity, graph) if terms.velocity else None
         self._version = -1
         self._varies = bool(self._drifts) or terms.diffusion[0].is_nonlinear
         self.only_diffusion = False  # Whether S is all there is, so that the fluxes are linear.
@@ -66,22 +68,30 @@ class Fluxes:
     def is_symmetric(self) -> bool:
         return self.only_diffusion
 
-    def read(self) -> None:
-        """Take up new data. With no drift, D only mends the edges at which s_ij > 0."""
+    def read(self) -> bool:
+        """Take up new data, and say whether there was any.
+
+        With no drift, D only mends the edges at which s_ij > 0.
+        """
         terms, graph, coefficients = self._terms, self._graph, self._coefficients
-        if self._version == (version := coefficients.version_of(terms.diffusion)):
-            return
-        self._version = version
-        if len(terms.diffusion) > 1:
-            self.stiffness = graph.tensor_stiffness(coefficients.tensor(terms))
-        elif not terms.diffusion[0].is_nonlinear:
-            self._set_diffusion(coefficients.as_given(terms.diffusion[0]))
+        flows = self.flow is not None and self.flow.update()
+        if self._version != (version := coefficients.version_of(terms.diffusion)):
+            self._version = version
+            if len(terms.diffusion) > 1:
+                self.stiffness = graph.tensor_stiffness(coefficients.tensor(terms))
+            elif not terms.diffusion[0].is_nonlinear:
+                self._set_diffusion(coefficients.as_given(terms.diffusion[0]))
+        elif not flows:
+            return False
         if not self._varies:
             obtuse = on_any(graph.comm, (self.stiffness[graph.counted_edges] > 0).any())
-            self.only_diffusion = not obtuse and self.edge_mass is None
+            self.only_diffusion = not obtuse and self.edge_mass is None and self.flow is None
             self._d = np.zeros(len(self._d))
-            if obtuse:
+            if self.flow is not None:
+                self._tau = self.flow.tau
+            if obtuse or self.flow is not None:
                 limiter.artificial_diffusion(self._tau, self.stiffness, self._d)
+        return True
 
     def _set_diffusion(self, diffusion: Any) -> None:
         if np.ndim(diffusion) > 0:
@@ -134,7 +144,10 @@ class Fluxes:
             # The sensitivity per unit of free space is 0 / 0 at the top, so stay just below it.
             fields[own] = np.minimum(state[own], top * (1 - 1e-5))
             room = top - fields[own]
-        tau.view(np.uint8).fill(0)  # As bytes this is a memset, which is twice as fast.
+        if self.flow is None:
+            tau.view(np.uint8).fill(0)  # As bytes this is a memset, which is twice as fast.
+        else:
+            tau[:] = self.flow.tau
         for other, part in self._drifts.items():
             if coefficients.by_corner(part):
                 slope = graph.slopes(state[other]) if coefficients.slope_index in part.reads else 1

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model.pointwise import Pointwise
+from ...model.pointwise import Pointwise, explicit
 from ...parallel import total
+from .equation import Equation
 from .system import System
 
 _PROBES = (0.013, 0.41, 1.7, 37.0)
@@ -56,5 +57,32 @@ def signature(system: System, time: float) -> dict[str, list[float] | None]:
             for coefficients.time.value in times:
                 means.append(mean(source.values()))
             local[key] = means
+        local |= _flow_and_boundary(equation, system, weights, times)
     coefficients.set_time(time)
     return {key: means and total(graph.comm, means).tolist() for key, means in local.items()}
+
+
+def _flow_and_boundary(
+    equation: Equation, system: System, weights: Any, times: tuple[float, float]
+) -> dict[str, list[float] | None]:
+    graph, coefficients = system.graph, system.coefficients
+    local: dict[str, list[float] | None] = {}
+
+    def sample(key: str, parts: list[Pointwise], nodes: Any, sizes: Any) -> None:
+        formulas = [explicit(part.expression) for part in parts]
+        local[key] = None
+        if all(formulas) and not any(coefficients.is_users(part.expression) for part in parts):
+            x, clock = graph.points[nodes].T, coefficients.time
+            values = (f(x, {clock: np.float64(t)}) for f in formulas if f for t in times)
+            local[key] = [
+                float(weights[nodes] @ np.nan_to_num(sizes * v, posinf=0, neginf=0)) for v in values
+            ]
+
+    if equation.terms.velocity:
+        owned = slice(graph.owned)
+        sample(f"velocity of {equation.name}", equation.terms.velocity, owned, graph.mass[owned])
+    for name, patch in equation.openings.patches.items() if equation.openings else ():
+        what = f"{patch.kind.__name__.lower()} of {equation.name} on {name}"
+        local[f"place of the {what}"] = [float(weights[patch.owned] @ patch.areas)]
+        sample(what, patch.data, patch.owned, patch.areas)
+    return local

@@ -1,14 +1,17 @@
 """The coupled equations of one implicit step, and their fixed-point map."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import interrupts
 from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
+from ...meshes.parts import Parts
 from ...model.general import Model
 from ...notices import Notices
-from ...parallel import largest
+from ...parallel import largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.options import UserOptions
 from ...solvers.vectors import apply_correction
@@ -26,14 +29,20 @@ class System:
     """Works on states: arrays with a row for each field, halo included."""
 
     def __init__(
-        self, model: Model, graph: NodeGraph, settings: Settings, notices: Notices, time: float
+        self,
+        model: Model,
+        graph: NodeGraph,
+        parts: Parts,
+        settings: Settings,
+        notices: Notices,
+        time: float,
     ) -> None:
         self.graph, self.settings, self.notices = graph, settings, notices
         self.coefficients = coefficients = Coefficients(model, graph, time)
         self.options = UserOptions(settings)
         limiter = Limiter(graph, settings)
         self.equations = [
-            Equation(terms, graph, coefficients, limiter, settings, self.options)
+            Equation(terms, graph, coefficients, limiter, settings, self.options, parts)
             for terms in coefficients.terms
         ]
         self._order = coefficients.sweep_order()
@@ -56,6 +65,29 @@ class System:
     @property
     def conserved(self) -> list[bool]:
         return [is_conservative(equation) for equation in self.equations]
+
+    @property
+    def flux_names(self) -> list[str]:
+        opened = (e for e in self.equations if e.openings is not None)
+        return [f"{e.name}_flux_{part}" for e in opened for part in e.openings.patches]  # type: ignore[union-attr]
+
+    def prepare(self, state: Array) -> None:
+        """Read the sources and the boundary data at the start, and impose prescribed values."""
+        for equation, row in zip(self.equations, state, strict=True):
+            equation.read_source(row)
+            if equation.openings is not None:
+                equation.openings.impose(row)
+
+    def fluxes_at_rest(self, state: Array) -> Array:
+        """The inward flux through each part, if the values there did not change in time."""
+        found = [np.empty(0)]
+        for equation, row in zip(self.equations, state, strict=True):
+            if equation.openings is not None:
+                equation.start, equation.step = row, 1.0
+                with np.errstate(all="ignore"), suppress(StepFailure):  # The first step reports it.
+                    equation.find_residual(state)
+                found.append(equation.openings.inflow(row, 1.0))
+        return total(self.graph.comm, np.concatenate(found))
 
     @property
     def linear_iterations(self) -> int:
@@ -95,6 +127,9 @@ class System:
         fed = any(e.load is not None and e.load.max(initial=0) > 0 for e in members)
         fill, fed = largest(self.graph.comm, [crowd.fill(start).max(initial=0), fed])
         obstacle = "a source adds to it" if fed else "it is above the capacity already"
+        for openings in (e.openings for e in members if e.openings and e.openings.patches):
+            if not crowd.is_plain or openings.feeds or openings.highest > crowd.capacity:
+                fed, obstacle = True, "more can enter through the boundary"
         if fed or fill > 1 + (1e-12 if self.settings.repair else 10 * self.tol):
             cannot_keep(self.notices, [equation.terms for equation in members], obstacle)
             return False
@@ -116,6 +151,8 @@ class System:
         for equation, row in zip(self.equations, state, strict=True):
             if equation.floor == 0.0 or np.isfinite(equation.top):
                 np.clip(row, equation.floor, equation.top, out=row)
+            if equation.openings is not None:
+                equation.openings.impose(row)
         for crowd in self._bounded:
             if not crowd.is_plain:
                 crowd.project(state)
@@ -162,6 +199,8 @@ class System:
     def _apply(self, equation: Equation, state: Array, clip: bool) -> tuple[float, float, float]:
         """Add a correction. Returns its size, that of the field, and the excess over its bounds."""
         row, correction = state[equation.index], self.correction[equation.index]
+        if equation.openings is not None:
+            correction[equation.openings.owned] = 0.0
         change, below, above = apply_correction(row, correction)
         # The exact solve keeps the bounds, so any excess is the linear solver's error.
         excess = max(equation.floor + below, above - equation.top, 0.0)
