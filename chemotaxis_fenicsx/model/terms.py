@@ -177,8 +177,14 @@ class Equations:
         return [datum for part in parts for datum in part.data]
 
     def cycles(self) -> list[list[int]]:
-        """The sets of two or more fields whose reactions all depend on each other."""
-        return [group for group in _components([[*t.slopes] for t in self.terms]) if group[1:]]
+        """The sets of fields that depend on each other by reactions alone, or by taxis alone."""
+        linked: list[list[int]] = [[] for _ in self.terms]
+        for needs in ([[*t.slopes] for t in self.terms], [[*t.drifts] for t in self.terms]):
+            for group in _components(needs):
+                for index in group:
+                    linked[index] += group
+        follows_itself = [t.index for t in self.terms if t.index in t.drifts]
+        return [group for group in _components(linked) if group[1:] or group[0] in follows_itself]
 
     def sweep_order(self) -> list[int]:
         """Each field after those that it needs. In a loop, those that are followed come first."""

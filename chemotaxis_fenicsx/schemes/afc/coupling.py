@@ -1,11 +1,13 @@
-"""Newton's method for fields whose reactions are too fast to be solved in turn."""
+"""Newton's method for fields that depend on each other too strongly to be solved in turn."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.matrix import Pattern
-from ...parallel import largest
+from ...model.pointwise import Pointwise
+from ...parallel import largest, on_any
 from ...settings import StepFailure
 from ...solvers.linear import LinearSolver
 from ...solvers.options import UserOptions
@@ -20,27 +22,54 @@ _STIFFEST = 1e14
 
 
 class Loop:
-    """Fields whose reactions depend on each other. `is_tight` says that they are solved as one.
+    """Fields that react with or follow each other. `is_tight` says that they are solved as one.
 
     Then a node's reactions form a dense block. Each row is multiplied by the inverse of its
     block, since otherwise the fast terms would hide the slow ones from the Krylov solver.
     """
 
-    def __init__(self, members: list[Equation], graph: NodeGraph, options: UserOptions) -> None:
+    def __init__(
+        self,
+        members: list[Equation],
+        graph: NodeGraph,
+        coefficients: Coefficients,
+        options: UserOptions,
+    ) -> None:
+        self._coefficients = coefficients
         self.members, self._graph, self._options = members, graph, options
         self.indices = [equation.index for equation in members]
         self.is_tight = False
+        self._follows = [
+            (a, b, equation.terms.drifts[other])
+            for a, equation in enumerate(members)
+            for b, other in enumerate(self.indices)
+            if other in equation.terms.drifts
+        ]
+        # About the largest eigenvalue of -Laplace at each node.
+        self._sharpest = -2 * self._row_sums(graph.stiffness) / graph.mass if self._follows else 0
         self._matrix: _BlockMatrix | None = None
 
     @property
     def linear_iterations(self) -> int:
         return 0 if self._matrix is None else self._matrix.solver.iterations
 
+    def _row_sums(self, by_edge: Array) -> Array:
+        return np.bincount(self._graph.edges.ravel(), np.repeat(by_edge, 2), self._graph.size)
+
+    def _mobility(self, state: Array, a: int, b: int, chi: Pointwise) -> Array:
+        """chi a, at the nodes or by cell and corner."""
+        graph, own = self._graph, state[self.indices[a]]
+        if not self._coefficients.by_corner(chi):
+            return np.nan_to_num(self._coefficients(chi, state) * own)
+        by_cell = self._coefficients.at_corners(chi, state, graph.slopes(state[self.indices[b]]))
+        return np.nan_to_num(by_cell * graph.at_corners(own))
+
     def judge(self, state: Array) -> None:
         """Tighten the loop, for the rest of the step, if an error could survive a trip round."""
         if self.is_tight:
             return
-        gains = np.zeros((len(self.members),) * 2)
+        # Reactions act most on smooth errors and taxis on sharp ones, so each has its own gains.
+        gains = np.zeros((2, len(self.members), len(self.members)))
         for a, equation in enumerate(self.members):
             slope = equation.reaction.slope
             inertia = equation.time_scale / equation.step + np.fmax(
@@ -48,7 +77,13 @@ class Loop:
             )
             for b, other in enumerate(self.indices):
                 if b != a and other in equation.terms.slopes:
-                    gains[a, b] = np.fmax.reduce(abs(slope(state, other)) / inertia, initial=0.0)
+                    gains[0, a, b] = np.fmax.reduce(abs(slope(state, other)) / inertia, initial=0.0)
+        for a, b, chi in self._follows:
+            equation, mobility = self.members[a], self._mobility(state, a, b, chi)
+            mobility = self._graph.mean_at_nodes(mobility) if mobility.ndim == 2 else mobility
+            spread = self._coefficients(equation.terms.diffusion[0], state)
+            gain = abs(mobility) / (equation.time_scale / equation.step / self._sharpest + spread)
+            gains[1, a, b] = np.fmax.reduce(gain[: self._graph.owned], initial=0.0)
         gains = np.minimum(largest(self._graph.comm, gains), 1e100)
         self.is_tight = bool(abs(np.linalg.eigvals(gains)).max() > _GREATEST_GAIN)
 
@@ -56,11 +91,11 @@ class Loop:
         """Write the rows of the members in `corrections`."""
         graph, owned, count = self._graph, self._graph.owned, len(self.members)
         residuals = np.empty((owned, count))
-        transport = np.zeros((count, graph.pattern.entries + 1))
+        transport = np.zeros((count, count, graph.pattern.entries + 1))
         for a, equation in enumerate(self.members):
             equation.find_residual(state, coupled=True)
             residuals[:, a] = equation.residual
-            equation.write_matrix(state, np.zeros(graph.size), transport[a])
+            equation.write_matrix(state, np.zeros(graph.size), transport[a, a])
         edge_mass = self.members[0].fluxes.edge_mass
         rates, inverses = self._blocks(state, transport, edge_mass is not None)
         change = (inverses @ residuals[:, :, None])[:, :, 0]
@@ -77,11 +112,28 @@ class Loop:
             change = self._matrix.solve(change / scales, self.members[0].step) * scales
         corrections[self.indices] = change.T
 
+    def _taxis(self, state: Array, transport: Array) -> Array:
+        """`transport`, and how the drift of each member varies with the one that it follows."""
+        graph, pattern = self._graph, self._graph.pattern
+        transport = transport.copy() if self._follows else transport
+        for a, b, chi in self._follows:
+            pull = -self.members[a].step * graph.weighted_stiffness(
+                self._mobility(state, a, b, chi)
+            )
+            free = np.ones(graph.size)
+            free[self.members[a].fixed] = 0.0
+            transport[a, b, pattern.edge_slots] += pull[:, None] * free[graph.edges]
+            transport[a, b, pattern.diagonal_slots] -= (free * self._row_sums(pull))[: graph.owned]
+        return transport
+
     def _blocks(self, state: Array, transport: Array, consistent: bool) -> tuple[Array, Array]:
-        """For each node, time_scale - step J, and the inverse of its whole diagonal block."""
+        """For each node, time_scale - step J, and the inverse of its whole diagonal block.
+
+        The terms of `_taxis` are added to `transport`, unless they would spoil a block.
+        """
         graph, owned, count = self._graph, self._graph.owned, len(self.members)
         rates, cautious = np.zeros((2, graph.size, count, count))
-        stiffness = 0.0
+        masses, stiffness = np.repeat(graph.mass[:, None], count, axis=1), 0.0
         for a, equation in enumerate(self.members):
             for b, other in enumerate(self.indices):
                 rates[:, a, b] = -equation.step * equation.reaction.slope(state, other)
@@ -90,15 +142,23 @@ class Loop:
             cautious[:, a, a] = equation.time_scale + damping
             if equation.least_time_scale > 0:
                 stiffness = max(stiffness, np.max(damping, initial=0) / equation.least_time_scale)
-            rates[equation.fixed, a], cautious[equation.fixed, a] = 0.0, 0.0
+            masses[equation.fixed, a] = 0.0
         share = 2 / (graph.cells.shape[1] + 1) if consistent else 1.0
-        mass = share * graph.mass[:owned, None, None]
-        moving = transport[:, graph.pattern.diagonal_slots].T[:, :, None] * np.eye(count)
+        mass = share * masses[:owned, :, None]
+        whole = self._taxis(state, transport)
+
+        def blocks() -> Array:
+            return mass * rates[:owned] + whole[:, :, graph.pattern.diagonal_slots].transpose(
+                2, 0, 1
+            )
 
         def unusable() -> NDArray[np.bool_]:
-            blocks = mass * rates[:owned] + moving
-            return ~(np.linalg.slogdet(blocks).sign > 0) | ~np.isfinite(blocks).all(axis=(1, 2))
+            found = blocks()
+            return ~(np.linalg.slogdet(found).sign > 0) | ~np.isfinite(found).all(axis=(1, 2))
 
+        if self._follows and on_any(graph.comm, unusable().any()):
+            whole = transport
+        transport[:] = whole
         # Where growth outruns the step, Newton heads for a wrong root. Such a node goes alone.
         alone = graph.extend(unusable().astype(float)) > 0
         rates[alone] = cautious[alone]
@@ -106,7 +166,7 @@ class Loop:
         if singular or stiffness > _STIFFEST:
             names = ", ".join(equation.name for equation in self.members)
             raise StepFailure(f"the reactions between {names} are singular, or too fast")
-        return rates, np.linalg.inv(mass * rates[:owned] + moving)
+        return rates, np.linalg.inv(blocks())
 
 
 class _BlockMatrix:
@@ -140,7 +200,7 @@ class _BlockMatrix:
         left[: graph.owned] = inverses / scales[:, None]
         for end, slots in enumerate((self._slots[..., 0], self._slots[..., 1].swapaxes(1, 2))):
             rows = left[graph.edges[:, end]]
-            blocks = rows * transport[:, graph.pattern.edge_slots[:, end]].T[:, None, :]
+            blocks = rows @ transport[:, :, graph.pattern.edge_slots[:, end]].transpose(2, 0, 1)
             if edge_mass is not None:
                 blocks += edge_mass[:, None, None] * rows @ rates[graph.edges[:, 1 - end]]
             self.solver.values[slots] = blocks * scales

@@ -24,6 +24,9 @@ from .fluxes import Limiter
 
 type Array = NDArray[np.float64]
 
+# A sweep that changes the fields by less than this leaves their coupling as it was.
+_SAME_COUPLING = 1e-4
+
 
 class System:
     """Works on states: arrays with a row for each field, halo included."""
@@ -54,13 +57,15 @@ class System:
         self._bounded: list[Crowd] = []  # The crowds that the posed step keeps to.
         self._budget: Budget | None = None
         self._least_scales, self._excess = self.scales.copy(), 0.0
-        self._version = 0
+        self._version, self._change = 0, np.inf
         self.refresh()
 
     def loops_among(self, indices: list[int]) -> list[Loop]:
         cycles = self.coefficients.cycles()
         groups = ([self.equations[n] for n in cycle if n in indices] for cycle in cycles)
-        return [Loop(group, self.graph, self.options) for group in groups if group[1:]]
+        return [
+            Loop(group, self.graph, self.coefficients, self.options) for group in groups if group
+        ]
 
     @property
     def conserved(self) -> list[bool]:
@@ -120,6 +125,7 @@ class System:
                 self.equations[index].bound(crowd)
         for loop in self._loops:
             loop.is_tight = False
+        self._change = np.inf
         self._least_scales = np.array([self._noise_level(e, start) for e in self.equations])
 
     def can_keep(self, crowd: Crowd, start: Array) -> bool:
@@ -164,7 +170,7 @@ class System:
     def sweep_over(self, state: Array, order: list[int], loops: list[Loop]) -> float:
         sizes = np.zeros((5, len(state)))
         self.sweeps += 1
-        for loop in loops:
+        for loop in loops if self._change > _SAME_COUPLING else ():
             loop.judge(state)
         tight = {index: loop for loop in loops if loop.is_tight for index in loop.indices}
         solved: set[int] = set()
@@ -194,7 +200,8 @@ class System:
         self._least_scales = np.maximum(self._least_scales, 1e-6 * scales)
         self.scales = np.maximum(scales, self._least_scales)
         self._excess = float(max((excesses / self.scales).max(), overfull[0]))
-        return float((changes / self.scales).max())
+        self._change = float((changes / self.scales).max())
+        return self._change
 
     def _apply(self, equation: Equation, state: Array, clip: bool) -> tuple[float, float, float]:
         """Add a correction. Returns its size, that of the field, and the excess over its bounds."""
