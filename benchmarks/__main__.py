@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, scaling
+from . import accuracy, generality, scaling
 from .processes import Row, hardware, probe
 
 
@@ -28,6 +28,9 @@ def main() -> None:
     groups: dict[str, Callable[[], Iterator[Row]]] = {
         "step": step,
         "accuracy": lambda: accuracy.rows(out),
+        "release": generality.release,
+        "fields": generality.fields,
+        "boundaries": generality.boundaries,
         "ranks": scaling.ranks,
         "size": scaling.size,
         "startup": scaling.startup,

@@ -13,7 +13,8 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx import mesh
+import ufl
+from dolfinx import fem, mesh
 from petsc4py import PETSc
 
 import chemotaxis_fenicsx as cf
@@ -109,12 +110,65 @@ def step_time(cells: int, dimension: int, ratio: float, warm_up: int, steps: int
     }
 
 
+def _resident() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+
+
+def chain(cells: int, count: int) -> Result:
+    """Seconds a sweep and memory, for fields that each follow the last and are made by it."""
+
+    def link(n: int) -> cf.Field:
+        own, last = f"f{n}", f"f{max(n - 1, 0)}"
+        taxis = {last: 0.2} if n else {}
+        return cf.Field(diffusion=1, taxis=taxis, reaction=lambda **f: f[last] - 2 * f[own])
+
+    model = cf.Model({f"f{n}": link(n) for n in range(count)})
+    _simulation(4).step(1e-3)
+    domain, before = mesh.create_unit_square(WORLD, cells, cells), _resident()
+    sim = cf.Simulation(domain, model, initial=dict.fromkeys(model.fields, u0))
+    _advance(sim, 0.5 / cells**2, 10)
+    runs = [_advance(sim, 0.5 / cells**2, 8) for _ in range(5)]
+    seconds = np.median([run.seconds / run.iterations for run in runs])
+    return {"seconds": seconds, "bytes": _resident() - before}
+
+
+def open_sweeps(cells: int) -> Result:
+    """The cost of a sweep over that in a closed box. The simulations take turns."""
+    domain = mesh.create_unit_square(WORLD, cells, cells)
+    sides = {
+        "left": cf.Value(lambda x, t: 4 + ufl.cos(2 * np.pi * x[1]) + t),
+        "right": cf.Exchange(0.01, 1),
+        "top": cf.Flux(lambda t: t),
+    }
+    swirl = fem.Function(fem.functionspace(domain, ("P", 2, (2,))))
+    swirl.interpolate(lambda x: np.sin(np.pi * x[:2]) * np.cos(np.pi * x[1::-1]) * [[1], [-1]])
+    signal = cf.Field(diffusion=1, reaction=lambda u, c: u - c)
+    kinds = {"closed": {}, "boundary data": {"boundary": sides}}
+    sims = {
+        name: cf.Simulation(
+            domain,
+            cf.Model({"u": cf.Field(diffusion=1, taxis={"c": 1}, **more), "c": signal}),
+            initial={"u": u0, "c": c0},
+        )
+        for name, more in (kinds | {"a steady velocity": {"velocity": swirl}}).items()
+    }
+    costs = np.array(
+        [
+            [(r := _advance(sim, 5e-6, 20)).seconds / r.iterations for sim in sims.values()]
+            for _ in range(15)
+        ]
+    )[3:]
+    flow = sims["a steady velocity"]._stepper.system.equations[0].fluxes.flow
+    ratios = np.median(costs / costs[:, :1], axis=0)
+    return dict(zip(sims, ratios, strict=True)) | {"assemblies": flow.assemblies}
+
+
 def memory_growth(cells: int, steps: int) -> Result:
     """Resident memory after a twentieth of the steps, and after all."""
     sim, sizes = _simulation(cells), []
     for count in (steps // 20, steps - steps // 20):
         _advance(sim, END / steps, count)
-        sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize())
+        sizes.append(_resident())
     return {"early": sizes[0], "late": sizes[1]}
 
 

@@ -36,10 +36,12 @@ def launcher(ranks: int) -> list[str]:
     return ["mpirun", "-n", str(ranks)] if ranks > 1 else []
 
 
-def probe(name: str, *arguments: Any, ranks: int = 1, limit: float | None = None) -> dict[str, Any]:
+def probe(
+    name: str, *arguments: Any, ranks: int = 1, limit: float | None = None, root: Path = ROOT
+) -> dict[str, Any]:
     """The result of a function in probes.py. Past `limit` seconds it raises `TimeoutExpired`."""
     command = [sys.executable, "-m", "benchmarks.probes", name, json.dumps(arguments)]
-    options: dict[str, Any] = {"cwd": ROOT, "env": ONE_THREAD, "timeout": limit}
+    options: dict[str, Any] = {"cwd": root, "env": ONE_THREAD, "timeout": limit}
     printed = subprocess.check_output([*launcher(ranks), *command], text=True, **options)
     return next(json.loads(line) for line in printed.splitlines() if line.startswith("{"))
 
