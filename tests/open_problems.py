@@ -27,7 +27,7 @@ ANGIOGENESIS = {
 }
 
 
-def angiogenesis(delta, cells=1000, steps=700):
+def angiogenesis(delta, cells=1000, steps=1400):
     def ends(left, right):
         return {"left": cf.Value(left), "right": cf.Value(right)}
 

@@ -84,7 +84,7 @@ def test_species_that_share_a_capacity_stay_within_it(diffusion, capacity, kind,
     x = sim.fields["a"].function_space.tabulate_dof_coordinates().T
     room, fills = capacity(x) if callable(capacity) else capacity, []
     masses = [integral(sim.fields[name], sim.mesh) for name in "ab"]
-    sim.run(2, 0.1, observers=[lambda _: fills.append(((a + b) / room).max())])
+    sim.run(0.8, 0.05, observers=[lambda _: fills.append(((a + b) / room).max())])
     assert 0.98 < max(fills) <= 1
     assert min(a.min(), b.min()) >= 0
     found = [integral(sim.fields[name], sim.mesh) for name in "ab"]
