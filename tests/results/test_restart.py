@@ -12,6 +12,7 @@ import pytest
 import pyvista
 from dolfinx import mesh
 from launch import COMMAND, kill, python, started
+from open_problems import channel
 from problems import MESHES, WORLD, blob, distance, ramp, simulation, values
 
 import chemotaxis_fenicsx as cf
@@ -154,6 +155,20 @@ def test_a_checkpoint_of_format_1_opens():
     for sim in (stored, fresh):
         sim.run(0.05, 0.01)
     assert distance(values(stored), values(fresh)) < 1e-8
+
+
+def test_a_checkpoint_of_format_2_opens():
+    """Never regenerate the file. It has two fields, a flow, each condition and a seam."""
+    stored, fresh = (channel(MESHES["square"](), periodic=["y"], time_order=2) for _ in range(2))
+    cf.load_checkpoint(Path(__file__).parents[1] / "checkpoint_v2.h5", stored)
+    fresh.run(0.03, 0.01)
+    assert stored.diagnostics()["a_flux_inlet"] == pytest.approx(
+        fresh.diagnostics()["a_flux_inlet"]
+    )
+    for sim in (stored, fresh):
+        sim.run(0.05, 0.01)
+    assert distance(values(stored), values(fresh)) < 1e-8
+    assert stored.mass_drift <= 1e-12
 
 
 def test_a_checkpoint_knows_its_mesh_from_a_slightly_moved_one(tmp_path):
