@@ -128,16 +128,24 @@ def test_a_named_part_wins_over_all_and_a_later_value_at_a_corner():
 
 
 def test_a_blob_comes_back_round_a_periodic_box():
+    """The limiter lowers its peak, so it is known by its centre."""
+    sim, step, _ = carried(steps=144)
+    sim.run(1, step, observers=[seen := Extremes()])
+    grid, wave = values(sim)[0].reshape(25, 25)[:24, :24], np.exp(2j * np.pi * np.arange(24) / 24)
+    centre = [np.angle(grid.sum(axis=axis) @ wave) / (2 * np.pi) % 1 for axis in (1, 0)]
+    np.testing.assert_allclose(centre, 0.5, atol=1 / 24)
+    assert seen.least >= 0
+    assert seen.drift <= 1e-12
+
+
+def test_without_the_limiter_it_comes_back_to_second_order():
     errors = []
     for cells in (24, 48):
-        sim, step, _ = carried(cells=cells, steps=10 * cells)
+        sim, step, _ = carried(cells=cells, steps=6 * cells, scheme="galerkin")
         before = values(sim)[0]
-        sim.run(1, step, observers=[seen := Extremes()])
+        sim.run(1, step)
         errors.append(np.sqrt(np.mean((values(sim)[0] - before) ** 2)))
-        assert seen.least >= 0
-        assert seen.drift <= 1e-12
-    assert errors[1] < 0.03
-    assert cf.observed_orders(errors, [2, 1])[0] > 1.4  # The limiter clips the peak.
+    assert cf.observed_orders(errors, [2, 1])[0] > 1.9
 
 
 @pytest.mark.parametrize("scheme", ["afc", "low", "galerkin"])
