@@ -13,9 +13,9 @@ from ..results.folder import CASE_HEADING
 from ..settings import Settings
 from ..simulation import DEFAULT_RTOL
 from .field_form import FieldForm
-from .formulas import Formula, check_name
+from .formulas import COORDINATES, Formula, check_name
 from .keys import SECTIONS, check_keys
-from .notices import idle_settings, unused_parameters
+from .notices import idle_settings, unused_boundaries, unused_parameters
 from .short_form import ShortForm
 from .tables import Table, check_switch, check_table, filled, located
 from .toml_text import apply_override, parse_toml, read_text
@@ -77,7 +77,7 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
     if text.startswith(CASE_HEADING):  # A saved case has numbers in place of many formulas.
         parameters = [name for name in parameters if ("parameters", name) in overridden]
     unused = unused_parameters(tables, parameters, form.homes)
-    return Case(source, resolved, (*unused, *idle_settings(resolved)))
+    return Case(source, resolved, (*unused, *unused_boundaries(resolved), *idle_settings(resolved)))
 
 
 class _Resolver:
@@ -95,7 +95,8 @@ class _Resolver:
             self._parameters[name] = self._number(f"[parameters] {name}", value)
         time = self._time()
         return {
-            "mesh": self._mesh(),
+            "mesh": self._mesh() | self._periodic(),
+            **self._boundaries(),
             "parameters": self._parameters,
             form.section: form.table,
             "initial": self._initial(),
@@ -131,7 +132,7 @@ class _Resolver:
         if ("file" in table) == ("shape" in table):
             raise InputError('[mesh] needs either file = "..." or shape = "...".')
         if "file" in table:
-            check_keys("[mesh] with a file", table, ["file"])
+            check_keys("[mesh] with a file", table, ["file", "periodic"])
             if not isinstance(table["file"], str):
                 raise InputError(f"[mesh] file is {table['file']!r}. It must be a path in quotes.")
             return {"file": str(Path(table["file"]).resolve())}
@@ -139,11 +140,15 @@ class _Resolver:
         dimension = DIMENSIONS[shape]
         cells = table.get("cells", 16 if dimension == 3 else 64)
         if shape in ROUND:
-            check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "radius"])
+            if table.get("periodic"):
+                raise InputError(f"[mesh] periodic needs opposite sides, and a {shape} has none.")
+            check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "radius", "periodic"])
             radius = self._number("[mesh] radius", table.get("radius", 1.0), above=0)
             cells = self._count("[mesh] cells", cells, at_least=2)
             return {"shape": shape, "cells": cells, "radius": radius}
-        check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "lower", "upper"])
+        check_keys(
+            f"[mesh] with a {shape}", table, ["shape", "cells", "lower", "upper", "periodic"]
+        )
 
         def per_axis(key: str, value: Any) -> list[Any]:
             if isinstance(value, list) and len(value) != dimension:
@@ -161,6 +166,23 @@ class _Resolver:
             raise InputError(f"[mesh] upper = {upper} must exceed lower = {lower} on each axis.")
         cells = [self._count("[mesh] cells", n, at_least=1) for n in per_axis("cells", cells)]
         return {"shape": shape, "cells": cells, "lower": lower, "upper": upper}
+
+    def _periodic(self) -> Table:
+        given = self._section("mesh").get("periodic", [])
+        axes = [given] if isinstance(given, str) else given
+        if not isinstance(axes, list) or any(axis not in COORDINATES for axis in axes):
+            raise InputError(f'[mesh] periodic is {given!r}. It must list axes, as in ["x", "y"].')
+        return {"periodic": sorted(set(axes))} if axes else {}
+
+    def _boundaries(self) -> dict[str, Table]:
+        table = self._open("boundaries")
+        for name, rule in table.items():
+            if not isinstance(rule, str) or rule in ("outflow", "closed"):
+                raise InputError(
+                    f"[boundaries] {name} is {rule!r}. Here a part is named by a formula, such as "
+                    f'"x < 0.01". Its condition goes in [fields.NAME], as boundary.{name}.'
+                )
+        return {"boundaries": table} if table else {}
 
     def _initial(self) -> Table:
         form = self._form

@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import InputError, number, suggestion
 from ..model.general import RESERVED, Field, Model
 from ..model.written import Written
+from .conditions import check_conditions, conditions
 from .formulas import check_name
 from .keys import FIELD_KEYS, HOMES, check_keys
 from .scope import Scope
@@ -43,6 +44,7 @@ class FieldForm:
             raise InputError(f'{where} has no key "{key}". Write {name} = ... in [initial].')
         table = filled(check_keys(where, table, FIELD_KEYS, self.homes), keywords(Field))
         check_switch(f"{where} signed", table["signed"])
+        check_conditions(where, table.get("boundary", {}))
         if not isinstance(taxis := table.get("taxis", {}), dict):
             other = next((other for other in self.names if other != name), name)
             raise InputError(
@@ -66,13 +68,15 @@ class FieldForm:
 
     def _field(self, name: str, scope: Scope) -> Field:
         def term(key: str, value: Any, *more: str) -> Any:
-            if isinstance(value, list) and key.startswith("diffusion"):
+            if isinstance(value, list) and key.startswith(("diffusion", "velocity")):
                 return [term(f"{key}[{n}]", entry) for n, entry in enumerate(value)]
             return _written(f"[fields.{name}] {key}", value, [*self.names, *more], scope)
 
         table = dict(self.table[name])
         signed, taxis = table.pop("signed"), table.pop("taxis", {})
+        boundary = conditions(table.pop("boundary", {}), term)
         return Field(
+            boundary=boundary,
             signed=signed,
             taxis={other: term(f"taxis.{other}", chi, "slope") for other, chi in taxis.items()},
             **{key: term(key, value) for key, value in table.items()},

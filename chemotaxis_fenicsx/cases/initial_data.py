@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from dolfinx import fem
+
 from ..errors import number
+from ..fem.nodes import node_points
 from ..model.noise import uniform_noise
 from .formulas import COORDINATES
 from .scope import Scope
@@ -24,6 +27,10 @@ def _datum(label: str, value: Any, seed: int, scope: Scope, projected: bool) -> 
     formula = scope.parse(label, value, ["noise"])
     if not formula.names:
         return formula.number()
+    if scope.regions_in(formula):
+        noise = fem.Function(fem.functionspace(scope.mesh, ("Lagrange", 1)))
+        noise.x.array[:] = uniform_noise(node_points(noise.function_space).T, seed)
+        return formula(scope.place() | {"noise": noise})
     # UFL can be sampled again for narrow bumps, but its gradient does not see a jump.
     if "noise" not in formula.names and not projected:
         return formula(scope.place())

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -26,6 +25,7 @@ from ..results.series import DiagnosticsFile, FieldSeries
 from ..simulation import Observer, RunResult, Simulation
 from .case import Case
 from .default_folder import latest_folder, new_folder
+from .resuming import allowed_changes, check_same_boundaries, check_same_start
 from .saved import saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation
 from .wording import closing_words, opening_words
@@ -69,20 +69,14 @@ def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
     if not on_root(comm, lambda: folders.check_resumable(folder)):
         say(f"{folder} has no checkpoint yet, so the run starts from the beginning.")
         return
+    earlier = on_root(comm, lambda: saved_tables(folder)) or case.tables
+    check_same_boundaries(str(folder), earlier, case.tables)
     load_checkpoint(folder / folders.CHECKPOINT, sim)
     if case.tables["time"]["end"] < sim.t * (1 - 1e-12):
         raise InputError(f"The checkpoint in {folder} is at t = {sim.t:g}, past the end time.")
-    earlier = on_root(comm, lambda: saved_tables(folder)) or case.tables
-    initial_names = re.findall(r"\w+", " ".join(map(str, case.tables["initial"].values())))
-    for section in ("initial", "parameters", "time", "solver"):
-        old, new = earlier.get(section, {}), case.tables[section]
-        for key in sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
-            change = (
-                f"[{section}] {key} was {old.get(key, 'not set')} and is {new.get(key, 'not set')}"
-            )
-            if section == "initial" or (section == "parameters" and key in initial_names):
-                raise InputError(f"{folder} holds a run from other initial data: {change}.")
-            say(f"Changed since the checkpoint: {change}.")
+    check_same_start(str(folder), earlier, case.tables)
+    for change in allowed_changes(earlier, case.tables):
+        say(f"Changed since the checkpoint: {change}.")
     say(f"Going on from t = {sim.t:.6g}.")
 
 

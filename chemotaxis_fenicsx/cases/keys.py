@@ -13,7 +13,8 @@ from .tables import Table, check_table, keywords
 
 FIELD_KEYS = tuple(field.name for field in fields(Field))
 SECTIONS: dict[str, Collection[str]] = {
-    "mesh": ("file", "shape", "cells", "lower", "upper", "radius"),
+    "mesh": ("file", "shape", "cells", "lower", "upper", "radius", "periodic"),
+    "boundaries": (),
     "parameters": (),
     "fields": (),
     "model": short_keys.KEYS,

@@ -10,7 +10,8 @@ from .notation import names_in
 
 type Tables = Mapping[str, Mapping[str, Any]]
 
-_WORDS = ("solver", "mesh.file", "mesh.shape", "model.preset")  # Their strings are no formulas.
+# Their strings are no formulas.
+_WORDS = ("solver", "mesh.file", "mesh.shape", "mesh.periodic", "model.preset")
 
 
 def _names(value: Any, path: str = "") -> set[str]:
@@ -32,6 +33,26 @@ def unused_parameters(given: Tables, names: Collection[str], sections: Sections)
             home, key = found[0], "taxis.OTHER" if found[1] == "taxis" else found[1]
             advice = f'To set {found[1]} with it, write {key} = "{name}" in {home}.'
         yield f"[parameters] {name} has no effect, since no formula uses it. {advice}"
+
+
+def unused_boundaries(tables: Tables) -> Iterator[str]:
+    used = {
+        part for field in tables.get("fields", {}).values() for part in field.get("boundary", ())
+    }
+    for name in (name for name in tables.get("boundaries", ()) if name not in used):
+        yield (
+            f"[boundaries] {name} has no effect, since no field has a condition there. "
+            f"Give one as boundary.{name} in [fields.NAME]."
+        )
+
+
+def hidden_regions(tables: Tables, hidden: Collection[str]) -> Iterator[str]:
+    used = _names(tables)
+    for name in (name for name in hidden if name in used):
+        yield (
+            f'The mesh has a region "{name}", but in formulas that name keeps its other meaning. '
+            "To use the region, rename one of the two."
+        )
 
 
 def idle_settings(tables: Tables) -> Iterator[str]:

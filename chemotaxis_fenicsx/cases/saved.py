@@ -34,7 +34,37 @@ def saved_text(case: Case, folder: Path) -> str:
         relative = os.path.relpath(mesh, folder.resolve())
         tables["mesh"] = tables["mesh"] | {"file": relative}
         notes |= {"mesh": relative, "mesh_was": str(mesh), "mesh_sha256": _digest(mesh)}
-    return f"{CASE_HEADING}{_NOTES}{json.dumps(notes)}\n{tomli_w.dumps(tables)}"
+    return f"{CASE_HEADING}{_NOTES}{json.dumps(notes)}\n{_toml(tables)}"
+
+
+def _toml(tables: dict[str, Any]) -> str:
+    """The order of a field's conditions counts, and `tomli_w` would put words before tables."""
+    sections = []
+    for section, table in tables.items():
+        if section != "fields":
+            sections.append(tomli_w.dumps({section: table}))
+            continue
+        for name, field in table.items():
+            lines = [f"[fields.{name}]"]
+            for key, value in field.items():
+                if isinstance(value, dict):
+                    lines += [f"{key}.{_key(k)} = {_inline(v)}" for k, v in value.items()]
+                else:
+                    lines.append(f"{key} = {_inline(value)}")
+            sections.append("\n".join(lines) + "\n")
+    return "\n".join(sections)
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_key(k)} = {_inline(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip()
 
 
 def saved_tables(folder: Path) -> dict[str, Any] | None:

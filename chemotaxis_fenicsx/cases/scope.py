@@ -1,30 +1,48 @@
 """The names that the formulas of a case share, once it has a mesh."""
 
+import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import ufl
+from dolfinx import fem
 from dolfinx.mesh import Mesh
 
+from ..meshes.parts import regions
 from .formulas import COORDINATES, Formula
+from .operations import RESERVED_FUNCTIONS
 
 
-@dataclass(frozen=True)
 class Scope:
-    """`declared` and `advice` are those of a `Formula`."""
+    """`declared` and `advice` are those of a `Formula`.
 
-    mesh: Mesh
-    parameters: Mapping[str, float]
-    declared: Collection[str]
-    advice: Mapping[str, str]
+    A region whose name already has a meaning is `hidden`, since a case cannot rename it.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        parameters: Mapping[str, float],
+        declared: Collection[str],
+        reserved: Collection[str],
+        advice: Mapping[str, str],
+    ) -> None:
+        self.mesh, self._parameters = mesh, parameters
+        self._declared, self._advice = declared, advice
+        found = {re.sub(r"\W", "_", name, flags=re.ASCII): f for name, f in regions(mesh).items()}
+        taken = {*parameters, *declared, *reserved, *RESERVED_FUNCTIONS, "pi"}
+        self._regions = {name: region for name, region in found.items() if name not in taken}
+        self.hidden = [name for name in found if name in taken]
 
     def parse(self, label: str, text: str, variables: Collection[str] = ()) -> Formula:
         """A formula of the place and of `variables`."""
-        allowed = [*COORDINATES, *variables]
-        return Formula(label, text, allowed, self.parameters, self.declared, self.advice)
+        allowed = [*COORDINATES, *self._regions, *variables]
+        return Formula(label, text, allowed, self._parameters, self._declared, self._advice)
 
     def place(self) -> dict[str, Any]:
-        """The coordinates as UFL. Those that the mesh lacks are zero."""
+        """The coordinates and the regions as UFL. Coordinates that the mesh lacks are zero."""
         position = [*ufl.SpatialCoordinate(self.mesh), ufl.zero(), ufl.zero()]
-        return dict(zip(COORDINATES, position, strict=False))
+        return dict(zip(COORDINATES, position, strict=False)) | self._regions
+
+    def regions_in(self, formula: Formula) -> dict[str, fem.Function]:
+        return {name: region for name, region in self._regions.items() if name in formula.names}

@@ -12,7 +12,8 @@ from ..meshes.shapes import create_shape
 from ..simulation import Simulation
 from .case import Case, form_of
 from .initial_data import initial_data
-from .notices import idle_initial_data, missing_coordinates
+from .named_parts import named_parts
+from .notices import hidden_regions, idle_initial_data, missing_coordinates
 from .scope import Scope
 from .tables import located
 
@@ -21,11 +22,14 @@ def build_simulation(case: Case, comm: MPI.Comm) -> Simulation:
     tables = case.tables
     with located(case.source):
         form = form_of(tables)
-        if "file" in tables["mesh"]:
-            mesh = read_mesh(tables["mesh"]["file"], comm)
+        geometry = dict(tables["mesh"])
+        periodic = geometry.pop("periodic", None)
+        if "file" in geometry:
+            mesh = read_mesh(geometry["file"], comm)
         else:
-            mesh = create_shape(comm, **tables["mesh"])
-        scope = Scope(mesh, tables["parameters"], form.names, form.advice)
+            mesh = create_shape(comm, **geometry)
+        scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice)
+        parts = named_parts(tables.get("boundaries", {}), scope)
         projected = tables["solver"]["initial_projection"] == "ritz"
         initial = initial_data(tables["initial"], scope, projected=projected)
         model: Any = form.build(scope)
@@ -36,7 +40,10 @@ def build_simulation(case: Case, comm: MPI.Comm) -> Simulation:
         _give_notice(case, case.notices)
         _give_notice(case, missing_coordinates(tables, mesh.geometry.dim))
         _give_notice(case, idle_initial_data(tables, elliptic))
-        return Simulation(mesh, model, initial=initial, **tables["solver"])
+        _give_notice(case, hidden_regions(tables, scope.hidden))
+        return Simulation(
+            mesh, model, initial=initial, boundaries=parts, periodic=periodic, **tables["solver"]
+        )
 
 
 def _give_notice(case: Case, notices: Iterable[str]) -> None:

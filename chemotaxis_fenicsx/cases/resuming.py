@@ -1,0 +1,37 @@
+"""What may differ between a case and the saved run that it resumes."""
+
+from collections.abc import Iterator
+
+from ..errors import InputError
+from .notation import names_in
+from .tables import Table
+
+
+def _changes(earlier: Table, tables: Table, section: str) -> Iterator[tuple[str, str]]:
+    old, new = earlier.get(section, {}), tables.get(section, {})
+    for key in sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
+        was, now = (table.get(key, "not set") for table in (old, new))
+        yield key, f"[{section}] {key} was {was} and is {now}"
+
+
+def _changes_to_formulas(earlier: Table, tables: Table, section: str) -> Iterator[str]:
+    """The changes to a section, and to the parameters that it uses."""
+    used = names_in(" ".join(map(str, tables.get(section, {}).values())))
+    yield from (change for _, change in _changes(earlier, tables, section))
+    yield from (change for key, change in _changes(earlier, tables, "parameters") if key in used)
+
+
+def check_same_boundaries(folder: str, earlier: Table, tables: Table) -> None:
+    seams = (change for key, change in _changes(earlier, tables, "mesh") if key == "periodic")
+    for change in (*seams, *_changes_to_formulas(earlier, tables, "boundaries")):
+        raise InputError(f"{folder} holds a run with other boundaries: {change}.")
+
+
+def check_same_start(folder: str, earlier: Table, tables: Table) -> None:
+    for change in _changes_to_formulas(earlier, tables, "initial"):
+        raise InputError(f"{folder} holds a run from other initial data: {change}.")
+
+
+def allowed_changes(earlier: Table, tables: Table) -> Iterator[str]:
+    for section in ("parameters", "time", "solver"):
+        yield from (change for _, change in _changes(earlier, tables, section))
