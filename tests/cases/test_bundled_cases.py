@@ -62,3 +62,24 @@ def test_competitors_coexist_in_a_pattern(run):
     summary, _ = run("competition", "--cells", 32)
     assert summary["keen_max"] > 3 * summary["keen_min"]
     assert min(summary["keen_mass"], summary["idle_mass"]) > 0.2 * 6**2
+
+
+def test_angiogenesis_is_right(run):
+    summary, at = run("angiogenesis")
+    found = [*at("vessels", 0.4, 0.5, 0.7, 0.9), summary["vessels_mass"], summary["factor_mass"]]
+    np.testing.assert_allclose(found, [0.599, 0.5279, 0.1378, 0.4776, 0.271, 0.4324], rtol=1e-2)
+
+
+def test_cells_cross_the_chamber_and_none_leave(run):
+    summary, at = run("gradient_chamber", "--set", "mesh.cells=[32, 16]")
+    assert summary["cells_mass"] == pytest.approx(np.sqrt(np.pi / 20), rel=2e-3)
+    assert at("cells", 1.5) > 10 * np.array(at("cells", 0.5))
+    assert summary["attractant_flux_well"] > -summary["attractant_flux_left"] > 0
+
+
+def test_the_channel_takes_in_what_its_current_carries(run):
+    summary, _ = run(
+        "channel", "--set", "mesh.cells=[36, 12]", "--set", "fields.bacteria.taxis.food=0"
+    )
+    assert summary["bacteria_flux_left"] == pytest.approx(2 / 3, rel=1e-2)
+    assert summary["food_flux_pores"] > -summary["food_flux_right"] > 0
