@@ -16,12 +16,20 @@ from PIL import Image, ImageDraw, ImageFont
 
 # VTK's own font has no Greek letters.
 _FONT = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
+_MARGIN = 1.3  # The width of a panel over that of the domain.
 
 
 def _layout(count: int) -> tuple[int, int, int]:
     """The rows and columns of a grid of panels, and the width of each in pixels."""
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     return math.ceil(count / columns), columns, 640 if count <= 4 else 440
+
+
+def _panel_size(grid: Any, count: int) -> list[int]:
+    """In pixels. The panel of a flat domain that is wider than it is tall loses the spare rows."""
+    width, (across, up, depth) = _layout(count)[2], np.ptp(grid.points, axis=0)
+    spare = 0 if depth or up >= across else (1 - up / across) / _MARGIN
+    return [width, round(width * (1 - spare))]
 
 
 def _read(file: str) -> Any:
@@ -71,8 +79,9 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         inside = peak + 1e-3 * (grid.center - peak) + 1e-6 * grid.length
         shown = grid.slice_orthogonal(*inside).combine()
     shading = {"lighting": False} if is_flat else {"ambient": 0.5, "diffuse": 0.5}
-    rows, columns, width = _layout(len(limits))
-    sheet = Image.new("RGB", (columns * width, rows * width), "white")
+    (rows, columns, _), (width, height) = _layout(len(limits)), plotter.window_size
+    stretch = width / height
+    sheet = Image.new("RGB", (columns * width, rows * height), "white")
     pen, font = ImageDraw.Draw(sheet), ImageFont.truetype(str(_FONT), 22)
     plotter.suppress_rendering = True
     if is_volume:
@@ -85,8 +94,9 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         if title in plotter.scalar_bars:
             plotter.remove_scalar_bar(title)
         digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 3, 3, 8))
-        bar = {"title": title, "fmt": f"%.{digits}g", "position_x": 0.15, "position_y": 0.02}
-        bar |= {"width": 0.7, "height": 0.08, "label_font_size": 17, "n_labels": 3}
+        bar = {"title": title, "fmt": f"%.{digits}g", "position_x": 0.15, "width": 0.7}
+        bar |= {"position_y": 0.02 * stretch, "height": 0.08 * stretch}
+        bar |= {"label_font_size": 17, "n_labels": 3}
         style = {"scalars": name, "clim": (low, high), "scalar_bar_args": bar, **shading}
         plotter.add_mesh(shown.copy(), name="field", line_width=4, **style)
         plotter.renderer.enable_parallel_projection()
@@ -96,11 +106,11 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         else:
             plotter.view_vector(_direction(grid))
             reach = np.linalg.norm(grid.points - grid.center, axis=1).max()
-        plotter.camera.parallel_scale = 1.3 * reach
-        plotter.camera.SetWindowCenter(0, -0.05)
+        plotter.camera.parallel_scale = _MARGIN * reach / stretch
+        plotter.camera.SetWindowCenter(0, -0.05 * stretch)
         plotter.suppress_rendering = False
         plotter.render()
-        left, top = n % columns * width, n // columns * width
+        left, top = n % columns * width, n // columns * height
         sheet.paste(Image.fromarray(plotter.screenshot(return_img=True)), (left, top))
         pen.text((left + width / 2, top + 8), f"{name} at t = {time:.4g}", "black", font, "ma")
     return sheet
@@ -123,8 +133,8 @@ def main(frames: list[tuple[float, str]], picture: str) -> None:
         if not grid.points[:, 1:].any():
             images.append(_draw_curves(grid, time, limits))
             continue
-        width = _layout(len(limits))[2]
-        plotter = plotter or pyvista.Plotter(off_screen=True, window_size=[width, width])
+        size = _panel_size(grid, len(limits))
+        plotter = plotter or pyvista.Plotter(off_screen=True, window_size=size)
         images.append(_draw_surfaces(plotter, grid, time, limits))
     if Path(picture).suffix == ".gif":
         images[0].save(picture, save_all=True, append_images=images[1:], duration=120, loop=0)

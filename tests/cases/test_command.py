@@ -106,6 +106,11 @@ def test_plot_draws_fields_diagnostics_and_an_animation(chemotaxis):
     assert "no results to plot" in chemotaxis("plot", "elsewhere", status=2).err
 
 
+def test_a_long_channel_fills_its_picture(chemotaxis):
+    chemotaxis("run", "channel", "--cells", 8, "--set", "time.end=0.1", "--out", "out")
+    assert coloured("out/fields.png") > 0.4  # In a square panel it would be under a quarter.
+
+
 @pytest.mark.parametrize(
     ("kind", "share"), [("interval", 0.002), ("surface", 0.3), ("tetrahedra", 0.1)]
 )
