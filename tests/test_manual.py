@@ -11,12 +11,15 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+import pyvista
 from launch import ENVIRONMENT, ROOT, python
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# What the gmsh command of the Python package does.
+GMSH = "import gmsh, sys; gmsh.initialize(sys.argv, False, run=True); gmsh.finalize()"
 
 
 def blocks(page, language):
@@ -36,11 +39,15 @@ def run_commands(block, chemotaxis, *more):
                 printed = chemotaxis(command, *arguments, *(more if command == "run" else ())).out
                 if target:
                     Path(target.split()[0]).write_text(printed)
+            case ["gmsh", *arguments]:
+                python("-c", GMSH, *arguments)
             case words:
                 assert words[0] == "make"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/models.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/models.md", "docs/boundaries.md"]
+)
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), names := {})
@@ -56,11 +63,32 @@ def test_the_commands_of_the_readme_run(chemotaxis):
 
 
 def test_the_commands_of_the_tutorial_run(chemotaxis):
-    Path("dish.toml").write_text(*blocks("docs/tutorial.md", "toml"))
-    run_commands("".join(blocks("docs/tutorial.md", "sh")), chemotaxis)
+    Path("dish.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
+    run_commands("".join(blocks("docs/tutorial.md", "sh")[:-1]), chemotaxis)
     assert json.loads(Path("dish/summary.json").read_text())["t"] == 0.3
     assert Path("dish/fields.gif").exists()
     assert json.loads(Path("results/dish/summary.json").read_text())["reason"] == "unresolved"
+
+
+def test_the_tutorial_takes_a_gmsh_file_with_names_to_a_picture(chemotaxis):
+    Path("chip.geo").write_text(*blocks("docs/tutorial.md", "geo"))
+    Path("chip.toml").write_text(blocks("docs/tutorial.md", "toml")[-1])
+    run_commands(blocks("docs/tutorial.md", "sh")[-1], chemotaxis)
+    summary = json.loads(Path("chip/summary.json").read_text())
+    assert summary["attractant_flux_inlet"] > 0.1
+    assert summary["attractant_flux_left"] == pytest.approx(-summary["attractant_flux_inlet"], 1e-2)
+    last = pyvista.read(max(Path("chip/fields").glob("*vtu")))
+    assert last.points[last["cells"].argmax(), 0] == pytest.approx(1, abs=0.05)
+    assert Path("chip/fields.png").exists()
+
+
+def test_the_case_file_on_boundaries_says_what_the_python_says(chemotaxis):
+    exec(*blocks("docs/boundaries.md", "python"), names := {})
+    Path("pores.toml").write_text(*blocks("docs/boundaries.md", "toml"))
+    chemotaxis("run", "pores.toml", "--set", "output.picture=false")
+    summary = json.loads(Path("results/pores/summary.json").read_text())
+    for key in ("food_mass", "food_flux_pores", "food_flux_right"):
+        assert summary[key] == pytest.approx(names["sim"].diagnostics()[key], rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +105,7 @@ def test_a_demo_runs_on_two_ranks(tmp_path, demo, cells, expected):
 
 
 def test_the_manual_names_the_whole_api_and_its_links_lead_somewhere():
-    text = (ROOT / "docs/api.md").read_text() + (ROOT / "docs/models.md").read_text()
+    text = "".join((ROOT / f"docs/{n}.md").read_text() for n in ("api", "models", "boundaries"))
     members = [field.name for kind in (Settings, cf.RunResult) for field in fields(kind)]
     names = [*cf.__all__, *cf.presets.__all__, *members]
     assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
