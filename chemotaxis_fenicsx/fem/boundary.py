@@ -63,7 +63,7 @@ class Patch:
         if formula := explicit(part.expression):
             points = graph.points[nodes].T
             return lambda: formula(points)
-        datum, known = Datum(part.name, part.expression, graph, switches=False), []
+        datum, known = Datum(part.name, part.expression, graph, switches=False), list[Any]()
 
         def read() -> Any:
             if datum.watch.changed():
@@ -87,7 +87,9 @@ class Patch:
 
     def refuse(self) -> None:
         """Name the datum that `read` has found at fault, if it is on this part."""
-        checks = [(self.data[-1], self.level[: len(self.owned)])] if self._level else []
+        checks: list[tuple[Any, Array]] = (
+            [(self.data[-1], self.level[: len(self.owned)])] if self._level else []
+        )
         if self._load is not None:
             checks += [(self._load, (self.supply if self.kind is Flux else self.rate) / self.areas)]
         for source, found in checks:

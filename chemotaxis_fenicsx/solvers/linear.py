@@ -20,6 +20,8 @@ from .smoother import Smoother
 _RTOL = 1e-2
 # On one rank and up to this many nodes, by dimension, a reused factorisation beats multigrid.
 _FACTOR_LIMIT = {1: np.inf, 2: 50_000, 3: 3_000}
+# On fewer nodes, smoothing saves no time, and its uneven error would seed patterns.
+_LEAST_TO_SMOOTH = 1000
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -86,6 +88,7 @@ class LinearSolver:
         self._right_side, self._solution = self.matrix.createVecs()
         self._smoother: Smoother | None = None
         self._may_smooth = block == 1 and self._automatic and "ksp_type" not in self._options
+        self._may_smooth &= graph.global_size >= _LEAST_TO_SMOOTH
         self._step = 0.0  # The step size for which the current rung was chosen.
         self._extra_iterations = 0
         self._fresh_iterations: int | None = None
