@@ -1,5 +1,7 @@
 """A step solved by PETSc SNES."""
 
+import weakref
+
 import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -78,7 +80,8 @@ class Snes[Result]:
             result.array_w[:] = unknowns.array_r - (state[:, :owned] / scales).ravel()
 
         self._unknowns.array_w[:] = (state[:, :owned] / scales).ravel()
-        self.snes.setFunction(residual, self._residual)
+        # PETSc may keep its callback for good, which must not keep the whole simulation.
+        self.snes.setFunction(weakref.proxy(residual), self._residual)
         try:
             with in_database(self._prefix, self._options) as read:
                 self.snes.solve(None, self._unknowns)
