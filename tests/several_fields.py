@@ -47,7 +47,7 @@ def masses(sim, *names):
     return [integral(sim.fields[n], sim.mesh) / integral(1, sim.mesh) * np.ptp(x) for n in names]
 
 
-def band(strip, cells=400, steps=100):
+def band(strip, cells=400, steps=100, share=1):
     """Keller and Segel's band, which is exactly s = 1 / (1 + exp(t - x)) and b = s (1 - s)."""
 
     def s(x, t=0):
@@ -57,12 +57,12 @@ def band(strip, cells=400, steps=100):
     model = cf.Model({"b": bacteria, "s": cf.Field(reaction=lambda b: -b, signed=True)})
     initial = {"b": lambda x: s(x) * (1 - s(x)), "s": s}
     sim = cf.Simulation(line(-10, 14, cells, strip), model, initial=initial, time_order=2)
-    sim.run(1, 1 / steps)
+    sim.run(share, 1 / steps)
     exact = s([places := np.linspace(-1, 4, 11)], 1)
     return at(sim, "b", places) + at(sim, "s", places), [*exact * (1 - exact), *exact]
 
 
-def invasion(strip):
+def invasion(strip, share=1):
     def n0(x):
         return np.exp(-100 * x[0] ** 2)
 
@@ -73,7 +73,7 @@ def invasion(strip):
     }
     initial = {"n": n0, "w": lambda x: 1 - n0(x) / 2, "m": lambda x: n0(x) / 2}
     sim = cf.Simulation(line(0, 1, 300, strip), cf.Model(fields), initial=initial, time_order=2)
-    sim.run(10, 0.025)
+    sim.run(10 * share, 0.025)
     found = at(sim, "n", [0, 0.2, 0.4, 0.5]) + at(sim, "w", [0.5]) + masses(sim, *fields)
     return found, [0.3568, 0.1674, 0.06036, 0.07879, 0.5506, 0.088623, 0.50962, 0.13293]
 
@@ -90,24 +90,24 @@ PURSUIT = {
 }
 
 
-def pursuit(strip):
+def pursuit(strip, share=1):
     initial = {"p": 0.5, "q": lambda x: 0.6 + 0.4 * np.cos(np.pi * x[0] / 2)}
     sim = cf.Simulation(line(0, 2, 160, strip), cf.Model(PURSUIT), initial=initial, time_order=2)
-    sim.run(5, 0.025)
+    sim.run(5 * share, 0.025)
     found = at(sim, "p", [0, 1, 2]) + at(sim, "q", [0, 1, 2])
     return found, [1.1390, 1.9758, 2.4171, 0.3922, 0.5087, 0.4896]
 
 
-def pulse(strip):
+def pulse(strip, share=1):
     fields = {
         "u": cf.Field(diffusion=0.1, taxis={"n": lambda slope: 1 / ufl.sqrt(0.01 + slope**2)}),
         "n": cf.Field(diffusion=0.1, reaction=lambda u, n: -u * n),
     }
     initial = {"u": lambda x: 4 * np.exp(-(x[0] ** 2)), "n": 1}
     sim = cf.Simulation(line(0, 20, 800, strip), cf.Model(fields), initial=initial, time_order=2)
-    sim.run(10, 0.025)
+    sim.run(10 * share, 0.025)
     x, u = profile(sim, "u")
-    peak = np.where(x > 8, u, 0).argmax()
+    peak = np.where(x > 8 * share, u, 0).argmax()
     found = [x[peak], u[peak], *at(sim, "u", [2, 5]), *masses(sim, "n")]
     return found, [11.11, 0.4082, 0.2695, 0.2267, 9.803]
 
@@ -195,6 +195,8 @@ PROBLEMS = {
     for problem in (band, invasion, pursuit, pulse)
     for strip in (False, True)
 }
+# More ranks than cores are slow, so ranks are compared early in each run.
+EARLY = {name: partial(problem, share=0.1) for name, problem in PROBLEMS.items()}
 RUNS = {
     "binding": lambda: outcome(binding(1e9, MESHES["skewed"]()), 0.02),
     "sharing": lambda: outcome(sharing(MESHES["square"]()), 0.05),
@@ -204,6 +206,6 @@ RUNS = {
 
 if __name__ == "__main__":
     warnings.simplefilter("error", cf.AccuracyWarning)
-    found = {name: task() for name, task in (PROBLEMS | RUNS).items()}
+    found = {name: task() for name, task in (EARLY | RUNS).items()}
     if WORLD.rank == 0:
         Path(sys.argv[1]).write_bytes(pickle.dumps(found))

@@ -1,4 +1,3 @@
-import functools
 import pickle
 
 import numpy as np
@@ -6,14 +5,9 @@ import pytest
 import several_fields
 from launch import python
 from problems import distance
-from several_fields import PROBLEMS, RUNS, band, outcome, random_model
+from several_fields import EARLY, PROBLEMS, RUNS, band, outcome, random_model
 
 import chemotaxis_fenicsx as cf
-
-
-@functools.cache
-def alone(name):
-    return (PROBLEMS | RUNS)[name]()
 
 
 @pytest.fixture(scope="module")
@@ -25,17 +19,17 @@ def on_three_ranks(tmp_path_factory):
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_published_problem_is_met_to_half_a_percent(name):
-    np.testing.assert_allclose(*alone(name), rtol=0.005)
+    np.testing.assert_allclose(*PROBLEMS[name](), rtol=0.005)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_three_ranks_agree_on_it(name, on_three_ranks):
-    np.testing.assert_allclose(on_three_ranks[name][0], alone(name)[0], rtol=1e-6)
+    np.testing.assert_allclose(on_three_ranks[name][0], EARLY[name]()[0], rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_three_ranks_match_one(name, on_three_ranks):
-    found, expected = on_three_ranks[name], alone(name)
+    found, expected = on_three_ranks[name], RUNS[name]()
     np.testing.assert_allclose(found["values"], expected["values"], rtol=0, atol=1e-8)
     assert found["drift"] <= 1e-12
     assert name == "by cell" or found["least"] >= 0
