@@ -110,7 +110,8 @@ def test_the_manual_names_the_whole_api_and_its_links_lead_somewhere():
     names = [*cf.__all__, *cf.presets.__all__, *members]
     assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
     for page in PAGES:
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        prose = re.sub(r"`[^`\n]+`", "", page.read_text())
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
             target = page.parent / (path or page.name)
             assert target.exists()
             if anchor:
