@@ -1,6 +1,7 @@
 """A model's coefficients as functions that can be evaluated and differentiated."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import ufl
@@ -40,34 +41,34 @@ class Terms:
     source: Pointwise
     is_manufactured: bool  # Whether the source was made for a known solution.
 
-    @property
+    @cached_property
     def drifts(self) -> dict[int, Pointwise]:
         return {other: chi for other, chi in self.taxis.items() if not chi.is_zero}
 
-    @property
+    @cached_property
     def moves(self) -> bool:
         return bool(self.drifts or self.velocity) or not all(
             entry.is_zero for entry in self.diffusion
         )
 
-    @property
+    @cached_property
     def rate_varies(self) -> bool:
         """Whether the reaction depends on the field itself, and not at one constant rate."""
         slope = self.slopes.get(self.index)
         return slope is not None and (slope.is_nonlinear or any(map(constants_of, slope.data)))
 
-    @property
+    @cached_property
     def coefficients(self) -> list[Pointwise]:
         """What the user wrote that may depend on the fields."""
         return [self.time_scale, *self.diffusion, *self.taxis.values(), self.reaction]
 
-    @property
+    @cached_property
     def prescribed(self) -> list[Pointwise]:
         """What the user wrote that depends on x and t alone."""
         edges = (part for opening in self.boundary.values() if opening for part in opening.data)
         return [self.source, *self.velocity, *edges]
 
-    @property
+    @cached_property
     def parts(self) -> list[Pointwise]:
         return [*self.coefficients, *self.slopes.values(), *(self.linear or {}).values()]
 
