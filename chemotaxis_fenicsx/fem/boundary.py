@@ -98,7 +98,7 @@ class Patch:
             refuse_where(
                 self._graph, source.name, values, ~np.isfinite(values), "It must be finite."
             )
-            if self.kind is Exchange and source is self._load:
+            if self.kind is Exchange and isinstance(source, Load):
                 refuse_where(
                     self._graph, source.name, values, values < 0, "It must be non-negative."
                 )
