@@ -1,5 +1,6 @@
 """The physical groups of a Gmsh file, as facets and cells of the mesh that was read from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -22,28 +23,35 @@ class Groups:
     regions: dict[str, NDArray[np.int32]] = field(default_factory=dict)
 
 
-type _AsRead = tuple[dict[str, Indices], dict[str, Indices]]
-
 # The values must not refer to their mesh, or it would never be freed.
-_GROUPS: WeakKeyDictionary[Mesh, Groups | _AsRead] = WeakKeyDictionary()
+_GROUPS: WeakKeyDictionary[Mesh, Groups | Callable[[Mesh], Groups]] = WeakKeyDictionary()
+
+
+def remember_later(mesh: Mesh, find: Callable[[Mesh], Groups]) -> None:
+    """Call `find` when the groups are first asked for, since facets cost time and memory."""
+    _GROUPS[mesh] = find
 
 
 def remember(mesh: Mesh, boundaries: dict[str, Indices], regions: dict[str, Indices]) -> None:
     """Keep the nodes of facets and the rows of cells that rank 0 gives, in the input numbering."""
-    _GROUPS[mesh] = boundaries, regions
+
+    def find(mesh: Mesh) -> Groups:
+        facet_rows, cell_rows = mesh.comm.bcast((boundaries, regions))
+        cells = mesh.topology.original_cell_index
+        facets = _facet_nodes(mesh) if facet_rows else np.empty(0, dtype=np.int64)
+        return Groups(
+            {name: _facets_among(facets, rows) for name, rows in facet_rows.items()},
+            {name: _where(np.isin(cells, rows)) for name, rows in cell_rows.items()},
+        )
+
+    remember_later(mesh, find)
 
 
 def groups_of(mesh: Mesh) -> Groups:
-    """The groups of a mesh from `read_mesh`, and none for any other. Call it on every rank."""
+    """The groups of a mesh from `read_mesh` or `adapt`, or none. Call it on every rank."""
     groups = _GROUPS.get(mesh, Groups())
     if not isinstance(groups, Groups):
-        boundaries, regions = mesh.comm.bcast(groups)
-        cells = mesh.topology.original_cell_index
-        facets = _facet_nodes(mesh) if boundaries else np.empty(0, dtype=np.int64)
-        groups = _GROUPS[mesh] = Groups(
-            {name: _facets_among(facets, rows) for name, rows in boundaries.items()},
-            {name: _where(np.isin(cells, rows)) for name, rows in regions.items()},
-        )
+        groups = _GROUPS[mesh] = groups(mesh)
     return groups
 
 
