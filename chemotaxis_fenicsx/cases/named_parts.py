@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from dolfinx.mesh import entities_to_geometry, exterior_facet_indices
+from dolfinx.mesh import entities_to_geometry
 from numpy.typing import NDArray
 
+from ..meshes.parts import exterior_facets
 from .formulas import COORDINATES, Formula
 from .scope import Scope
 from .tables import Table
@@ -26,10 +27,7 @@ def _facets(formula: Formula, scope: Scope) -> NDArray[np.int32]:
     """A point does not tell its region, so each facet takes that of its cell."""
     mesh, regions = scope.mesh, scope.regions_in(formula)
     topology, dimension = mesh.topology, mesh.topology.dim
-    topology.create_entities(dimension - 1)
-    topology.create_connectivity(dimension - 1, dimension)
-    topology.create_connectivity(dimension, dimension - 1)
-    facets = exterior_facet_indices(topology)
+    facets = exterior_facets(mesh)
     links = topology.connectivity(dimension - 1, dimension)
     cells = links.array[links.offsets[facets]]
     inside: list[Any] = [

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
+from dolfinx import fem, la
 from dolfinx.mesh import Mesh, entities_to_geometry, exterior_facet_indices
 from numpy.typing import NDArray
 
@@ -45,6 +45,21 @@ def bounds(mesh: Mesh) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArra
     return -low, high, 1e-9 * (high + low) + 1e-14 * np.maximum(abs(high), abs(low))
 
 
+def exterior_facets(mesh: Mesh) -> Facets:
+    """The owned facets that belong to one cell alone."""
+    topology, dimension = mesh.topology, mesh.topology.dim - 1
+    topology.create_entities(dimension)
+    topology.create_connectivity(dimension, dimension + 1)
+    topology.create_connectivity(dimension + 1, dimension)
+    if dimension > 0:
+        return exterior_facet_indices(topology)
+    # On intervals with no ghost cells, DOLFINx takes a vertex between two ranks for an end.
+    counts, owned = la.vector(topology.index_map(0)), topology.index_map(1).size_local
+    np.add.at(counts.array, topology.connectivity(1, 0).array[: 2 * owned], 1.0)
+    counts.scatter_reverse(la.InsertMode.add)
+    return np.flatnonzero(counts.array[: topology.index_map(0).size_local] == 1).astype(np.int32)
+
+
 class Parts:
     """Finds facets by name. Nothing is built until one is asked for, since facets cost memory.
 
@@ -65,10 +80,7 @@ class Parts:
     def _exterior(self) -> tuple[Facets, NDArray[np.float64]]:
         """The owned facets of the boundary, and their corners."""
         mesh, dimension = self._mesh, self._mesh.topology.dim - 1
-        mesh.topology.create_entities(dimension)
-        mesh.topology.create_connectivity(dimension, dimension + 1)
-        mesh.topology.create_connectivity(dimension + 1, dimension)
-        facets = exterior_facet_indices(mesh.topology)
+        facets = exterior_facets(mesh)
         nodes = entities_to_geometry(mesh, dimension, facets).reshape(-1, dimension + 1)
         return facets, mesh.geometry.x[nodes]
 
