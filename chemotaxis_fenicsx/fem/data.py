@@ -8,9 +8,7 @@ from dolfinx import fem
 from numpy.typing import NDArray
 from ufl import classes
 from ufl.algorithms import extract_coefficients, extract_type
-from ufl.domain import extract_domains
 
-from ..errors import InputError
 from ..model.pointwise import constants_of, explicit, uniform_value, varies_in_space
 from ..parallel import on_any
 from .graph import NodeGraph
@@ -19,12 +17,6 @@ from .nodes import node_points
 
 # A formula that jumps on a facet is read this share of the way from a corner to the centre.
 _INSIDE = 1e-6
-
-
-def check_domain(name: str, expression: classes.Expr, space: fem.FunctionSpace) -> None:
-    """Refuse an expression that holds a field of another mesh."""
-    if any(domain != space.ufl_domain() for domain in extract_domains(expression)):
-        raise InputError(f"{name} is defined on another mesh. Interpolate it to this one first.")
 
 
 def is_continuous(expression: classes.Expr) -> bool:
@@ -92,13 +84,13 @@ class Datum:
     def __init__(
         self, name: str, expression: classes.Expr, graph: NodeGraph, *, switches: bool = True
     ) -> None:
+        expression = graph.own(name, expression)
         self.watch = Watch(expression, graph)
         self._expression, self._graph = expression, graph
         self._explicit = explicit(expression)
         self._in_cells = self._interpolant = None
         if not varies_in_space(expression):
             return
-        check_domain(name, expression, graph.space)
         corners = graph.space.element.interpolation_points
         if switches and switches_in_space(expression):
             centre = corners.mean(axis=0)

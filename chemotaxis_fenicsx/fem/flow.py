@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..model.pointwise import Pointwise
 from ..parallel import on_any
 from .cells import corner_pairs
-from .data import InCells, Watch, check_domain
+from .data import InCells, Watch
 from .graph import NodeGraph
 
 
@@ -27,13 +27,13 @@ class Flow:
                 f"{self._name} has {len(components)} components, but the mesh has "
                 f"{mesh.geometry.dim} coordinates."
             )
-        self.vector = ufl.as_vector([part.expression for part in components])
-        check_domain(self._name, self.vector, graph.space)
+        entries = [graph.own(self._name, part.expression) for part in components]
+        self.vector = ufl.as_vector(entries)
         self.degree = 1 + min(max(estimate_total_polynomial_degree(self.vector), 1), 11)
         points, weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
         self._means = np.column_stack([1 - points.sum(axis=1), points]) * weights[:, None]
         self._means /= weights.sum()
-        self._components = [InCells(part.expression, points, graph) for part in components]
+        self._components = [InCells(entry, points, graph) for entry in entries]
         self._watch = Watch(self.vector, graph)
         self.tau: NDArray[np.float64] = np.zeros((len(graph.edges), 2))
         self.assemblies, self._is_broken = 0, False

@@ -5,59 +5,35 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
-from petsc4py import PETSc
 
-from ..compiled import load_kernels
-from ..meshes.periodic import periodic_axes, periods
-from ..parallel import collectively, lasting, on_root, total
+from ..parallel import total
 from . import transport
-from .cells import cells_around_owned_nodes, check_mesh, corner_pairs
-from .halo import Halo
+from .cells import cells_around_owned_nodes, corner_pairs
 from .matrix import Pattern
-from .nodes import CellRoutes, Nodes, node_points
+from .mirrors import Mirrors
+from .nodes import CellRoutes
+from .unknowns import Unknowns
 
 # Right angles give s_ij = 0 only up to round-off. Below this share of the size of its cell
 # matrices, a positive entry is that round-off and does not mark an obtuse edge.
 _RIGHT_ANGLE = 1e-11
 
 
-class NodeGraph:
+class NodeGraph(Unknowns):
     """Plain arrays for the kernels. Nodal arrays hold `owned` nodes, then the halo.
 
     The owned nodes are numbered as in `space`. The halo is wider than that of DOLFINx: it has
     every neighbour of an owned node. Sums over edges are complete at owned nodes only.
     """
 
-    def __init__(self, mesh: Mesh, periodic: object = None) -> None:
-        check_mesh(mesh)
-        self.periodic = periodic_axes(mesh, periodic)
-        self._periods = periods(mesh, self.periodic)
-        self.comm = lasting(mesh.comm)
-        PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
-        on_root(self.comm, load_kernels)  # One rank fills a cold cache for the rest.
-        with collectively(self.comm):
-            load_kernels()
-        self.space = fem.functionspace(mesh, ("Lagrange", 1))
-        self.nodes = Nodes(self.space, self.periodic)
-        self.owned, first = self.nodes.owned, self.nodes.first
-        self.global_size: int = self.nodes.ends[-1]
-
+    def __init__(self, mesh: Mesh, periodic: object = None, mirrors: Mirrors | None = None) -> None:
+        super().__init__(mesh, periodic, 1, mirrors)
         cells = cells_around_owned_nodes(self.nodes)
-        remote = (cells.nodes < first) | (cells.nodes >= first + self.owned)
-        ghosts = np.unique(cells.nodes[remote])
-        self.size = self.owned + len(ghosts)
-        self.halo = Halo(self.comm, self.owned, ghosts)
-        self.cells = (cells.nodes - first).astype(np.uint32)
-        self.cells[remote] = self.owned + np.searchsorted(ghosts, cells.nodes[remote])
+        self.cells, ghosts = self._number_locally(cells.nodes)
         self.cell_stiffness, self._cell_mass = cells.stiffness, cells.mass
-        del cells, remote
-
-        self.points = np.empty((self.size, 3))
-        self.points[: self.owned] = self.nodes.take(node_points(self.space))
-        self.halo.update(self.points)
+        del cells
         self.on_boundary = self._boundary_nodes()
         self._find_edges()
         self.pattern = Pattern(self.comm, self.edges, self.owned, ghosts)
@@ -151,12 +127,7 @@ class NodeGraph:
 
     def offsets(self, i: Any, j: Any) -> NDArray[np.float64]:
         """The vectors from the nodes i to their neighbours j, also across a periodic seam."""
-        offsets = self.points[j] - self.points[i]
-        for axis in self.periodic:
-            offsets[:, axis] -= self._periods[axis] * np.rint(
-                offsets[:, axis] / self._periods[axis]
-            )
-        return offsets
+        return self.wrapped(self.points[j] - self.points[i])
 
     def gradients(self) -> NDArray[np.float64]:
         """grad phi_a = sum_b S^K_ab (x_b - x_a) / |K|, by cell, corner and axis."""
@@ -213,7 +184,6 @@ class NodeGraph:
         return gamma
 
     def neighbour_mean(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The mean of a nodal array over the neighbours of each owned node."""
         starts = self.pattern.row_starts.astype(np.intp)
         return np.add.reduceat(values[self.pattern.neighbours], starts[:-1]) / np.diff(starts)
 
@@ -223,18 +193,3 @@ class NodeGraph:
         return np.maximum(
             np.maximum.reduceat(values[self.pattern.neighbours], starts), values[: self.owned]
         )
-
-    def extend(self, owned_values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A nodal array, halo included, from the leading owned entries of another array."""
-        values = np.empty(self.size)
-        values[: self.owned] = owned_values[: self.owned]
-        self.halo.update(values)
-        return values
-
-    def local_integral(self, values: NDArray[np.float64]) -> float:
-        """This rank's part of the integral of a P1 function."""
-        return float(self.mass[: self.owned] @ values[: self.owned])
-
-    def integral(self, values: NDArray[np.float64]) -> float:
-        """The integral of a P1 function over the domain."""
-        return float(total(self.comm, [self.local_integral(values)])[0])

@@ -114,6 +114,7 @@ def ritz_projection(name: str, data: InitialData, graph: NodeGraph) -> NDArray[n
         with collectively(graph.comm):
             smooth.interpolate(lambda x: _sample(name, data, x.T))
         return ritz_projection(name, smooth, graph)
+    data = graph.own(name, data)
     u, v = ufl.TrialFunction(graph.space), ufl.TestFunction(graph.space)
     with compiling():
         problem = LinearProblem(

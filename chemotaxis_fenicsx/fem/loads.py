@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ufl import classes
 
 from ..model.pointwise import Pointwise, explicit, holds, uniform_value, varies_in_space
-from .data import Watch, check_domain
+from .data import Watch
 from .graph import NodeGraph
 from .jit import compile_form
 
@@ -36,9 +36,7 @@ class Load:
     ) -> None:
         mesh = graph.space.mesh
         self.name, self.expression, self._graph = part.name, part.expression, graph
-        if varies_in_space(self.expression):
-            check_domain(self.name, self.expression, graph.space)
-        terms = _separate(self.expression, time, {})
+        terms = _separate(graph.own(self.name, self.expression), time, {})
         if measure is None:
             # This rule has positive weights, so a non-negative source has a non-negative load.
             degree = 5 if mesh.topology.dim == 3 else 4

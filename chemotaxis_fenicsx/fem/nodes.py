@@ -70,7 +70,10 @@ class Nodes:
 
     def assemble(self, form: fem.Form) -> NDArray[np.float64]:
         """The vector of a linear form, at the owned nodes."""
-        vector = fem.assemble_vector(form)
+        return self.summed(fem.assemble_vector(form))
+
+    def summed(self, vector: la.Vector) -> NDArray[np.float64]:
+        """For each owned node, the sum of its entries on all ranks and on both sides of a seam."""
         vector.scatter_reverse(la.InsertMode.add)
         if len(self._copies):
             np.add.at(vector.array, self._here[1][1], self._across_seam(vector.array, 0))

@@ -10,8 +10,8 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from ..errors import InputError, number
-from ..fem.data import check_domain
 from ..fem.jit import compile_form
+from ..fem.mirrors import check_domain
 from ..model.chemotaxis import is_function
 from ..model.pointwise import call, scalar_expression
 from ..parallel import total
