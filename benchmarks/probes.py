@@ -50,7 +50,7 @@ def _advance(sim: cf.Simulation, step: float, steps: int) -> cf.RunResult:
 def step_cost(cells: int, step: float, steps: int) -> Result:
     """Costs in mat-vecs. These are timed around each block, since a machine's speed drifts."""
     ours = solvers.Ours(cells, step, order=1)
-    matrix = ours.sim._stepper.system.equations[0].linear.matrix
+    matrix = ours.sim._stepper.scheme.system.equations[0].linear.matrix
     x, y = matrix.createVecs()
     x.set(1.0)
 
@@ -158,7 +158,7 @@ def open_sweeps(cells: int) -> Result:
             for _ in range(15)
         ]
     )[3:]
-    flow = sims["a steady velocity"]._stepper.system.equations[0].fluxes.flow
+    flow = sims["a steady velocity"]._stepper.scheme.system.equations[0].fluxes.flow
     ratios = np.median(costs / costs[:, :1], axis=0)
     return dict(zip(sims, ratios, strict=True)) | {"assemblies": flow.assemblies}
 

@@ -1,6 +1,7 @@
 """What a simulation has to tell its user. All ranks note the same things."""
 
 import warnings
+from collections import Counter
 
 from .errors import AccuracyWarning
 
@@ -11,6 +12,7 @@ class Notices:
     def __init__(self) -> None:
         self._topics: set[str] = set()
         self._unsaid: list[str] = []
+        self._looks: Counter[str] = Counter()
 
     def __contains__(self, topic: str) -> bool:
         return topic in self._topics
@@ -20,6 +22,16 @@ class Notices:
         if topic not in self._topics:
             self._topics.add(topic)
             self._unsaid.append(message)
+
+    def look(self, topic: str) -> int:
+        """Count an occasion to check something. Returns how many there have been."""
+        self._looks[topic] += 1
+        return self._looks[topic]
+
+    def clear(self) -> None:
+        """Forget what was noted of a mesh that is not going to be used."""
+        self._topics.clear()
+        self._unsaid.clear()
 
     def give(self, stacklevel: int) -> None:
         while self._unsaid:

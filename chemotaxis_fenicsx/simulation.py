@@ -19,12 +19,11 @@ from .fem.initial import InitialData, initial_state
 from .fem.nodal import check_density
 from .meshes.parts import Parts
 from .model.chemotaxis import AnyModel, check_model
+from .model.terms import Equations
 from .notices import Notices
 from .parallel import collectively, largest, on_any
-from .schemes.afc.cautions import Cautions
-from .schemes.afc.diagnostics import diagnose
+from .schemes.afc.scheme import EdgeScheme
 from .schemes.afc.signature import signature
-from .schemes.afc.system import System
 from .settings import Settings
 from .stepping.control import AdaptiveSteps, FixedSteps
 from .stepping.history import History
@@ -51,6 +50,8 @@ class RunResult:
     mass_drift: float
     extra_diffusion_share: float
     seconds: float
+    mesh_changes: int = 0
+    largest_transfer: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -150,19 +151,13 @@ class Simulation:
         with one_blas_thread():
             self.graph = graph = NodeGraph(mesh, periodic)
             parts = Parts(mesh, boundaries, graph.periodic)
-            system = System(
-                model.general(), graph, parts, self.settings, self._notices, self._origin
-            )
-            self.coefficients, self._system = system.coefficients, system
-            state = initial_state(
-                starts, self.coefficients.terms, graph, self.settings, self._notices
-            )
-            self._stepper, self._cautions = Stepper(system), Cautions(system)
-            system.prepare(state)
-            self._stepper.equilibrate(state, self._origin)
-            self._cautions.at_start(state)
-            self.flux_names, fluxes = system.flux_names, system.fluxes_at_rest(state)
-        self._steering = Steering(system)
+            time = fem.Constant(mesh, self._origin)
+            self.coefficients = terms = Equations(model.general(), mesh.ufl_domain(), time)
+            self._scheme = scheme = EdgeScheme(terms, graph, parts, self.settings, self._notices)
+            state = initial_state(starts, terms.terms, graph, self.settings, self._notices)
+            self._stepper = Stepper(scheme)
+            self.flux_names, fluxes = scheme.flux_names, scheme.prepare(state, self._origin)
+        self._steering = Steering(self._stepper)
         self._any_sign = [start.any_sign for start in starts.values()]
         self.fields = {name: fem.Function(graph.space, name=name) for name in model.field_names}
         self._last_iterations = 0
@@ -205,7 +200,7 @@ class Simulation:
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass and extremes of each field, free energy and iterations."""
         self._take_up_changes()
-        history, found = self.history, diagnose(self.history.states[0], self._system)
+        history, found = self.history, self._scheme.diagnose(self.history.states[0])
         row = {"t": history.time, "dt": history.steps[0] if history.steps else 0.0}
         row |= {"mass": found[f"{next(iter(self.fields))}_mass"]}
         row |= {"mass_budget": float(history.masses[0])}
@@ -227,7 +222,7 @@ class Simulation:
 
     def signature(self, time: float) -> dict[str, list[float] | None]:
         """Samples of each term, by which the model is known again."""
-        return signature(self._system, time)
+        return signature(self._scheme.system, time)
 
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
@@ -348,7 +343,7 @@ class Simulation:
             self.statistics.steps += 1
             self._last_iterations = self.statistics.iterations - before
             self._adopt(history)
-        self._cautions.after_step(history.states[0])
+        self._scheme.review(history.states[0])
         self._notices.give(stacklevel=3)
 
     def _adopt(self, history: History) -> None:
@@ -360,7 +355,7 @@ class Simulation:
     def _take_up_changes(self) -> None:
         """Start afresh from the Functions if the user has written to them."""
         graph, state = self.graph, self.history.states[0]
-        self._system.refresh()
+        self._scheme.refresh()
         values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
             return

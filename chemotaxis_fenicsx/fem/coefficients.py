@@ -4,13 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
-from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
-from ..meshes.parts import Region
-from ..model.general import Model
-from ..model.pointwise import Pointwise, constants_of, holds
+from ..model.pointwise import Pointwise, holds
 from ..model.program import Values
 from ..model.terms import Equations, Terms
 from .data import Datum
@@ -18,12 +14,12 @@ from .graph import NodeGraph
 from .nodal import refuse_where
 
 
-class Coefficients(Equations):
-    """Adds the values of each datum: a part of a coefficient that holds no field."""
+class Coefficients:
+    """The values of each datum: a part of a coefficient that holds no field."""
 
-    def __init__(self, model: Model, graph: NodeGraph, time: float) -> None:
-        mesh = graph.space.mesh
-        super().__init__(model, mesh.ufl_domain(), fem.Constant(mesh, time))
+    def __init__(self, model: Equations, graph: NodeGraph) -> None:
+        self.terms, self.names, self.time = model.terms, model.names, model.time
+        self.slope_index = model.slope_index
         self._graph = graph
         parts = [part for terms in self.terms for part in terms.parts]
         owners = {datum: part.name for part in reversed(parts) for datum in part.data}
@@ -60,15 +56,6 @@ class Coefficients(Equations):
     def version_of(self, parts: Iterable[Pointwise]) -> int:
         """The `version` at which the data of these parts last changed."""
         return max((self._stamps[datum] for part in parts for datum in part.data), default=0)
-
-    def is_users(self, expression: Any) -> bool:
-        """Whether the user may change a datum between steps."""
-        return bool(self.handles(expression))
-
-    def handles(self, expression: Any) -> list[Any]:
-        """The user's own Constants and Functions in an expression."""
-        leaves = [*constants_of(expression), *extract_coefficients(expression)]
-        return [leaf for leaf in leaves if leaf is not self.time and not isinstance(leaf, Region)]
 
     def refresh(self) -> None:
         """Read the user's data again if it has changed, and refuse values that make no sense."""

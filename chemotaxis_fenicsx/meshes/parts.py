@@ -21,6 +21,8 @@ SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 class Region(fem.Function):
     """1 in the cells of a named region and 0 elsewhere. It belongs to the mesh, so it is fixed."""
 
+    is_fixed = True
+
 
 def regions(mesh: Mesh) -> dict[str, fem.Function]:
     """For each physical group of cells in a Gmsh file, a Function that is 1 there and else 0."""

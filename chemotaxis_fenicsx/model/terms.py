@@ -6,6 +6,7 @@ from typing import Any
 
 import ufl
 from scipy.sparse import csgraph, csr_array
+from ufl.algorithms import extract_coefficients
 from ufl.classes import Expr
 
 from ..errors import InputError
@@ -76,7 +77,7 @@ class Terms:
 class Equations:
     """The `terms` of each field. Their unknowns are the fields, and then the slope."""
 
-    def __init__(self, model: Model, domain: ufl.Mesh, time: Expr) -> None:
+    def __init__(self, model: Model, domain: ufl.Mesh, time: Any) -> None:
         self.names, self.time = model.field_names, time
         self.slope_index = len(self.names)
         self._unknowns = placeholders(len(self.names) + 1, domain)
@@ -176,6 +177,11 @@ class Equations:
         """Each part of the equations that holds no field."""
         parts = (part for terms in self.terms for part in (*terms.coefficients, *terms.prescribed))
         return [datum for part in parts for datum in part.data]
+
+    def handles(self, expression: Expr) -> list[Any]:
+        """The Constants and Functions in an expression that the user may change between steps."""
+        leaves = [*constants_of(expression), *extract_coefficients(expression)]
+        return [leaf for leaf in leaves if leaf is not self.time and not hasattr(leaf, "is_fixed")]
 
     def cycles(self) -> list[list[int]]:
         """The sets of fields that depend on each other by reactions alone, or by taxis alone."""

@@ -52,12 +52,12 @@ class AdaptiveSteps:
         span = end - history.time
         whole = max(end - self._origin, span)
         self.proposal = history.proposal or 0.1 * math.sqrt(rtol) * span
-        self._norm = ErrorNorm(stepper.system, rtol, whole)
-        self._forcing = Forcing(stepper.system, history.time, end)
+        self._norm = ErrorNorm(stepper, rtol, whole)
+        self._forcing = Forcing(stepper.scheme, history.time, end)
         # No estimate can foresee that something is switched on, so such a model is sampled often.
         self._longest = whole / 100 if steered or self._forcing.is_driven else math.inf
         if rtol < 1e-11:
-            stepper.system.notices.add(
+            stepper.scheme.notices.add(
                 "rtol", f"rtol = {rtol:g} is below what round-off allows. It acts as about 1e-11."
             )
 
@@ -112,13 +112,13 @@ class AdaptiveSteps:
         else:
             share = k * (k + k1) / ((2 * k + k1) * (k + k1 + history.steps[1]))
         distance = new.states[0] - history.combination(history.weights(step, order))
-        for row, equation in zip(distance, stepper.system.equations, strict=True):
-            row[equation.fixed] = 0.0
+        for row, fixed in zip(distance, stepper.scheme.fixed, strict=True):
+            row[fixed] = 0.0
         with np.errstate(all="ignore"):
             errors = share * self._norm(distance, new)
         # A field that leaves zero has no size yet against which to measure its error, so the
         # moment at which it does is found instead. An elliptic field has no error of its own.
         vagueness = 0.0 if is_first else k / (self.rtol * (abs(history.time - self._origin) + k1))
         errors = np.where(present, errors, (errors > 0) * vagueness)
-        judged = [equation.has_inertia for equation in stepper.system.equations]
+        judged = stepper.scheme.has_inertia
         return new, float(np.fmin(errors[judged], 1e300).max(initial=0.0)), order

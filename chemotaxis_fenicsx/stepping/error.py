@@ -1,13 +1,15 @@
 """How large an error in time each field may have."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from ufl.algorithms import extract_coefficients
 
 from ..model.pointwise import constants_of
 from ..parallel import largest, total
-from ..schemes.afc.system import System
 from .history import History
+from .stepper import Stepper
 
 type Array = NDArray[np.float64]
 
@@ -24,29 +26,29 @@ class ErrorNorm:
     small pattern on a large mean would be stepped over.
     """
 
-    def __init__(self, system: System, rtol: float, span: float) -> None:
-        self._system, self._rtol, self._span = system, rtol, span
-        self._weights = system.graph.mass[: system.graph.owned] / system.graph.volume
-        self._lost = np.zeros(len(system.equations), dtype=bool)
+    def __init__(self, stepper: Stepper, rtol: float, span: float) -> None:
+        self._stepper, self._rtol, self._span = stepper, rtol, span
+        self._terms = stepper.scheme.model.terms
+        self._lost = np.zeros(len(self._terms), dtype=bool)
         self._contrast = 1e-4  # The least spread of a field over its size, at the last step.
 
     @property
     def tol(self) -> float:
         """The tolerance of a solve, tightened where its error would pass for one in time."""
         for_patterns = max(1e-9, 0.01 * self._rtol * self._contrast)
-        return min(self._system.settings.tol, max(min(0.01 * self._rtol, for_patterns), 1e-13))
+        return min(self._stepper.settings.tol, max(min(0.01 * self._rtol, for_patterns), 1e-13))
 
     def _moments(self, rows: Array, units: Array) -> tuple[Array, Array]:
         """The L2 size of each row, and that of its departure from its mean."""
-        rows = rows[..., : len(self._weights)] / units[:, None]
-        sums = [rows @ self._weights, rows**2 @ self._weights]
-        means, squares = total(self._system.graph.comm, sums)
+        graph = self._stepper.scheme.graph
+        rows, weights = rows[..., : graph.owned] / units[:, None], graph.norm_weights
+        means, squares = total(graph.comm, [rows @ weights, rows**2 @ weights])
         return np.sqrt(squares), np.sqrt(np.maximum(squares - means**2, 0.0))
 
     def __call__(self, error: Array, new: History) -> Array:
-        system, rtol = self._system, self._rtol
-        greatest = new.greatest / system.graph.volume
-        units = np.maximum(system.scales, _DEEPEST * greatest)
+        scheme, rtol = self._stepper.scheme, self._rtol
+        greatest = new.greatest / scheme.graph.volume
+        units = np.maximum(scheme.scales, _DEEPEST * greatest)
         sizes, spreads = self._moments(np.array([error, *new.states[:2]]), units)
         (error_size, size, last_size), (error_spread, spread, _) = sizes, spreads
         self._contrast = float(np.fmin.reduce(np.maximum(spread / size, 1e-4), initial=1.0))
@@ -55,7 +57,7 @@ class ErrorNorm:
         for index in np.flatnonzero(falling & (size * units < 10 * rtol * greatest)).tolist():
             if not self._matters_when_small(index, new.states[0]):
                 depth[index] = 10 * rtol
-        least = np.maximum(10 * system.tol * system.scales, rtol * depth * greatest) / units
+        least = np.maximum(scheme.noise, rtol * depth * greatest) / units
         self._watch_recovery(size * units / greatest, new.states[0])
         return np.maximum(
             error_size / np.maximum(rtol * size, least),
@@ -64,8 +66,7 @@ class ErrorNorm:
 
     def _matters_when_small(self, index: int, state: Array) -> bool:
         """Whether a trace of the field can grow back, or steer another as with log sensitivity."""
-        coefficients, equation = self._system.coefficients, self._system.equations[index]
-        slope = equation.terms.slopes.get(index)
+        scheme, slope = self._stepper.scheme, self._terms[index].slopes.get(index)
         if slope is not None and any(
             constants_of(d) or extract_coefficients(d) for d in slope.data
         ):
@@ -73,21 +74,24 @@ class ErrorNorm:
         found = False
         for factor in (1.0, 0.0, 1e3):  # The other fields as they are, gone, and abundant.
             empty = [factor * row if n != index else 0 * row for n, row in enumerate(state)]
-            found |= bool(np.any(equation.reaction.slope(empty, index) > 0))
-            for chi in (chi for terms in coefficients.terms for chi in terms.taxis.values()):
+            found |= self._grows(index, empty)
+            for chi in (chi for terms in self._terms for chi in terms.taxis.values()):
                 if index in chi.reads and factor == 1:
-                    found |= not np.isfinite(coefficients(chi, empty)).all()
-        return bool(largest(self._system.graph.comm, [found])[0])
+                    found |= not np.isfinite(scheme.evaluate(chi, empty)).all()
+        return bool(largest(scheme.graph.comm, [found])[0])
+
+    def _grows(self, index: int, state: Any) -> bool:
+        slope = self._terms[index].slopes.get(index)
+        return slope is not None and bool(np.any(self._stepper.scheme.evaluate(slope, state) > 0))
 
     def _watch_recovery(self, shares: Array, state: Array) -> None:
         self._lost |= (shares < _DEEPEST) & (shares > 0)
         for index in np.flatnonzero(self._lost & (shares > 1e3 * _DEEPEST)).tolist():
-            self._lost[index], equation = False, self._system.equations[index]
-            grows = np.any(equation.reaction.slope(state, index) > 0)
-            if largest(self._system.graph.comm, [grows])[0]:
-                self._system.notices.add(
-                    f"recovery of {equation.name}",
-                    f'"{equation.name}" is growing back from below {_DEEPEST:g} of its greatest '
+            self._lost[index], name, scheme = False, self._terms[index].name, self._stepper.scheme
+            if largest(scheme.graph.comm, [self._grows(index, state)])[0]:
+                scheme.notices.add(
+                    f"recovery of {name}",
+                    f'"{name}" is growing back from below {_DEEPEST:g} of its greatest '
                     "size, where adaptive steps no longer control its error. So the time of its "
                     "return is not reliable. Use fixed steps.",
                 )

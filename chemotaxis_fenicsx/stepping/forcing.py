@@ -10,7 +10,7 @@ from ufl import classes
 
 from ..model.pointwise import explicit, holds, varies_in_space
 from ..parallel import largest
-from ..schemes.afc.system import System
+from ..schemes.interface import Scheme
 
 type Array = NDArray[np.float64]
 
@@ -24,9 +24,9 @@ _PLACES = ((0.5, 0.5, 0.5), (0.13, 0.71, 0.29), (0.83, 0.23, 0.61))
 class Forcing:
     """The swings of the model's functions of time: each from a rise to the next fall, or back."""
 
-    def __init__(self, system: System, start: float, end: float) -> None:
-        time, graph = system.coefficients.time, system.graph
-        timed = [e for e in system.coefficients.given() if holds(e, time)]
+    def __init__(self, scheme: Scheme, start: float, end: float) -> None:
+        time, graph = scheme.model.time, scheme.graph
+        timed = [e for e in scheme.model.given() if holds(e, time)]
         self.is_driven = bool(timed)
         self._starts = self._widths = np.empty(0)
         if not timed or end <= start:
@@ -46,7 +46,7 @@ class Forcing:
         self._starts = np.concatenate([self._starts, *(middles[:-1] for middles in turns)])
         self._widths = np.concatenate([self._widths, *map(np.diff, turns)])
         if (self._widths < 2 * (end - start) / _SAMPLES).sum() > _SAMPLES / 50:
-            system.notices.add(
+            scheme.notices.add(
                 "forcing",
                 f"The model swings in t over {_SAMPLES // 4:,} times in this run, which adaptive "
                 "steps cannot foresee. Use fixed steps that resolve a period, or shorter runs.",

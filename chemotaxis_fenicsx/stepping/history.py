@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fem.graph import NodeGraph
+from ..fem.unknowns import Unknowns
 from ..solvers.vectors import combine
 
 DEPTH = 4
@@ -26,7 +26,7 @@ class History:
 
     @classmethod
     def fresh(
-        cls, time: float, state: NDArray[np.float64], graph: NodeGraph, fluxes: NDArray[np.float64]
+        cls, time: float, state: NDArray[np.float64], graph: Unknowns, fluxes: NDArray[np.float64]
     ) -> "History":
         """A history with no past, whose budgets start from the masses of `state`."""
         masses, sizes = (np.array([*map(graph.integral, rows)]) for rows in (state, abs(state)))
@@ -59,6 +59,16 @@ class History:
                 weight *= other / ((other - age) or np.nan)
             weights[n] = weight
         return weights
+
+    def formula(self, step: float, order: int) -> tuple[float, list[float]]:
+        """The backward difference formula as w - size w_t = w_n + sum_j trend_j (w_n-j - w_n-j-1).
+
+        Returns the size and the trends.
+        """
+        ages = [step + sum(self.steps[:n]) for n in range(order)]
+        size = 1 / sum(1 / age for age in ages)
+        shares = size * self.weights(step, order - 1)[:order] / ages
+        return size, [-float(shares[n:].sum()) for n in range(1, order)]
 
     def combination(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
         """A new state: the weighted sum of the stored ones."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..parallel import largest
-from ..schemes.afc.system import System
 from ..solvers.vectors import magnitude
 from .history import History
+from .stepper import Stepper
 
 # A change of this share of a Constant or Function is a jump, after which the past misleads.
 _JUMP = 0.05
@@ -17,9 +17,9 @@ _JUMP = 0.05
 class Steering:
     """The user's Constants and Functions in a model."""
 
-    def __init__(self, system: System) -> None:
-        self._system, coefficients = system, system.coefficients
-        leaves = (leaf for part in coefficients.given() for leaf in coefficients.handles(part))
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper, model = stepper, stepper.scheme.model
+        leaves = (leaf for part in model.given() for leaf in model.handles(part))
         self._handles = list(dict.fromkeys(leaves))
         self._seen = self._values()
 
@@ -38,17 +38,17 @@ class Steering:
             (magnitude(a - b), magnitude(a), magnitude(b))
             for a, b in zip(old, self._seen, strict=True)
         ]
-        change, was, now = largest(self._system.graph.comm, sizes).T
+        change, was, now = largest(self._stepper.scheme.graph.comm, sizes).T
         return bool((change > _JUMP * np.maximum(was, now)).any())
 
     def judge(self, before: History, after: History, rtol: float) -> None:
         """Warn if it matters when, within the last step of `before`, a jump was meant to be."""
         old, new = ((h.states[0] - h.states[1]) / h.steps[0] for h in (before, after))
         rows = [[*map(magnitude, part)] for part in (new - old, before.states[0], after.states[0])]
-        kink, was, now = largest(self._system.graph.comm, rows)
-        judged = [equation.has_inertia for equation in self._system.equations]
+        kink, was, now = largest(self._stepper.scheme.graph.comm, rows)
+        judged = self._stepper.scheme.has_inertia
         if (before.steps[0] * kink > math.sqrt(rtol) * np.maximum(was, now))[judged].any():
-            self._system.notices.add(
+            self._stepper.scheme.notices.add(
                 "steering",
                 f"A Constant or Function of the model jumped at t = {before.time:.6g}, after an "
                 f"adaptive step of size {before.steps[0]:.3g}, so the change may have come that "

@@ -7,12 +7,9 @@ from numpy.typing import NDArray
 
 from ..errors import SolverError
 from ..parallel import largest
-from ..schemes.afc.system import Partial, System
+from ..schemes.interface import Scheme, Step
 from ..settings import StepFailure
-from ..solvers.picard import Picard
-from ..solvers.snes import Snes
 from ..solvers.vectors import magnitude
-from .bdf2 import bdf2_start, trend_has_ended
 from .history import History
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
@@ -30,14 +27,15 @@ class Statistics:
     rejected_steps: int = 0
     halvings: int = 0
     largest_repair: float = 0.0
+    mesh_changes: int = 0
+    largest_transfer: float = 0.0
 
 
 class Stepper:
-    """Backward Euler or BDF2 on a `System`."""
+    """Backward difference formulas on `scheme`, which is replaced when the mesh changes."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.settings = system, system.settings
-        self._solver = Snes(system) if self.settings.solver == "snes" else Picard(system)
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.settings = scheme, scheme.settings
         self.statistics = Statistics()
         self.repair = 0.0  # Of the last attempt that succeeded.
         self.order = 1  # Of the last attempt.
@@ -45,18 +43,19 @@ class Stepper:
         self._degree = 0
 
     def _pose(
-        self, history: History, step: float, tol: float | None, has_past: bool
-    ) -> NDArray[np.float64]:
-        """Pose a step, and return the masses that its start has gained over the last state."""
-        system, posed = self.system, None
-        if self.settings.time_order == 2 and has_past:
-            posed = bdf2_start(history, step, system)
-        self.order = 1 if posed is None else 2
-        start, implicit, gains = posed or (history.states[0], step, np.zeros(len(history.masses)))
-        gains[system.conserved] = 0.0  # The budget is a constant, so round-off cannot pile up.
+        self, history: History, step: float, tol: float, order: int
+    ) -> tuple[Step, NDArray[np.float64]]:
+        """A step of the highest order that can be had, and the masses that its start gains."""
+        start, size, gains, self.order = history.states[0], step, np.zeros(len(history.masses)), 1
+        for candidate in range(order, 1, -1):
+            implicit, trends = history.formula(step, candidate)
+            if posed := self.scheme.extrapolate(history, trends):
+                (start, gains), size, self.order = posed, implicit, candidate
+                break
+        # The budget is a constant, so round-off cannot pile up.
+        gains[self.scheme.conserved] = 0.0
         masses, time = history.masses + gains, history.time + step
-        system.begin(start, implicit, time, masses, history.greatest, tol or self.settings.tol)
-        return gains
+        return Step(start, size, time, masses, history.greatest, tol), gains
 
     def attempt(self, history: History, step: float, tol: float | None = None) -> History:
         """One step, or a `StepFailure`.
@@ -64,19 +63,20 @@ class Stepper:
         Without a past that can be trusted it is backward Euler, solved from the last state.
         Adaptive steps, which bring their own `tol`, learn from their error whether it can be.
         """
-        system = self.system
+        scheme = self.scheme
         has_past = bool(history.steps) and step <= _GREATEST_RATIO * history.steps[0]
-        has_past = has_past and (tol is not None or not trend_has_ended(history, step, system))
-        gains = self._pose(history, step, tol, has_past)
+        if has_past and tol is None:
+            has_past = scheme.trusts(history, history.formula(step, 2)[1][0])
+        order = self.settings.time_order if has_past else 1
+        posed, gains = self._pose(history, step, tol or self.settings.tol, order)
         state = self._predict(history, step) if has_past else history.states[0].copy()
-        before, linear_before = system.sweeps, system.linear_iterations
+        before = scheme.work
         try:
-            with np.errstate(all="ignore"):  # A sweep reports values that are not finite.
-                balance = self._solver.solve(state)
+            balance = scheme.solve(posed, state)
         finally:
-            self._sweeps = system.sweeps - before
+            self._sweeps, linear = (now - was for now, was in zip(scheme.work, before, strict=True))
             self.statistics.iterations += self._sweeps
-            self.statistics.linear_iterations += system.linear_iterations - linear_before
+            self.statistics.linear_iterations += linear
         self.repair = balance.repair
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
         return history.advanced(state, step, gains + balance.gains, balance.sizes, balance.fluxes)
@@ -89,7 +89,7 @@ class Stepper:
         if self._sweeps != 1 or self._degree > most or self._degree == 0:
             weights = [history.weights(step, degree) for degree in range(most + 1)]
             terms = map(history.combination, np.diff(weights, axis=0, prepend=0))
-            sizes = largest(self.system.graph.comm, [list(map(magnitude, term)) for term in terms])
+            sizes = largest(self.scheme.graph.comm, [list(map(magnitude, term)) for term in terms])
             sizes = (sizes / np.maximum(sizes[0], 1e-300)).max(axis=1)
             sizes[0] = 1.0
             self._degree = 0
@@ -124,17 +124,3 @@ class Stepper:
             f"The step of size {step:.6g} from t = {time:.6g} did not converge, after {halvings} "
             f"halving(s): {failure}. The state is that at t = {time:.6g}."
         )
-
-    def equilibrate(self, state: NDArray[np.float64], time: float) -> None:
-        """Solve for the elliptic fields in place, with the other fields held fixed."""
-        system, none = self.system, np.zeros(len(state))
-        elliptic = [terms for terms in system.coefficients.terms if terms.time_scale.is_zero]
-        if not elliptic:
-            return
-        try:
-            system.begin(state.copy(), 1.0, time, none, none, self.settings.tol)
-            with np.errstate(all="ignore"):
-                Picard(Partial(system, [terms.index for terms in elliptic])).solve(state)
-        except StepFailure as failure:
-            names = ", ".join(terms.name for terms in elliptic)
-            raise SolverError(f"The initial {names} could not be found: {failure}.") from None

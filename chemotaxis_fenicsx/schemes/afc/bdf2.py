@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fem.graph import NodeGraph
-from ..parallel import largest, on_any, total
-from ..schemes.afc.system import System
-from .history import History
+from ...fem.graph import NodeGraph
+from ...parallel import largest, on_any, total
+from ..interface import Past
+from .system import System
 
 type Array = NDArray[np.float64]
 
@@ -16,18 +16,12 @@ type Array = NDArray[np.float64]
 _SEED = 0.1
 
 
-def _theta(history: History, step: float) -> float:
-    ratio = step / history.steps[0]
-    return ratio**2 / (1 + 2 * ratio)
+def bdf2_start(history: Past, theta: float, system: System) -> tuple[Array, Array] | None:
+    """The start w_n + theta (w_n - w_n-1), and the masses that it has gained over w_n.
 
-
-def bdf2_start(history: History, step: float, system: System) -> tuple[Array, float, Array] | None:
-    """The start, the implicit step, and the masses that the start has gained over the last state.
-
-    With r = step / last step, BDF2 is w - step (1 + r) / (1 + 2r) w_t = w_n + theta (w_n - w_n-1)
-    and theta = r^2 / (1 + 2r). None if the start would overfill a space that fields share.
+    None if it would overfill a space that fields share.
     """
-    graph, theta, ratio = system.graph, _theta(history, step), step / history.steps[0]
+    graph = system.graph
     now, before = history.states[:2]
     start, gains = now + theta * (now - before), theta * history.gains
     for n, equation in enumerate(system.equations):
@@ -67,7 +61,7 @@ def bdf2_start(history: History, step: float, system: System) -> tuple[Array, fl
             was, would_be = largest(graph.comm, fills)
             if was <= 1 + 1e-13 < would_be:
                 return None
-    return start, step * (1 + ratio) / (1 + 2 * ratio), gains
+    return start, gains
 
 
 def _feeders(system: System) -> set[int]:
@@ -75,14 +69,14 @@ def _feeders(system: System) -> set[int]:
     return {n for terms in system.coefficients.terms for n in terms.slopes if n != terms.index}
 
 
-def trend_has_ended(history: History, step: float, system: System) -> bool:
+def trend_has_ended(history: Past, theta: float, system: System) -> bool:
     """Whether a nonlinear reaction made the last change somewhere, and has mostly ceased.
 
     Such a reaction is stiff for this step. Extrapolation would carry its trend on past the state
     at which it rests, perhaps to one from which there is no way back.
     """
     now, before = history.states[:2]
-    graph, theta = system.graph, _theta(history, step)
+    graph = system.graph
     watched = [e for e in system.equations if e.terms.rate_varies and e.least_time_scale > 0]
     for equation in watched:
         n = equation.index

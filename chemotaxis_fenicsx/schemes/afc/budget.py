@@ -1,28 +1,14 @@
 """Closes the mass budget of every field, after an iteration that stopped short of the limit."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ...fem.graph import NodeGraph
 from ...parallel import total
+from ..interface import NEGLIGIBLE, Balance
 from .equation import Equation
 
 type Array = NDArray[np.float64]
-
-# Below this size a field has too few digits left for a relative tolerance.
-NEGLIGIBLE = 1e-280
-
-
-@dataclass(frozen=True)
-class Balance:
-    """How an accepted state stands to the budgets. Arrays have an entry for each field."""
-
-    gains: Array  # The mass that reactions and sources added in the implicit part of the step.
-    sizes: Array  # The integral of the absolute value.
-    fluxes: Array  # Inwards through each part that has a condition, field by field.
-    repair: float  # Relative size of what was removed from an inexact solve.
 
 
 def is_conservative(equation: Equation) -> bool:

@@ -1,7 +1,5 @@
 """Looks for the ways in which a run may go on, and yet not mean what its user expects."""
 
-from collections import Counter
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,7 +17,6 @@ _MOST_SOURCE_ERROR = 0.03
 class Cautions:
     def __init__(self, system: System) -> None:
         self._system, self._graph, self._notices = system, system.graph, system.notices
-        self._loads_seen: Counter[int] = Counter()
         self._is_first = True
 
     def at_start(self, state: NDArray[np.float64]) -> None:
@@ -31,10 +28,11 @@ class Cautions:
             self._check_boundary(equation)
 
     def after_step(self, state: NDArray[np.float64]) -> None:
-        if self._is_first:
+        if self._notices.look("options") == 1:
             for message in self._system.options.notices(self._graph.comm):
                 self._notices.add(message, message)
-            self._is_first = False
+        if self._is_first:
+            self._check_mesh()
         for equation in self._system.equations:
             if equation.floor < 0:
                 self._check_drain(equation, state)
@@ -43,7 +41,7 @@ class Cautions:
                 self._check_source(equation)
 
     def _check_mesh(self) -> None:
-        graph, scheme = self._graph, self._system.settings.scheme
+        graph, scheme, self._is_first = self._graph, self._system.settings.scheme, False
         if scheme == "low" and graph.obtuse_share > 0:
             self._notices.add(
                 "mesh",
@@ -102,8 +100,7 @@ class Cautions:
     def _check_source(self, equation: Equation) -> None:
         """At the first, second, fourth, ... step at which a source acts."""
         source, topic = equation.terms.source, f"source of {equation.name}"
-        self._loads_seen[equation.index] += 1
-        seen = self._loads_seen[equation.index]
+        seen = self._notices.look(topic)
         if equation.load is None or seen.bit_count() > 1 or topic in self._notices:
             return
         if equation.terms.is_manufactured or not varies_in_space(source.expression):

@@ -38,7 +38,7 @@ def signature(system: System, time: float) -> dict[str, list[float] | None]:
 
     def sample(key: str, parts: list[Pointwise]) -> None:
         means = (mean(graph.mass * coefficients(part, state)) for part in parts for state in states)
-        users = any(coefficients.is_users(datum) for part in parts for datum in part.data)
+        users = any(system.model.handles(datum) for part in parts for datum in part.data)
         local[key] = None if users else list(means)
 
     coefficients.set_time(time)
@@ -52,7 +52,7 @@ def signature(system: System, time: float) -> dict[str, list[float] | None]:
     for equation in system.equations:
         key, source = f"source of {equation.name}", equation.source
         local[key] = [0.0, 0.0] if source is None else None
-        if source is not None and not coefficients.is_users(source.expression):
+        if source is not None and not system.model.handles(source.expression):
             means = []
             for coefficients.time.value in times:
                 means.append(mean(source.values()))
@@ -71,7 +71,7 @@ def _flow_and_boundary(
     def sample(key: str, parts: list[Pointwise], nodes: Any, sizes: Any) -> None:
         formulas = [explicit(part.expression) for part in parts]
         local[key] = None
-        if all(formulas) and not any(coefficients.is_users(part.expression) for part in parts):
+        if all(formulas) and not any(system.model.handles(part.expression) for part in parts):
             x, clock = graph.points[nodes].T, coefficients.time
             values = (f(x, {clock: np.float64(t)}) for f in formulas if f for t in times)
             local[key] = [

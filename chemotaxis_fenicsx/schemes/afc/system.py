@@ -9,13 +9,14 @@ from ... import interrupts
 from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...meshes.parts import Parts
-from ...model.general import Model
+from ...model.terms import Equations
 from ...notices import Notices
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.options import UserOptions
 from ...solvers.vectors import apply_correction
-from .budget import NEGLIGIBLE, Balance, Budget, is_conservative
+from ..interface import NEGLIGIBLE, Balance, Step
+from .budget import Budget, is_conservative
 from .capacity import cannot_keep, find_crowds
 from .coupling import Loop
 from .crowd import Crowd
@@ -33,22 +34,22 @@ class System:
 
     def __init__(
         self,
-        model: Model,
+        model: Equations,
         graph: NodeGraph,
         parts: Parts,
         settings: Settings,
         notices: Notices,
-        time: float,
     ) -> None:
         self.graph, self.settings, self.notices = graph, settings, notices
-        self.coefficients = coefficients = Coefficients(model, graph, time)
+        self.model = model
+        self.coefficients = coefficients = Coefficients(model, graph)
         self.options = UserOptions(settings)
         limiter = Limiter(graph, settings)
         self.equations = [
             Equation(terms, graph, coefficients, limiter, settings, self.options, parts)
             for terms in coefficients.terms
         ]
-        self._order = coefficients.sweep_order()
+        self._order = model.sweep_order()
         self._loops = self.loops_among(self._order)
         self.correction = np.zeros((len(self.equations), graph.owned))
         self.scales = np.zeros(len(self.equations))
@@ -61,7 +62,7 @@ class System:
         self.refresh()
 
     def loops_among(self, indices: list[int]) -> list[Loop]:
-        cycles = self.coefficients.cycles()
+        cycles = self.model.cycles()
         groups = ([self.equations[n] for n in cycle if n in indices] for cycle in cycles)
         return [
             Loop(group, self.graph, self.coefficients, self.options) for group in groups if group
@@ -110,14 +111,12 @@ class System:
             if self.settings.keeps_sign:
                 self.crowds = find_crowds(self.coefficients, self.graph, self.notices)
 
-    def begin(
-        self, start: Array, step: float, time: float, masses: Array, greatest: Array, tol: float
-    ) -> None:
-        """Pose the step. `masses` is what the fields of `start` should have."""
-        self.tol, self._budget = tol, Budget(self.graph, self.equations, masses, greatest)
-        self.coefficients.set_time(time)
+    def begin(self, step: Step) -> None:
+        start, self.tol = step.start, step.tol
+        self._budget = Budget(self.graph, self.equations, step.masses, step.greatest)
+        self.coefficients.set_time(step.time)
         for equation, row in zip(self.equations, start, strict=True):
-            equation.begin(row, step, time)
+            equation.begin(row, step.size, step.time)
             equation.bound(None)
         self._bounded = [crowd for crowd in self.crowds if self.can_keep(crowd, start)]
         for crowd in self._bounded:
@@ -230,7 +229,7 @@ class Partial:
         self._system = system
         self.graph, self.settings, self.options = system.graph, system.settings, system.options
         self.tol, self.scales, self.correction = system.tol, system.scales, system.correction
-        self._order = [index for index in system.coefficients.sweep_order() if index in indices]
+        self._order = [index for index in system.model.sweep_order() if index in indices]
         self._loops = system.loops_among(indices)
 
     def project(self, state: Array) -> None:
