@@ -11,106 +11,29 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from . import interrupts
-from .environment import one_blas_thread
-from .errors import InputError, SolverError, number, suggestion
-from .fem.graph import NodeGraph
-from .fem.initial import InitialData, initial_state
-from .fem.nodal import check_density
-from .meshes.parts import Parts
-from .model.chemotaxis import AnyModel, check_model
-from .model.terms import Equations
-from .notices import Notices
-from .parallel import collectively, largest, on_any
-from .schemes.afc.scheme import EdgeScheme
-from .schemes.afc.signature import signature
-from .settings import Settings
-from .stepping.control import AdaptiveSteps, FixedSteps
-from .stepping.history import History
-from .stepping.schedule import Scheduled, slack
-from .stepping.steering import Steering
-from .stepping.stepper import Statistics, Stepper
+from .. import interrupts
+from ..environment import one_blas_thread
+from ..errors import InputError, SolverError, number, suggestion
+from ..fem.graph import NodeGraph
+from ..fem.initial import InitialData, initial_state
+from ..fem.nodal import check_density
+from ..meshes.parts import Parts
+from ..model.chemotaxis import AnyModel, check_model
+from ..model.terms import Equations
+from ..notices import Notices
+from ..parallel import collectively, largest, on_any
+from ..schemes.afc.scheme import EdgeScheme
+from ..schemes.afc.signature import signature
+from ..settings import Settings
+from ..stepping.control import AdaptiveSteps, FixedSteps
+from ..stepping.history import History
+from ..stepping.schedule import slack
+from ..stepping.steering import Steering
+from ..stepping.stepper import Statistics, Stepper
+from .observer import Observer, as_observer
+from .result import RunResult, Stop
 
 DEFAULT_RTOL = 1e-4
-
-
-@dataclass(frozen=True)
-class RunResult:
-    """Why a run stopped, and what it took. The counts are those of this call of `run`."""
-
-    reason: str
-    message: str
-    t: float
-    steps: int
-    iterations: int
-    linear_iterations: int
-    rejected_steps: int
-    halvings: int
-    largest_repair: float
-    mass_drift: float
-    extra_diffusion_share: float
-    seconds: float
-    mesh_changes: int = 0
-    largest_transfer: float = 0.0
-
-
-@dataclass(frozen=True)
-class Stop:
-    """Returned by an observer to end the run: a keyword, and a sentence for people."""
-
-    reason: str
-    message: str = ""
-
-
-class Observer(Scheduled):
-    """Is called on every rank, at the start of a run and then on its schedule.
-
-    The schedule is every multiple of `every` in simulated time, or the given `times`, or
-    every `every_steps` steps. Without one it is each step. Steps land on scheduled times
-    exactly. Subclass it and define `observe`, or pass a function of the simulation.
-    """
-
-    may_steer = True  # If false, it is known to leave the model alone.
-    lands = True  # If false, steps are left alone, and the call follows the scheduled time.
-
-    def __init__(
-        self,
-        action: Callable[["Simulation"], object] | None = None,
-        *,
-        every: float | None = None,
-        times: Iterable[float] | None = None,
-        every_steps: int | None = None,
-    ) -> None:
-        super().__init__(every, times, every_steps)
-        self._action = action
-
-    def start(self, sim: "Simulation", t_end: float) -> None:
-        """Called before the first step of each run."""
-
-    def observe(self, sim: "Simulation") -> object:
-        """Look at the simulation. Return a `Stop`, or a reason as a string, to end the run."""
-        return None if self._action is None else self._action(sim)
-
-    def finish(self, sim: "Simulation", result: "RunResult") -> None:
-        """Called when a run ends, also if a step has failed."""
-
-    def close(self) -> None:
-        """Called last, whatever has happened, to release what `start` took. Not collective."""
-
-
-class _EachStep(Observer):
-    """A plain function among the observers: called after each step, but not at the start."""
-
-    def is_due(self, before: float | None, now: float, steps: int) -> bool:
-        return before is not None
-
-
-def _as_observer(candidate: object) -> Observer:
-    if isinstance(candidate, Observer):
-        return candidate
-    if not callable(candidate) or isinstance(candidate, type):
-        raise InputError(f"{candidate!r} is not an Observer or a function of the simulation.")
-    return _EachStep(candidate)
 
 
 @dataclass(frozen=True)
@@ -243,7 +166,7 @@ class Simulation:
         t_end = self._agreed("t_end", t_end)
         if t_end < self.t - slack(self.t, self._origin):
             raise InputError(f"t_end is {t_end:g}, but the simulation is already at {self.t:g}.")
-        watchers = [_as_observer(observer) for observer in observers]
+        watchers = [as_observer(observer) for observer in observers]
         control = self._control(t_end, dt, rtol, watchers)
         before, clock = replace(self.statistics), time.perf_counter()
 
