@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 # Unsigned indices spare every access the check for Python's negative indexing.
 Floats = Annotated[NDArray[np.float64], numba.float64[::1]]
 FloatRows = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+FloatBlocks = Annotated[NDArray[np.float64], numba.float64[:, :, ::1]]
 Indices = Annotated[NDArray[np.uint32], numba.uint32[::1]]
 IndexRows = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]

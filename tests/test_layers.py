@@ -8,7 +8,17 @@ from launch import ROOT
 
 PACKAGE = ROOT / "chemotaxis_fenicsx"
 LAYERS = ["__main__", "cli", "verification", "cases", "plots", "results", "observers"]
-LAYERS += ["simulation", "stepping", "schemes", "solvers", "fem", "meshes", "presets", "model"]
+LAYERS += [
+    "simulation",
+    "adapting",
+    "stepping",
+    "schemes",
+    "solvers",
+    "fem",
+    "meshes",
+    "presets",
+    "model",
+]
 FILES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 
 

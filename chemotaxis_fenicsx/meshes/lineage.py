@@ -1,5 +1,6 @@
 """A mesh that was cut from a given one, with the place of each of its cells in that."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,14 @@ def cell_vertices(mesh: Mesh) -> NDArray[np.int32]:
 def cell_points(mesh: Mesh) -> Array:
     """The coordinates of the owned cells, by cell, corner and axis."""
     return mesh.geometry.x[cell_vertices(mesh)]
+
+
+def cell_volumes(mesh: Mesh) -> Array:
+    corners = cell_points(mesh)[:, :, : mesh.geometry.dim]
+    sides = corners[:, 1:] - corners[:, :1]
+    if mesh.topology.dim == mesh.geometry.dim:
+        return abs(np.linalg.det(sides)) / math.factorial(mesh.topology.dim)
+    return np.sqrt(np.linalg.det(sides @ sides.swapaxes(1, 2))) / math.factorial(mesh.topology.dim)
 
 
 @dataclass(frozen=True, eq=False)

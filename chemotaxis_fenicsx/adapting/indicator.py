@@ -1,0 +1,166 @@
+"""Estimates how far the fields are, in each cell, from the smooth functions that they stand for.
+
+A polynomial of degree p has one p-th derivative in each cell. How much that differs from its mean
+around the corners measures the next derivative, and so the error of interpolation.
+"""
+
+import math
+from functools import cache
+from itertools import combinations, product
+from typing import Any
+
+import basix
+import numpy as np
+from dolfinx import fem, la
+from numpy.typing import NDArray
+
+from ..compiled import FloatBlocks, FloatRows, Floats, IndexRows, kernel
+from ..fem.elements import basis_means, element_of
+from ..fem.unknowns import Unknowns
+from ..meshes.lineage import cell_points, cell_vertices, cell_volumes
+from ..parallel import total
+
+type Array = NDArray[np.float64]
+
+# A pattern is resolved down to this share of its field, and a field to its square of what it was.
+_FAINTEST = 1e-3
+
+
+class Indicator:
+    def __init__(self, graph: Unknowns) -> None:
+        self._graph, space = graph, graph.space
+        mesh, element = space.mesh, element_of(space)
+        corners = cell_points(mesh)[:, :, : mesh.geometry.dim]
+        self.volumes = cell_volumes(mesh)
+        self._dofs = space.dofmap.list[: len(corners)].astype(np.uint32)
+        self._vertices = cell_vertices(mesh).astype(np.uint32)
+        self._means, self._function = basis_means(space), fem.Function(space)
+        self._leading, self._on_edges = _leading_terms(element, corners)
+        self._sums = la.vector(mesh.geometry.index_map(), self._leading.shape[1])
+        np.add.at(self._sums.array.reshape(-1, self._sums.block_size), self._vertices, 1.0)
+        self._counts = np.maximum(self._summed(), 1.0)
+
+    def _summed(self) -> Array:
+        self._sums.scatter_reverse(la.InsertMode.add)
+        self._sums.scatter_forward()
+        return self._sums.array.reshape(-1, self._sums.block_size)
+
+    def errors(self, row: Array) -> tuple[Array, Array]:
+        """For each owned cell, the mean error of a field and its mean value."""
+        self._graph.nodes.put(row, self._function)
+        leading, (means, errors) = np.empty(self._leading.shape[:2]), np.empty((2, len(self._dofs)))
+        sums = self._sums.array.reshape(-1, self._sums.block_size)
+        cells = (self._dofs, self._vertices, self._leading, self._means)
+        _sum_at_corners(self._function.x.array, *cells, leading, means, sums)
+        _differences(self._summed() / self._counts, self._vertices, leading, self._on_edges, errors)
+        return errors, means
+
+    def shares(self, row: Array, greatest: float, level: float, errors: Any = 0.0) -> Array:
+        """What each cell adds to the relative error of a field, which is at least `errors` there.
+
+        That is the mean of two L1 errors: one against the departure of the field from its mean,
+        and one that is weighted by that departure. The second follows a peak with little mass.
+        `greatest` is the greatest mass so far, and `level` a value at the boundary.
+        """
+        graph, volumes, (found, means) = self._graph, self.volumes, self.errors(row)
+        errors = np.maximum(found, errors)
+        mass, size, most = total(graph.comm, [volumes @ v for v in (means, abs(means), errors)])
+        unit = max(size, most, _FAINTEST * greatest) / graph.volume + level
+        if not unit > 1e-280:
+            return np.zeros(len(errors))
+        departure, errors = abs(means - mass / graph.volume) / unit, errors / unit
+        weight = departure + errors
+        first, second = total(graph.comm, [volumes @ weight, volumes @ weight**2])
+        first = max(first, _FAINTEST * graph.volume)
+        second = max(second, _FAINTEST * max(_FAINTEST, (level / unit) ** 2) * graph.volume)
+        return volumes * errors * (0.5 / first + 0.5 / second * weight)
+
+
+@cache
+def _exponents(variables: int, degree: int) -> NDArray[np.int64]:
+    return np.array([k for k in product(range(degree + 1), repeat=variables) if sum(k) == degree])
+
+
+def _monomials(vectors: Array, degree: int) -> Array:
+    """The monomials of exactly this degree in the entries of the last axis."""
+    exponents = _exponents(vectors.shape[-1], degree)
+    if degree == 1:
+        return vectors[..., ::-1]
+    return np.prod(vectors[..., None, :] ** exponents, axis=-1)
+
+
+def _leading_terms(element: Any, corners: Array) -> tuple[Array, Array]:
+    """Two matrices for each cell. The first takes its nodal values to the part of degree p, along
+    a few fixed directions. The second takes those to an error of interpolation along each edge.
+    """
+    degree, sides = element.degree, corners[:, 1:] - corners[:, :1]
+    dimension = sides.shape[1]
+    table = element.tabulate(degree, np.zeros((1, dimension)))[:, 0, :, 0]
+    reference = np.array(
+        [
+            table[basix.index(*k)] / math.prod(map(math.factorial, k))
+            for k in _exponents(dimension, degree).tolist()
+        ]
+    )
+    directions = _exponents(corners.shape[2], degree) / degree
+    inverse = np.linalg.solve(sides @ sides.swapaxes(1, 2), sides)
+    leading = _monomials(directions @ inverse.swapaxes(1, 2), degree) @ reference
+    a, b = np.array([*combinations(range(dimension + 1), 2)]).T
+    on_edges = _monomials(corners[:, a] - corners[:, b], degree)
+    on_edges = on_edges @ np.linalg.inv(_monomials(directions, degree))
+    return np.ascontiguousarray(leading), _error_constant(degree) * on_edges
+
+
+@cache
+def _error_constant(degree: int) -> float:
+    """On an interval: the mean error of interpolation, over the difference that is measured."""
+    nodes = basix.create_lattice(basix.CellType.interval, degree, basix.LatticeType.gll, True)
+    return 2 / (degree + 1) * float(abs(np.prod(np.linspace(0, 1, 999) - nodes, axis=0)).mean())
+
+
+@kernel
+def _sum_at_corners(
+    values: Floats,
+    dofs: IndexRows,
+    vertices: IndexRows,
+    to_leading: FloatBlocks,
+    to_mean: Floats,
+    leading: FloatRows,
+    means: Floats,
+    sums: FloatRows,
+) -> None:
+    """The part of highest degree and the mean in each cell, and the sum of those parts by vertex."""
+    sums[:] = 0.0
+    for cell in range(len(dofs)):
+        means[cell] = 0.0
+        for a in range(dofs.shape[1]):
+            means[cell] += to_mean[a] * values[dofs[cell, a]]
+        for k in range(leading.shape[1]):
+            part = 0.0
+            for a in range(dofs.shape[1]):
+                part += to_leading[cell, k, a] * (values[dofs[cell, a]] - means[cell])
+            leading[cell, k] = part
+            for a in range(vertices.shape[1]):
+                sums[vertices[cell, a], k] += part
+
+
+@kernel
+def _differences(
+    around: FloatRows,
+    vertices: IndexRows,
+    leading: FloatRows,
+    on_edges: FloatBlocks,
+    errors: Floats,
+) -> None:
+    """The mean over the corners of |around - leading|, along the edge where that is greatest."""
+    for cell in range(len(vertices)):
+        errors[cell] = 0.0
+        for a in range(vertices.shape[1]):
+            greatest = 0.0
+            for edge in range(on_edges.shape[1]):
+                along = 0.0
+                for k in range(leading.shape[1]):
+                    difference = around[vertices[cell, a], k] - leading[cell, k]
+                    along += on_edges[cell, edge, k] * difference
+                greatest = max(greatest, abs(along))
+            errors[cell] += greatest / vertices.shape[1]
