@@ -1,0 +1,113 @@
+"""Moves states to another mesh, with their signs, their bounds and their masses."""
+
+import numpy as np
+from dolfinx import fem, la
+from numpy.typing import NDArray
+
+from ..fem.elements import basis_at, basis_means, node_weights
+from ..fem.unknowns import Unknowns
+from ..meshes.bisection import barycentric
+from ..meshes.lineage import Refined, cell_count, cell_points, cell_volumes
+from ..meshes.search import Search
+from ..parallel import Post, fetch, total
+from ..schemes.interface import Scheme
+
+type Array = NDArray[np.float64]
+
+
+class Side:
+    """One of the two meshes, with the scheme on it."""
+
+    def __init__(self, refined: Refined, scheme: Scheme) -> None:
+        self.refined, self.scheme, self.graph = refined, scheme, scheme.graph
+        self.dofs = self.graph.space.dofmap.list[: len(refined.roots)]
+        self._function = fem.Function(self.graph.space)
+
+    def by_cell(self, rows: Array) -> Array:
+        """The nodal values by owned cell, node of the cell, and row."""
+        found = np.empty((*self.dofs.shape, len(rows)))
+        for n, row in enumerate(rows):
+            self.graph.nodes.put(row, self._function)
+            found[:, :, n] = self._function.x.array[self.dofs]
+        return found
+
+    def by_root(self, rows: Array) -> Array:
+        """The integral of each row over each owned cell of the given mesh."""
+        given, comm = self.refined.given, self.graph.comm
+        means = basis_means(self.graph.space) @ self.by_cell(rows)
+        ends = np.cumsum(comm.allgather(cell_count(given)))
+        post = Post(comm, np.searchsorted(ends, self.refined.roots, side="right"))
+        sums = np.zeros((cell_count(given), len(rows)))
+        roots = post.send(self.refined.roots) - (ends[comm.rank] - len(sums))
+        np.add.at(sums, roots, post.send(cell_volumes(self.refined.mesh)[:, None] * means))
+        return sums
+
+    def mean_at_nodes(self, by_root: Array) -> Array:
+        """For each column, its mean by volume over the cells at each node."""
+        volumes = cell_volumes(self.refined.mesh)
+        columns = [np.ones(len(volumes)), *self.refined.from_roots(by_root).T]
+        sums = []
+        for column in columns:
+            vector = la.vector(self.graph.space.dofmap.index_map)
+            np.add.at(vector.array, self.dofs, (volumes * column)[:, None])
+            sums.append(self.graph.extend(self.graph.nodes.summed(vector)))
+        return np.array(sums[1:]) / sums[0]
+
+
+def transfer(
+    old: Side, new: Side, parents: NDArray[np.int64] | None, states: tuple[Array, ...]
+) -> tuple[tuple[Array, ...], float]:
+    """The states on the new mesh, and the greatest share of a mass that had to be put back.
+
+    `parents` has the global old cell of each new one, if the meshes are nested. Interpolation is
+    then exact. Otherwise each field is scaled, so that each given cell keeps its mass.
+    """
+    moved = _interpolated(old, new, parents, np.concatenate(states))
+    found, largest_share = np.split(moved, len(states)), 0.0
+    for before, state in zip(states, found, strict=True):
+        kept, sizes = old.scheme.keeps_bounds(before), _integrals(old.graph, abs(before))
+        if parents is None:
+            room = new.scheme.confine(state, kept)
+            lack, held = old.by_root(before) - new.by_root(state), new.by_root(room)
+            factors = np.divide(lack, held, np.zeros_like(lack), where=held > abs(lack))
+            state += room * new.mean_at_nodes(factors)
+            lacks = total(old.graph.comm, abs(lack).sum(axis=0))
+            largest_share = max(largest_share, (lacks / np.maximum(sizes, 1e-300)).max())
+        # What is left is round-off, or a trace that the new mesh does not see at all.
+        for _ in range(30):
+            room = new.scheme.confine(state, kept)
+            lack = _integrals(old.graph, before) - _integrals(new.graph, state)
+            held = _integrals(new.graph, room)
+            if not (matters := (abs(lack) > 2e-15 * sizes) & (held > 0)).any():
+                break
+            state[matters] += np.clip(lack[matters] / held[matters], -1, 1)[:, None] * room[matters]
+    return tuple(found), float(largest_share)
+
+
+def _integrals(graph: Unknowns, rows: Array) -> Array:
+    return total(graph.comm, [*map(graph.local_integral, rows)])
+
+
+def _interpolated(old: Side, new: Side, parents: NDArray[np.int64] | None, rows: Array) -> Array:
+    graph, values = new.graph, old.by_cell(rows)
+    slots = np.zeros(graph.space.dofmap.list.max(initial=-1) + 1, dtype=np.int64)
+    slots[new.dofs.ravel()] = np.arange(new.dofs.size)
+    cells, places = np.divmod(graph.nodes.take(slots), new.dofs.shape[1])
+    points = node_weights(graph.space)[places, None] @ cell_points(new.refined.mesh)[cells]
+
+    def evaluate(weights: Array, nodal: Array) -> Array:
+        weights = np.where(weights < 1e-10, 0.0, weights)
+        basis = basis_at(old.graph.space, weights / weights.sum(axis=1, keepdims=True))
+        found = (basis[:, None] @ nodal)[:, 0]
+        # A uniform field stays exactly uniform.
+        return np.where((nodal == nodal[:, :1]).all(axis=1), nodal[:, 0], found)
+
+    if parents is None:
+        search = Search(old.refined, points[:, 0], new.refined.roots[cells])
+        assert search.found.all()
+        found = search.answer(evaluate(search.weights, values[search.cells]))
+    else:
+        corners = fetch(graph.comm, cell_points(old.refined.mesh), parents[cells])
+        weights = barycentric(corners, points)[:, 0]
+        found = evaluate(weights, fetch(graph.comm, values, parents[cells]))
+    return np.array([graph.extend(row) for row in found.T])
