@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from .errors import InputError, choice, number, whole_number
 
 SCHEMES = ("afc", "low", "galerkin")
 BOUNDARY_BOUNDS = ("positive", "mirror", "patch")
+_MESH_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,9 @@ class Settings:
     limiter_nu: float | None = None
     initial_projection: str = "interpolate"
     time_order: int = 1
+    adapt: bool | float = False
+    max_nodes: int = 500_000
+    max_levels: int = 30
     solver: str = "picard"
     tol: float = 1e-9
     max_iterations: int = 200
@@ -38,6 +43,14 @@ class Settings:
             value = getattr(self, name)
             if (value is not None or name == "tol") and number(name, value, above=0) >= 1:
                 raise InputError(f"{name} is {value}. It must be less than 1.")
+        if not isinstance(self.adapt, bool):
+            if not isinstance(self.adapt, Real) or not 0 < self.adapt < 1:
+                raise InputError(
+                    f"adapt is {self.adapt!r}. It must be true, false, or a tolerance between 0 "
+                    "and 1."
+                )
+        whole_number("max_nodes", self.max_nodes, at_least=1)
+        whole_number("max_levels", self.max_levels, at_least=0)
         whole_number("max_iterations", self.max_iterations, at_least=1)
         whole_number("anderson_depth", self.anderson_depth, at_least=0)
         whole_number("max_halvings", self.max_halvings, at_least=0)
@@ -48,6 +61,15 @@ class Settings:
         ):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} is {getattr(self, name)!r}. It must be {wording}.")
+
+    @property
+    def degree(self) -> int:
+        return 1
+
+    @property
+    def mesh_tolerance(self) -> float:
+        """The relative error in space that an adapted mesh allows."""
+        return _MESH_TOLERANCE if self.adapt is True else float(self.adapt)
 
     @property
     def keeps_sign(self) -> bool:
