@@ -1,44 +1,68 @@
 """Finds a formula whose features are narrower than the cells that are to carry it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from ufl.classes import Expr
 
-from ..parallel import total
-from .graph import NodeGraph
-from .nodes import node_points
+from ..meshes.lineage import cell_points, cell_volumes
+from ..model.pointwise import explicit, varies_in_space
+from ..parallel import collectively, total
+from .elements import basis_at, node_weights
+from .unknowns import Unknowns
+
+type Array = NDArray[np.float64]
 
 _MOST_POINTS, _MOST_IN_A_CELL, _BLOCK = 1_000_000, 500, 100_000
 
 
-def sampled_integral(function: Callable[[Any], Any], graph: NodeGraph) -> tuple[float, float]:
-    """The integrals of a NumPy function and of its size, from a lattice of points in each cell.
+def lattice(dimension: int, order: int) -> Array:
+    """The barycentric coordinates that are multiples of 1 / order."""
+    steps = [p for p in product(range(order + 1), repeat=dimension) if sum(p) <= order]
+    return np.array([(order - sum(p), *p) for p in steps]) / order
 
-    The lattice holds the corners, where people tend to centre a narrow bump.
-    """
-    space = graph.space
-    dimension = space.mesh.topology.dim
-    cell_map = space.mesh.topology.index_map(dimension)
-    allowed, order = min(_MOST_POINTS / cell_map.size_global, _MOST_IN_A_CELL), 2
-    while math.comb(order + 1 + dimension, dimension) <= allowed:
+
+def _rule(graph: Unknowns, points: int) -> tuple[Array, Array]:
+    """A lattice for each cell. It holds the corners, where people tend to centre a narrow bump."""
+    topology, order = graph.space.mesh.topology, 2
+    allowed = min(points / topology.index_map(topology.dim).size_global, _MOST_IN_A_CELL)
+    while math.comb(order + 1 + topology.dim, topology.dim) <= allowed:
         order += 1
-    lattice = [p for p in product(range(order + 1), repeat=dimension) if sum(p) <= order]
-    hats = np.array([(order - sum(p), *p) for p in lattice]) / order
+    hats = lattice(topology.dim, order)
     weights = 0.5 ** (hats == 0).sum(axis=1)  # As in the trapezoidal rule.
-    weights /= weights.sum()
-    points, sums = node_points(space).T, np.zeros(2)
-    cells = space.dofmap.list[: cell_map.size_local]
-    for block in np.array_split(cells, len(cells) * len(hats) // _BLOCK + 1):
-        corners = points[:, block]
-        sides = np.moveaxis(corners[:, :, 1:] - corners[:, :, :1], 0, -1)
-        volumes = np.sqrt(abs(np.linalg.det(sides @ sides.swapaxes(1, 2)))) / math.factorial(
-            dimension
-        )
-        values = np.broadcast_to(function(corners @ hats.T), (len(block), len(hats)))
-        values = np.where(np.isfinite(values), values, 0.0)
-        sums += volumes @ values @ weights, volumes @ abs(values) @ weights
-    signed, size = total(graph.comm, sums)
+    return hats, weights / weights.sum()
+
+
+def _samples(function: Callable[[Any], Any], graph: Unknowns, hats: Array) -> Iterator[Array]:
+    """The finite values at these points of each owned cell, a block of cells at a time."""
+    corners = cell_points(graph.space.mesh)
+    for block in np.array_split(corners, len(corners) * len(hats) // _BLOCK + 1):
+        x = (hats @ block).reshape(-1, 3).T.copy()
+        values = np.broadcast_to(np.squeeze(function(x)) if len(block) else 0.0, x.shape[1:])
+        yield np.where(np.isfinite(values), values, 0.0).reshape(len(block), len(hats))
+
+
+def sampled_integral(function: Callable[[Any], Any], graph: Unknowns) -> tuple[float, float]:
+    """The integrals of a NumPy function and of its size."""
+    hats, weights = _rule(graph, _MOST_POINTS)
+    means = [np.array([v, abs(v)]) @ weights for v in _samples(function, graph, hats)]
+    signed, size = total(graph.comm, np.hstack(means) @ cell_volumes(graph.space.mesh))
     return float(signed), float(size)
+
+
+def sampled_errors(data: Any, graph: Unknowns) -> Any:
+    """For each owned cell, the mean distance of a formula or a function from its interpolant."""
+    if isinstance(data, Expr):
+        data = explicit(data) if varies_in_space(data) else None
+    if not callable(data):
+        return 0.0
+    (hats, weights), nodes = _rule(graph, _MOST_POINTS // 4), node_weights(graph.space)
+    distance = np.hstack([-basis_at(graph.space, hats), np.eye(len(hats))])
+    with collectively(graph.comm):
+        blocks = _samples(data, graph, np.vstack([nodes, hats]))
+        errors = np.concatenate([abs(values @ distance.T) @ weights for values in blocks])
+    return errors
