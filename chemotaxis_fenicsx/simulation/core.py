@@ -12,36 +12,38 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from .. import interrupts
+from ..adapting.adapter import Change
+from ..adapting.limits import MeshLimit
 from ..environment import one_blas_thread
 from ..errors import InputError, SolverError, number, suggestion
-from ..fem.graph import NodeGraph
-from ..fem.initial import InitialData, initial_state
+from ..fem.initial import InitialData
 from ..fem.nodal import check_density
-from ..meshes.parts import Parts
+from ..fem.unknowns import Unknowns
+from ..meshes.lineage import Refined
 from ..model.chemotaxis import AnyModel, check_model
-from ..model.terms import Equations
-from ..notices import Notices
 from ..parallel import collectively, largest, on_any
-from ..schemes.afc.scheme import EdgeScheme
-from ..schemes.afc.signature import signature
 from ..settings import Settings
 from ..stepping.control import AdaptiveSteps, FixedSteps
 from ..stepping.history import History
 from ..stepping.schedule import slack
 from ..stepping.steering import Steering
 from ..stepping.stepper import Statistics, Stepper
+from .following import Follower
 from .observer import Observer, as_observer
 from .result import RunResult, Stop
+from .stage import Problem, Stage
 
 DEFAULT_RTOL = 1e-4
 
 
 @dataclass(frozen=True)
 class State:
-    """All that a simulation needs to go on, besides its mesh and its model."""
+    """All that a simulation needs to go on, besides its given mesh and its model."""
 
     history: History
     statistics: Statistics
+    refined: Refined | None = None  # The mesh of the history, unless that is the given one.
+    overhead: float = 1.0  # The cells of the last rebuilt mesh, for each that was asked for.
 
 
 class Simulation:
@@ -68,25 +70,35 @@ class Simulation:
         known = [field.name for field in fields(Settings)]
         for key in settings.keys() - known:
             raise TypeError(f'Simulation has no keyword "{key}". {suggestion(key, known)}')
-        self.mesh, self.model, self.settings = mesh, check_model(model), Settings(**settings)
-        self._origin, self._notices = number("t0", t0), Notices()
-        starts = model.starts(u0, c0, initial)
+        self.given_mesh, self.model = mesh, check_model(model)
+        self.settings, self._origin = Settings(**settings), number("t0", t0)
+        self._starts = starts = model.starts(u0, c0, initial)
         with one_blas_thread():
-            self.graph = graph = NodeGraph(mesh, periodic)
-            parts = Parts(mesh, boundaries, graph.periodic)
-            time = fem.Constant(mesh, self._origin)
-            self.coefficients = terms = Equations(model.general(), mesh.ufl_domain(), time)
-            self._scheme = scheme = EdgeScheme(terms, graph, parts, self.settings, self._notices)
-            state = initial_state(starts, terms.terms, graph, self.settings, self._notices)
-            self._stepper = Stepper(scheme)
-            self.flux_names, fluxes = scheme.flux_names, scheme.prepare(state, self._origin)
-        self._steering = Steering(self._stepper)
+            self._problem = problem = Problem(
+                mesh, model.general(), self.settings, self._origin, boundaries, periodic
+            )
+            self._follower = Follower(problem) if self.settings.adapt else None
+            if self._follower is None:
+                stage, history = problem.first, problem.begin(problem.first, starts)
+            else:
+                stage, history = self._follower.begin(starts)
+        self.coefficients, self._notices = problem.equations, problem.notices
+        self._stage, self._stepper, self.history = stage, Stepper(stage.scheme), history
+        self.flux_names, self._steering = stage.scheme.flux_names, Steering(self._stepper)
         self._any_sign = [start.any_sign for start in starts.values()]
-        self.fields = {name: fem.Function(graph.space, name=name) for name in model.field_names}
+        self.fields: dict[str, fem.Function] = {}
         self._last_iterations = 0
-        self.history = History.fresh(self._origin, state, graph, fluxes)
-        self._adopt(self.history)
+        self._enter(stage, history)
         self._notices.give(stacklevel=2)
+
+    @property
+    def mesh(self) -> Mesh:
+        """The current mesh. Without `adapt`, that is the given one."""
+        return self.graph.space.mesh
+
+    @property
+    def graph(self) -> Unknowns:
+        return self._stage.scheme.graph
 
     @property
     def u(self) -> fem.Function:
@@ -123,7 +135,7 @@ class Simulation:
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass and extremes of each field, free energy and iterations."""
         self._take_up_changes()
-        history, found = self.history, self._scheme.diagnose(self.history.states[0])
+        history, found = self.history, self._stage.scheme.diagnose(self.history.states[0])
         row = {"t": history.time, "dt": history.steps[0] if history.steps else 0.0}
         row |= {"mass": found[f"{next(iter(self.fields))}_mass"]}
         row |= {"mass_budget": float(history.masses[0])}
@@ -131,28 +143,41 @@ class Simulation:
         names = list(found)
         row |= {name: found[name] for name in names[: names.index("free_energy") + 1]}
         found |= zip(self.flux_names, history.fluxes.tolist(), strict=True)
+        found |= {"nodes": self.graph.global_size} if self._follower else {}
         return row | {"iterations": self._last_iterations, "repair": self._stepper.repair} | found
 
     def state(self) -> State:
         """The current state, with what the user has written to the fields."""
         self._take_up_changes()
-        return State(self.history, replace(self.statistics))
+        overhead = self._follower.overhead if self._follower else 1.0
+        return State(self.history, replace(self.statistics), self._stage.cut, overhead)
 
     def restore(self, state: State) -> None:
-        """Go on from a state of the same mesh and model."""
-        self._adopt(state.history)
+        """Go on from a state of the same given mesh and model."""
+        self.coefficients.time.value = state.history.time
+        same = state.refined is self._stage.cut
+        self._enter(self._stage if same else self._problem.stage_on(state.refined), state.history)
         self._stepper.statistics = replace(state.statistics)
+        if self._follower:
+            self._follower.overhead = state.overhead
+
+    def graph_on(self, refined: Refined | None) -> Unknowns:
+        """The unknowns by which the states on a mesh are numbered."""
+        return self._problem.graph_on(refined)
 
     def signature(self, time: float) -> dict[str, list[float] | None]:
-        """Samples of each term, by which the model is known again."""
-        return signature(self._scheme.system, time)
+        """Samples of each term on the given mesh, by which the model is known again."""
+        return self._problem.signature(time)
 
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
         dt = self._agreed("dt", dt, above=0)
         with one_blas_thread():
             self._take_up_changes()
-            self._take(self._stepper.advance, dt)
+            try:
+                self._take(self._stepper.advance, dt)
+            except MeshLimit as limit:
+                raise SolverError(self._at_limit(limit).message) from None
 
     def run(
         self,
@@ -172,7 +197,7 @@ class Simulation:
 
         def finish(stop: Stop) -> RunResult:
             counts = {k: v - getattr(before, k) for k, v in asdict(self.statistics).items()}
-            counts["largest_repair"] = float(self.statistics.largest_repair)
+            counts |= {k: float(v) for k, v in asdict(self.statistics).items() if "largest" in k}
             result = RunResult(
                 stop.reason,
                 stop.message,
@@ -181,6 +206,7 @@ class Simulation:
                 extra_diffusion_share=self.extra_diffusion_share,
                 seconds=time.perf_counter() - clock,
                 **counts,
+                **stop.findings,
             )
             for watcher in watchers:
                 with collectively(self.mesh.comm):
@@ -196,10 +222,16 @@ class Simulation:
                     watcher.start(self, t_end)
             try:
                 stop = self._loop(t_end, control, watchers)
+            except MeshLimit as limit:
+                stop = self._at_limit(limit)
             except SolverError as error:
                 finish(Stop("failed", str(error)))
                 raise
             return finish(stop or Stop("t_end", f"Reached t = {t_end:g}."))
+
+    def _at_limit(self, limit: MeshLimit) -> Stop:
+        message = f"At t = {self.t:.9g} the mesh cannot follow the solution any further: {limit}."
+        return Stop("mesh_limit", message)
 
     def _control(
         self, t_end: float, dt: Any, rtol: Any, watchers: Sequence[Observer]
@@ -260,14 +292,32 @@ class Simulation:
         return checked
 
     def _take(self, advance: Callable[[History, float], History], argument: float) -> None:
-        before = self.statistics.iterations
+        before, follower = self.statistics.iterations, self._follower
         with interrupts.held(self.graph.comm):
+            if follower:
+                self._move(follower.before_step(self._stage, self.history, self.statistics.steps))
             history = advance(self.history, argument)
+            while follower and self._move(follower.after_step(self._stage, history)):
+                self.statistics.rejected_steps += 1
+                history = advance(self.history, argument)
             self.statistics.steps += 1
             self._last_iterations = self.statistics.iterations - before
             self._adopt(history)
-        self._scheme.review(history.states[0])
+        self._stage.scheme.review(history.states[0])
         self._notices.give(stacklevel=3)
+
+    def _move(self, change: Change | None) -> bool:
+        """Go to another mesh, if there is one."""
+        if self._follower is None or change is None:
+            return False
+        self._enter(*self._follower.move(self._stage, self.history, change, self.statistics))
+        return True
+
+    def _enter(self, stage: Stage, history: History) -> None:
+        if stage is not self._stage or not self.fields:
+            self._stage, self._stepper.scheme, space = stage, stage.scheme, stage.scheme.graph.space
+            self.fields.update({n: fem.Function(space, name=n) for n in self.model.field_names})
+        self._adopt(history)
 
     def _adopt(self, history: History) -> None:
         """Make the newest state of `history` the current one."""
@@ -278,7 +328,7 @@ class Simulation:
     def _take_up_changes(self) -> None:
         """Start afresh from the Functions if the user has written to them."""
         graph, state = self.graph, self.history.states[0]
-        self._scheme.refresh()
+        self._stage.refresh()
         values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
             return

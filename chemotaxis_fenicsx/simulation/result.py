@@ -1,6 +1,8 @@
 """How a run ends."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class RunResult:
     seconds: float
     mesh_changes: int = 0
     largest_transfer: float = 0.0
+    blow_up_time: float | None = None
+    blow_up_error: float | None = None
+    blow_up_place: tuple[float, ...] | None = None
+    blow_up_mass: float | None = None
 
 
 @dataclass(frozen=True)
@@ -29,3 +35,4 @@ class Stop:
 
     reason: str
     message: str = ""
+    findings: Mapping[str, Any] = field(default_factory=dict, kw_only=True, compare=False)

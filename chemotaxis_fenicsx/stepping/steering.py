@@ -21,7 +21,7 @@ class Steering:
         self._stepper, model = stepper, stepper.scheme.model
         leaves = (leaf for part in model.given() for leaf in model.handles(part))
         self._handles = list(dict.fromkeys(leaves))
-        self._seen = self._values()
+        self._seen, self._mesh = self._values(), stepper.scheme.graph.space.mesh
 
     def __bool__(self) -> bool:
         return bool(self._handles)
@@ -34,6 +34,7 @@ class Steering:
         if not self:
             return False
         old, self._seen = self._seen, self._values()
+        self._mesh = self._stepper.scheme.graph.space.mesh
         sizes = [
             (magnitude(a - b), magnitude(a), magnitude(b))
             for a, b in zip(old, self._seen, strict=True)
@@ -43,9 +44,14 @@ class Steering:
 
     def judge(self, before: History, after: History, rtol: float) -> None:
         """Warn if it matters when, within the last step of `before`, a jump was meant to be."""
+        comm = self._stepper.scheme.graph.comm
         old, new = ((h.states[0] - h.states[1]) / h.steps[0] for h in (before, after))
-        rows = [[*map(magnitude, part)] for part in (new - old, before.states[0], after.states[0])]
-        kink, was, now = largest(self._stepper.scheme.graph.comm, rows)
+        is_same_mesh = self._mesh is self._stepper.scheme.graph.space.mesh
+        # With no common nodes, the change in the sizes of the rates must do.
+        kinks = [new - old] if is_same_mesh else [new, old]
+        rows = [[*map(magnitude, part)] for part in (before.states[0], after.states[0], *kinks)]
+        was, now, kink, *other = largest(comm, rows)
+        kink = abs(kink - sum(other))
         judged = self._stepper.scheme.has_inertia
         if (before.steps[0] * kink > math.sqrt(rtol) * np.maximum(was, now))[judged].any():
             self._stepper.scheme.notices.add(

@@ -1,0 +1,75 @@
+"""Keeps the mesh of a simulation fit for its solution."""
+
+from dataclasses import replace
+
+from ..adapting.adapter import Adapter, Change
+from ..adapting.limits import MeshLimit
+from ..adapting.transfer import transfer
+from ..model.general import Start
+from ..schemes.interface import Array
+from ..stepping.history import History
+from ..stepping.stepper import Statistics
+from .stage import Problem, Stage
+
+# A step that ends this many times above the tolerance has outrun its mesh, and is taken again.
+_OUTRUN = 3.0
+_STEPS_BETWEEN_COARSENING = 5
+_MOST_ROUNDS = 50
+
+
+class Follower:
+    """Its choices depend on the state alone, so a resumed run makes those of an unbroken one."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.overhead = problem, 1.0
+        fields, periodic = len(problem.equations.terms), problem.first.scheme.graph.periodic
+        self._adapter = Adapter(problem.first.refined, problem.settings, fields, periodic)
+        self._known: tuple[Array, Array] | None = None
+
+    def _shares(self, stage: Stage, history: History) -> Array:
+        if self._known is None or self._known[0] is not history.states[0]:
+            self._known = history.states[0], stage.shares(history)
+        return self._known[1]
+
+    def begin(self, starts: dict[str, Start]) -> tuple[Stage, History]:
+        """Evaluate the initial data on finer meshes, until one suits them or meets a limit."""
+        problem, stage = self._problem, self._problem.first
+        for _ in range(_MOST_ROUNDS):
+            history = problem.begin(stage, starts)
+            try:
+                change = self._adapter.change(
+                    stage.refined, stage.shares(history, starts), 1, False
+                )
+            except MeshLimit:
+                break  # The first step reports it.
+            if change is None:
+                break
+            problem.notices.clear()
+            stage = problem.stage_on(change.refined)
+        else:
+            history = problem.begin(stage, starts)
+        return stage, history
+
+    def before_step(self, stage: Stage, history: History, steps: int) -> Change | None:
+        shares = self._shares(stage, history)
+        if self._adapter.excess(shares) <= 1 and steps % _STEPS_BETWEEN_COARSENING:
+            return None
+        return self._adapter.change(stage.refined, shares, self.overhead, True)
+
+    def after_step(self, stage: Stage, history: History) -> Change | None:
+        """The finer mesh on which to take the step to `history` again, if it needs one."""
+        shares = self._shares(stage, history)
+        if self._adapter.excess(shares) <= _OUTRUN:
+            return None
+        return self._adapter.change(stage.refined, shares, self.overhead, False)
+
+    def move(
+        self, stage: Stage, history: History, change: Change, statistics: Statistics
+    ) -> tuple[Stage, History]:
+        self._problem.equations.time.value = history.time
+        new = self._problem.stage_on(change.refined)
+        states, share = transfer(stage.side, new.side, change.parents, history.states)
+        self.overhead = change.overhead
+        statistics.mesh_changes += 1
+        statistics.largest_transfer = max(statistics.largest_transfer, share)
+        return new, replace(history, states=states)

@@ -1,0 +1,114 @@
+"""A model on one mesh, and how to put it on another."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+
+from ..adapting.indicator import Indicator
+from ..adapting.transfer import Side
+from ..fem.graph import NodeGraph
+from ..fem.initial import initial_state
+from ..fem.mirrors import Mirrors
+from ..fem.resolution import sampled_errors
+from ..meshes.inheritance import hand_down
+from ..meshes.lineage import Refined
+from ..meshes.parts import Parts
+from ..model.general import Model, Start
+from ..model.terms import Equations
+from ..notices import Notices
+from ..parallel import largest
+from ..schemes.afc.scheme import EdgeScheme
+from ..schemes.afc.signature import signature
+from ..schemes.interface import Array, Scheme
+from ..settings import Settings
+from ..stepping.history import History
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The scheme on one mesh. `cut` is None if that is the given mesh."""
+
+    scheme: Scheme
+    cut: Refined | None
+
+    @cached_property
+    def refined(self) -> Refined:
+        return self.cut or Refined.whole(self.scheme.graph.space.mesh)
+
+    @cached_property
+    def side(self) -> Side:
+        return Side(self.refined, self.scheme)
+
+    @cached_property
+    def _indicator(self) -> Indicator:
+        return Indicator(self.scheme.graph)
+
+    def refresh(self) -> None:
+        """Take up changes to the user's Functions and Constants."""
+        if mirrors := self.scheme.graph.mirrors:
+            mirrors.refresh()
+        self.scheme.refresh()
+
+    def shares(self, history: History, starts: Mapping[str, Start] | None = None) -> Array:
+        """What each cell adds to the error of each field. Initial data are sampled as well."""
+        state, graph = history.states[0], self.scheme.graph
+        fixed = zip(state, self.scheme.fixed, strict=True)
+        levels = largest(graph.comm, [abs(row[nodes]).max(initial=0.0) for row, nodes in fixed])
+        data = [start.data for start in starts.values()] if starts else [None] * len(state)
+        return np.array(
+            [
+                self._indicator.shares(row, greatest, level, sampled_errors(given, graph))
+                for row, greatest, level, given in zip(
+                    state, history.greatest, levels, data, strict=True
+                )
+            ]
+        )
+
+
+class Problem:
+    """What the user gave. It belongs to the given mesh, whose stage is `first`."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        model: Model,
+        settings: Settings,
+        origin: float,
+        boundaries: Mapping[str, Any] | None,
+        periodic: Any,
+    ) -> None:
+        self.mesh, self.settings, self.origin, self.notices = mesh, settings, origin, Notices()
+        graph = NodeGraph(mesh, periodic)
+        self._periodic = ["xyz"[axis] for axis in graph.periodic]
+        self._parts = Parts(mesh, boundaries, graph.periodic)
+        self.equations = Equations(model, mesh.ufl_domain(), fem.Constant(mesh, origin))
+        self._scheme = EdgeScheme(self.equations, graph, self._parts, settings, self.notices)
+        self.first = Stage(self._scheme, None)
+
+    def graph_on(self, refined: Refined | None) -> NodeGraph:
+        if refined is None or refined.mesh is self.mesh:
+            return self._scheme.graph
+        return NodeGraph(refined.mesh, self._periodic, Mirrors(refined))
+
+    def stage_on(self, refined: Refined | None) -> Stage:
+        if refined is None or refined.mesh is self.mesh:
+            self.first.refresh()
+            return self.first
+        hand_down(self._parts, refined)
+        graph = self.graph_on(refined)
+        parts = Parts(refined.mesh, None, graph.periodic)
+        return Stage(EdgeScheme(self.equations, graph, parts, self.settings, self.notices), refined)
+
+    def begin(self, stage: Stage, starts: dict[str, Start]) -> History:
+        """The initial data, evaluated on this stage."""
+        graph = stage.scheme.graph
+        state = initial_state(starts, self.equations.terms, graph, self.settings, self.notices)
+        return History.fresh(self.origin, state, graph, stage.scheme.prepare(state, self.origin))
+
+    def signature(self, time: float) -> dict[str, list[float] | None]:
+        return signature(self._scheme.system, time)
