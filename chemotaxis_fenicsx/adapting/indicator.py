@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from ..compiled import FloatBlocks, FloatRows, Floats, IndexRows, kernel
 from ..fem.elements import basis_means, element_of
 from ..fem.unknowns import Unknowns
-from ..meshes.lineage import cell_points, cell_vertices, cell_volumes
+from ..meshes.lineage import cell_points, cell_vertices
+from ..meshes.simplices import measure
 from ..parallel import total
 
 type Array = NDArray[np.float64]
@@ -30,14 +31,15 @@ class Indicator:
     def __init__(self, graph: Unknowns) -> None:
         self._graph, space = graph, graph.space
         mesh, element = space.mesh, element_of(space)
-        corners = cell_points(mesh)[:, :, : mesh.geometry.dim]
-        self.volumes = cell_volumes(mesh)
+        gradients, self.volumes = measure(corners := cell_points(mesh))
+        corners, gradients = (rows[:, :, : mesh.geometry.dim] for rows in (corners, gradients))
         self._dofs = space.dofmap.list[: len(corners)].astype(np.uint32)
         self._vertices = cell_vertices(mesh).astype(np.uint32)
         self._means, self._function = basis_means(space), fem.Function(space)
-        self._leading, self._on_edges = _leading_terms(element, corners)
+        self._leading, self._on_edges = _leading_terms(element, corners, gradients)
         self._sums = la.vector(mesh.geometry.index_map(), self._leading.shape[1])
-        np.add.at(self._sums.array.reshape(-1, self._sums.block_size), self._vertices, 1.0)
+        counts = np.bincount(self._vertices.ravel(), minlength=len(mesh.geometry.x))
+        self._sums.array[:] = np.repeat(counts, self._sums.block_size)
         self._counts = np.maximum(self._summed(), 1.0)
 
     def _summed(self) -> Array:
@@ -89,12 +91,11 @@ def _monomials(vectors: Array, degree: int) -> Array:
     return np.prod(vectors[..., None, :] ** exponents, axis=-1)
 
 
-def _leading_terms(element: Any, corners: Array) -> tuple[Array, Array]:
+def _leading_terms(element: Any, corners: Array, gradients: Array) -> tuple[Array, Array]:
     """Two matrices for each cell. The first takes its nodal values to the part of degree p, along
     a few fixed directions. The second takes those to an error of interpolation along each edge.
     """
-    degree, sides = element.degree, corners[:, 1:] - corners[:, :1]
-    dimension = sides.shape[1]
+    degree, dimension = element.degree, gradients.shape[1]
     table = element.tabulate(degree, np.zeros((1, dimension)))[:, 0, :, 0]
     reference = np.array(
         [
@@ -103,8 +104,7 @@ def _leading_terms(element: Any, corners: Array) -> tuple[Array, Array]:
         ]
     )
     directions = _exponents(corners.shape[2], degree) / degree
-    inverse = np.linalg.solve(sides @ sides.swapaxes(1, 2), sides)
-    leading = _monomials(directions @ inverse.swapaxes(1, 2), degree) @ reference
+    leading = _monomials(directions @ gradients.swapaxes(1, 2), degree) @ reference
     a, b = np.array([*combinations(range(dimension + 1), 2)]).T
     on_edges = _monomials(corners[:, a] - corners[:, b], degree)
     on_edges = on_edges @ np.linalg.inv(_monomials(directions, degree))

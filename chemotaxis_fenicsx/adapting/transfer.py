@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 
 from ..fem.elements import basis_at, basis_means, node_weights
 from ..fem.unknowns import Unknowns
-from ..meshes.bisection import barycentric
 from ..meshes.lineage import Refined, cell_count, cell_points, cell_volumes
 from ..meshes.search import Search
+from ..meshes.simplices import barycentric
 from ..parallel import Post, fetch, total
 from ..schemes.interface import Scheme
 
@@ -21,6 +21,7 @@ class Side:
     def __init__(self, refined: Refined, scheme: Scheme) -> None:
         self.refined, self.scheme, self.graph = refined, scheme, scheme.graph
         self.dofs = self.graph.space.dofmap.list[: len(refined.roots)]
+        self._volumes = cell_volumes(refined.mesh)
         self._function = fem.Function(self.graph.space)
 
     def by_cell(self, rows: Array) -> Array:
@@ -39,12 +40,12 @@ class Side:
         post = Post(comm, np.searchsorted(ends, self.refined.roots, side="right"))
         sums = np.zeros((cell_count(given), len(rows)))
         roots = post.send(self.refined.roots) - (ends[comm.rank] - len(sums))
-        np.add.at(sums, roots, post.send(cell_volumes(self.refined.mesh)[:, None] * means))
+        np.add.at(sums, roots, post.send(self._volumes[:, None] * means))
         return sums
 
     def mean_at_nodes(self, by_root: Array) -> Array:
         """For each column, its mean by volume over the cells at each node."""
-        volumes = cell_volumes(self.refined.mesh)
+        volumes = self._volumes
         columns = [np.ones(len(volumes)), *self.refined.from_roots(by_root).T]
         sums = []
         for column in columns:

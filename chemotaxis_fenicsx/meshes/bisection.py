@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..parallel import on_any
 from .lineage import Refined, cell_count, cell_points, cell_vertices, origins
 from .parts import bounds
+from .simplices import barycentric
 
 type Array = NDArray[np.float64]
 
@@ -41,17 +42,10 @@ def bisect(
     # The parents are listed in the order that the cells had before they were renumbered.
     first = mesh.comm.exscan(cell_count(new)) or 0
     parents = parents[origins(new) - first].astype(np.int64)
+    points, corners = cell_points(mesh)[parents], old.corners[parents]
     in_parent = np.rint(2 * barycentric(before[parents], cell_points(new))) / 2
-    new.geometry.x[cell_vertices(new)] = in_parent @ cell_points(mesh)[parents]
-    return Refined(old.given, new, old.roots[parents], in_parent @ old.corners[parents]), parents
-
-
-def barycentric(corners: Array, points: Array) -> Array:
-    """The coordinates of points[n, :] in the simplex corners[n], or of their projections on it."""
-    sides = corners[:, 1:] - corners[:, :1]
-    offsets = sides @ (points - corners[:, :1]).swapaxes(1, 2)
-    rest = np.linalg.solve(sides @ sides.swapaxes(1, 2), offsets).swapaxes(1, 2)
-    return np.concatenate([1 - rest.sum(axis=2, keepdims=True), rest], axis=2)
+    new.geometry.x[cell_vertices(new)] = in_parent @ points
+    return Refined(old.given, new, old.roots[parents], in_parent @ corners), parents
 
 
 @contextmanager

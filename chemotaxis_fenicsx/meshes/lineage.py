@@ -11,6 +11,7 @@ from dolfinx.mesh import GhostMode, Mesh, create_cell_partitioner, create_mesh
 from numpy.typing import NDArray
 
 from ..parallel import fetch
+from .simplices import measure
 
 type Array = NDArray[np.float64]
 
@@ -27,15 +28,11 @@ def cell_vertices(mesh: Mesh) -> NDArray[np.int32]:
 
 def cell_points(mesh: Mesh) -> Array:
     """The coordinates of the owned cells, by cell, corner and axis."""
-    return mesh.geometry.x[cell_vertices(mesh)]
+    return mesh.geometry.x.take(cell_vertices(mesh), axis=0)
 
 
 def cell_volumes(mesh: Mesh) -> Array:
-    corners = cell_points(mesh)[:, :, : mesh.geometry.dim]
-    sides = corners[:, 1:] - corners[:, :1]
-    if mesh.topology.dim == mesh.geometry.dim:
-        return abs(np.linalg.det(sides)) / math.factorial(mesh.topology.dim)
-    return np.sqrt(np.linalg.det(sides @ sides.swapaxes(1, 2))) / math.factorial(mesh.topology.dim)
+    return measure(cell_points(mesh))[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +58,10 @@ class Refined:
     @cached_property
     def levels(self) -> NDArray[np.int64]:
         """How often the volume of the root was halved to give each cell."""
-        sides = self.corners[:, 1:, 1:] - self.corners[:, :1, 1:]
-        return np.rint(-np.log2(abs(np.linalg.det(sides)))).astype(np.int64)
+        inside = np.zeros((*self.corners.shape[:2], 3))
+        inside[:, :, : self.corners.shape[2] - 1] = self.corners[:, :, 1:]
+        shares = measure(inside)[1] * math.factorial(self.mesh.topology.dim)
+        return np.rint(-np.log2(shares)).astype(np.int64)
 
     def from_roots(self, by_given_cell: NDArray[Any]) -> NDArray[Any]:
         """From a row for each owned cell of the given mesh, one for each owned cell of this."""

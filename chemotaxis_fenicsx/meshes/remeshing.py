@@ -46,19 +46,21 @@ class Remesher:
         new, comm = Refined.whole(old.given), old.given.comm
         wishes = np.column_stack([np.minimum(wanted, old.levels), wanted, old.roots])[wanted > 0]
         centres = cell_points(old.mesh).mean(axis=1)[wanted > 0]
-        least = np.zeros(len(new.roots), dtype=np.int64)
+        # By cell: the level that it must reach, and whether a centre that waits can be in it.
+        carried = np.tile([0, 1], (len(new.roots), 1))
         while True:
-            search = Search(new, centres, wishes[:, 2])
+            least = carried[:, 0]
+            search = Search(new, centres, wishes[:, 2], carried[:, 1])
             cells, (own, final, _) = search.cells, search.send(wishes).T
             met = new.levels[cells] >= own
             np.maximum.at(least, cells[met], final[met])
-            marked = least > new.levels
-            marked[cells[~met]] = True
+            carried[:, 1] = np.bincount(cells[~met], minlength=len(least)) > 0
+            marked = (least > new.levels) | (carried[:, 1] > 0)
             if not on_any(comm, marked.any()):
                 return _shared_out(new, least)[0]
             waiting = search.answer(~met)
             wishes, centres = wishes[waiting], centres[waiting]
-            new, least = self._cut(new, marked, least)
+            new, carried = self._cut(new, marked, carried)
 
     def _cut(
         self, old: Refined, marked: NDArray[np.bool_], carried: Levels

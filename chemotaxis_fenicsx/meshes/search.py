@@ -7,8 +7,8 @@ from dolfinx import geometry
 from numpy.typing import NDArray
 
 from ..parallel import Post, largest
-from .bisection import barycentric
 from .lineage import Refined, cell_points
+from .simplices import barycentric
 
 type Array = NDArray[np.float64]
 
@@ -20,11 +20,14 @@ class Search:
     `weights`. Each rank gets `found`, which says for its own points whether any rank does.
     """
 
-    def __init__(self, where: Refined, points: Array, roots: NDArray[np.int64] | None) -> None:
+    def __init__(
+        self, where: Refined, points: Array, roots: NDArray[np.int64] | None, among: Any = None
+    ) -> None:
+        """`among` marks the only cells in which the points can be."""
         mesh, comm, corners = where.mesh, where.given.comm, cell_points(where.mesh)
-        (size,) = largest(comm, [abs(corners).max(initial=0.0)])
-        low = corners.min(axis=(0, 1), initial=np.inf) - 1e-14 * size
-        high = corners.max(axis=(0, 1), initial=-np.inf) + 1e-14 * size
+        (size,) = largest(comm, [abs(mesh.geometry.x).max(initial=0.0)])
+        low = np.array([axis.min(initial=np.inf) for axis in mesh.geometry.x.T]) - 1e-14 * size
+        high = np.array([axis.max(initial=-np.inf) for axis in mesh.geometry.x.T]) + 1e-14 * size
         boxes = comm.allgather((low, high))
         inside = [((points >= low) & (points <= high)).all(axis=1) for low, high in boxes]
         ranks, self._asked = np.nonzero(inside)
@@ -33,8 +36,9 @@ class Search:
         wanted = None if roots is None else post.send(roots[self._asked])
 
         rows = cells = np.empty(0, dtype=np.int64)
-        if len(corners) and len(queries):
-            owned = np.arange(len(corners), dtype=np.int32)
+        if len(queries) and (len(corners) if among is None else among.any()):
+            may_hold = np.ones(len(corners)) if among is None else among
+            owned = np.flatnonzero(may_hold).astype(np.int32)
             tree = geometry.bb_tree(mesh, mesh.topology.dim, padding=1e-14 * size, entities=owned)
             near = geometry.compute_collisions_points(tree, queries)
             rows, cells = np.repeat(np.arange(len(queries)), np.diff(near.offsets)), near.array
