@@ -12,6 +12,10 @@ BOUNDARY_BOUNDS = ("positive", "mirror", "patch")
 _MESH_TOLERANCE = 1e-2
 
 
+class _Default(float):
+    """A value that the user did not give."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The keywords of `Simulation`, validated. docs/api.md describes each."""
@@ -25,7 +29,7 @@ class Settings:
     max_nodes: int = 500_000
     max_levels: int = 30
     solver: str = "picard"
-    tol: float = 1e-9
+    tol: float = _Default(1e-9)
     max_iterations: int = 200
     anderson_depth: int = 8
     max_halvings: int = 30
@@ -65,6 +69,15 @@ class Settings:
     @property
     def degree(self) -> int:
         return 1
+
+    @property
+    def has_own_tol(self) -> bool:
+        return not isinstance(self.tol, _Default)
+
+    @property
+    def solves_to_rtol(self) -> bool:
+        """Whether an adaptive step is solved only as well as its error in time requires."""
+        return bool(self.adapt) and not self.has_own_tol
 
     @property
     def mesh_tolerance(self) -> float:

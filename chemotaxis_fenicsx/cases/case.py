@@ -200,7 +200,10 @@ class _Resolver:
         return {key: self._number(f"[time] {key}", value, above=0) for key, value in table.items()}
 
     def _solver(self) -> Table:
-        return filled({}, asdict(Settings(**self._section("solver"))))
+        settings = Settings(**self._section("solver"))
+        # A tol in the saved case would be obeyed, and so change the run.
+        tol = None if settings.solves_to_rtol else float(settings.tol)
+        return filled({}, asdict(settings) | {"tol": tol})
 
     def _stop(self) -> Table:
         table = {"steady_state": False, "blow_up": False} | self._section("stop")

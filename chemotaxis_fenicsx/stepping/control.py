@@ -53,6 +53,8 @@ class AdaptiveSteps:
         whole = max(end - self._origin, span)
         self.proposal = history.proposal or 0.1 * math.sqrt(rtol) * span
         self._norm = ErrorNorm(stepper, rtol, whole)
+        if stepper.settings.solves_to_rtol and history.steps:
+            self._norm.look_at(history)
         self._forcing = Forcing(stepper.scheme, history.time, end)
         # No estimate can foresee that something is switched on, so such a model is sampled often.
         self._longest = whole / 100 if steered or self._forcing.is_driven else math.inf
@@ -82,7 +84,7 @@ class AdaptiveSteps:
             if error <= 1:
                 # BDF2 is stable while steps grow by less than 1 + sqrt(2).
                 longest = step if failures else 2 * step
-                self.proposal = min(factor * step, longest)
+                self.proposal = min(factor * step * self._trend(new), longest)
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self.proposal)
             self._stepper.statistics.rejected_steps += 1
@@ -92,6 +94,12 @@ class AdaptiveSteps:
             f"{self.proposal:.3g}. The solution may be blowing up, or dying out, in finite time. "
             "The state is that at this time."
         )
+
+    def _trend(self, history: History) -> float:
+        """In a collapse each step must be shorter than the last, or every other one is rejected."""
+        if not self._stepper.settings.adapt or len(history.steps) < 3:
+            return 1.0
+        return min(max((history.steps[0] / history.steps[2]) ** 0.35, 0.8), 1.0)
 
     def _try(self, history: History, step: float) -> tuple[History, float, int]:
         """A step, its error over the tolerance, and the order that the estimate assumes."""

@@ -17,6 +17,8 @@ type Array = NDArray[np.float64]
 _DEEPEST = 1e-12
 # One that would fall by this many e-folds within the run, and cannot recover, is being used up.
 _USED_UP = 50.0
+# The last sweep of a step may change it by this share of its error in time.
+_SOLVED_TO = 0.3
 
 
 class ErrorNorm:
@@ -35,8 +37,20 @@ class ErrorNorm:
     @property
     def tol(self) -> float:
         """The tolerance of a solve, tightened where its error would pass for one in time."""
+        if self._stepper.settings.solves_to_rtol:
+            return max(_SOLVED_TO * self._rtol * self._contrast, 1e-13)
         for_patterns = max(1e-9, 0.01 * self._rtol * self._contrast)
         return min(self._stepper.settings.tol, max(min(0.01 * self._rtol, for_patterns), 1e-13))
+
+    def look_at(self, history: History) -> None:
+        """Take the contrast from the start of a run, as its last step would have left it."""
+        state = history.states[0]
+        units = largest(self._stepper.scheme.graph.comm, abs(state).max(axis=1, initial=1e-280))
+        with np.errstate(all="ignore"):
+            self._note_contrast(*self._moments(state, units))
+
+    def _note_contrast(self, size: Array, spread: Array) -> None:
+        self._contrast = float(np.fmin.reduce(np.maximum(spread / size, 1e-4), initial=1.0))
 
     def _moments(self, rows: Array, units: Array) -> tuple[Array, Array]:
         """The L2 size of each row, and that of its departure from its mean."""
@@ -51,7 +65,7 @@ class ErrorNorm:
         units = np.maximum(scheme.scales, _DEEPEST * greatest)
         sizes, spreads = self._moments(np.array([error, *new.states[:2]]), units)
         (error_size, size, last_size), (error_spread, spread, _) = sizes, spreads
-        self._contrast = float(np.fmin.reduce(np.maximum(spread / size, 1e-4), initial=1.0))
+        self._note_contrast(size, spread)
         falling = ~((last_size - size) * self._span < _USED_UP * size * new.steps[0])
         depth = np.full(len(size), _DEEPEST)
         for index in np.flatnonzero(falling & (size * units < 10 * rtol * greatest)).tolist():

@@ -49,7 +49,7 @@ class EdgeScheme:
 
     @property
     def noise(self) -> Array:
-        return 10 * self.system.tol * self.system.scales
+        return 10 * min(self.system.tol, self.settings.tol) * self.system.scales
 
     @property
     def work(self) -> tuple[int, int]:
