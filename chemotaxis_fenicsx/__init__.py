@@ -14,8 +14,9 @@ from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
 from .model.general import Field, Model
 from .model.noise import perturbed
 from .model.stability import growth_rates
+from .observers.blow_up import BlowUp
 from .observers.progress import Progress
-from .observers.stopping import BlowUp, SteadyState
+from .observers.steady_state import SteadyState
 from .plots.pictures import animate, plot_diagnostics, plot_fields
 from .results.checkpoint import Checkpoint, load_checkpoint
 from .results.series import DiagnosticsFile, FieldSeries

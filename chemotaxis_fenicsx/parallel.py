@@ -83,6 +83,16 @@ def on_any(comm: MPI.Comm, condition: object) -> bool:
     return bool(largest(comm, [bool(condition)])[0])
 
 
+def at_nearest(comm: MPI.Comm, points: NDArray[Any], arrays: list[Any], point: Any) -> list[Any]:
+    """The entry of each array, or number, at the one of all ranks' `points` nearest to `point`."""
+    own = None
+    if len(points):
+        distances = np.linalg.norm(points - point, axis=1)
+        at = distances.argmin()
+        own = distances[at], [np.ravel(array)[at if np.ndim(array) else 0] for array in arrays]
+    return min(filter(None, comm.allgather(own)), key=lambda found: found[0])[1]
+
+
 class Post:
     """Sends row n of an array to the rank `ranks[n]`, and brings answers back."""
 

@@ -14,8 +14,9 @@ from mpi4py import MPI
 
 from ..environment import versions
 from ..errors import AccuracyWarning, InputError
+from ..observers.blow_up import BlowUp
 from ..observers.progress import Progress
-from ..observers.stopping import BlowUp, SteadyState
+from ..observers.steady_state import SteadyState
 from ..parallel import on_root
 from ..plots.pictures import RenderingError, plot_fields
 from ..results import folder as folders

@@ -77,12 +77,12 @@ def _from_format_1(
         if name != first:
             samples[f"sensitivity of {first} to {name}"] = samples.pop(f"sensitivity of {name}")
     # It read a condition on x at the nodes, and not within each cell.
-    for terms in sim.coefficients.terms:
+    for terms in sim.equations.terms:
         named = {"time_scale": terms.time_scale, "diffusion": terms.diffusion[0]}
         keys = {
             f"{k} of {terms.name}": p for k, p in (named | {"reaction": terms.reaction}).items()
         }
         for other, chi in terms.taxis.items():
-            keys[f"sensitivity of {terms.name} to {sim.coefficients.names[other]}"] = chi
+            keys[f"sensitivity of {terms.name} to {sim.equations.names[other]}"] = chi
         samples |= {k: None for k, p in keys.items() if any(map(switches_in_space, p.data))}
     return samples, noise

@@ -124,5 +124,8 @@ class Scheme(Protocol):
     def evaluate(self, part: Pointwise, state: Any) -> Any:
         """The values of a coefficient, at points of the scheme's choice."""
 
+    def data_near(self, point: Array) -> dict[Any, float]:
+        """The value near a point of each part of a coefficient that holds no field."""
+
     def diagnose(self, state: Array) -> dict[str, float]:
         """The extremes and the mass of each field, and the free energy."""

@@ -72,7 +72,10 @@ class Simulation:
             raise TypeError(f'Simulation has no keyword "{key}". {suggestion(key, known)}')
         self.given_mesh, self.model = mesh, check_model(model)
         self.settings, self._origin = Settings(**settings), number("t0", t0)
-        self._starts = starts = model.starts(u0, c0, initial)
+        starts = model.starts(u0, c0, initial)
+        given = {"u0": u0, "c0": c0, "initial": initial, "t0": t0, "boundaries": boundaries}
+        self._given = settings | given | {"periodic": periodic} if self.settings.adapt else {}
+        self.rtol: float | None = None  # Of the current run, if its steps are adaptive.
         with one_blas_thread():
             self._problem = problem = Problem(
                 mesh, model.general(), self.settings, self._origin, boundaries, periodic
@@ -82,7 +85,7 @@ class Simulation:
                 stage, history = problem.first, problem.begin(problem.first, starts)
             else:
                 stage, history = self._follower.begin(starts)
-        self.coefficients, self._notices = problem.equations, problem.notices
+        self.equations, self._notices = problem.equations, problem.notices
         self._stage, self._stepper, self.history = stage, Stepper(stage.scheme), history
         self.flux_names, self._steering = stage.scheme.flux_names, Steering(self._stepper)
         self._any_sign = [start.any_sign for start in starts.values()]
@@ -154,12 +157,20 @@ class Simulation:
 
     def restore(self, state: State) -> None:
         """Go on from a state of the same given mesh and model."""
-        self.coefficients.time.value = state.history.time
+        self.equations.time.value = state.history.time
         same = state.refined is self._stage.cut
         self._enter(self._stage if same else self._problem.stage_on(state.refined), state.history)
         self._stepper.statistics = replace(state.statistics)
         if self._follower:
             self._follower.overhead = state.overhead
+
+    def again(self, **changes: Any) -> "Simulation":
+        """A new adapted simulation from the same arguments, but for `changes`."""
+        return Simulation(self.given_mesh, self.model, **self._given | changes)
+
+    def data_near(self, point: Any) -> dict[Any, float]:
+        """The value near a point of each part of a coefficient that holds no field."""
+        return self._stage.scheme.data_near(point)
 
     def graph_on(self, refined: Refined | None) -> Unknowns:
         """The unknowns by which the states on a mesh are numbered."""
@@ -193,6 +204,7 @@ class Simulation:
             raise InputError(f"t_end is {t_end:g}, but the simulation is already at {self.t:g}.")
         watchers = [as_observer(observer) for observer in observers]
         control = self._control(t_end, dt, rtol, watchers)
+        self.rtol = control.rtol if isinstance(control, AdaptiveSteps) else None
         before, clock = replace(self.statistics), time.perf_counter()
 
         def finish(stop: Stop) -> RunResult:

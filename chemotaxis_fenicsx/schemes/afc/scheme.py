@@ -11,7 +11,7 @@ from ...meshes.parts import Parts
 from ...model.pointwise import Pointwise
 from ...model.terms import Equations
 from ...notices import Notices
-from ...parallel import largest
+from ...parallel import at_nearest, largest
 from ...settings import Settings, StepFailure
 from ...solvers.picard import Picard
 from ...solvers.snes import Snes
@@ -108,6 +108,12 @@ class EdgeScheme:
 
     def evaluate(self, part: Pointwise, state: Any) -> Any:
         return self.system.coefficients(part, state)
+
+    def data_near(self, point: Array) -> dict[Any, float]:
+        graph, data = self.graph, self.system.coefficients.data
+        nodal = [graph.mean_at_nodes(v) if np.ndim(v) == 2 else v for v in data.values()]
+        values = at_nearest(graph.comm, graph.points, nodal, point)
+        return dict(zip(data, values, strict=True))
 
     def diagnose(self, state: Array) -> dict[str, float]:
         return diagnose(state, self.system)
