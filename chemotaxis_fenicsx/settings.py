@@ -9,7 +9,7 @@ from .errors import InputError, choice, number, whole_number
 
 SCHEMES = ("afc", "low", "galerkin")
 BOUNDARY_BOUNDS = ("positive", "mirror", "patch")
-_MESH_TOLERANCE = 1e-2
+_MESH_TOLERANCE = 1.5e-2
 
 
 class _Default(float):

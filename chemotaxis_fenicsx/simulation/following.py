@@ -72,4 +72,4 @@ class Follower:
         self.overhead = change.overhead
         statistics.mesh_changes += 1
         statistics.largest_transfer = max(statistics.largest_transfer, share)
-        return new, replace(history, states=states)
+        return new, replace(history, states=states, settling=self._problem.settings.time_order + 2)

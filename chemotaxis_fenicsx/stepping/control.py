@@ -81,6 +81,9 @@ class AdaptiveSteps:
                 self.proposal = step / 2
                 continue
             factor = 0.9 * max(error, 1e-10) ** (-1 / (order + 1))
+            # The states relax to a new mesh by about their error in space. That is none in time.
+            if history.settling and 1 < error <= self._stepper.settings.mesh_tolerance / self.rtol:
+                error, factor = 1.0, 1.0
             if error <= 1:
                 # BDF2 is stable while steps grow by less than 1 + sqrt(2).
                 longest = step if failures else 2 * step

@@ -23,6 +23,7 @@ class History:
     greatest: NDArray[np.float64]  # The greatest integral of each field's size so far.
     fluxes: NDArray[np.float64]  # Inwards through each open part, in the last step.
     proposal: float = 0.0  # The size of the next adaptive step, once there is one.
+    settling: int = 0  # The steps that the states still need to forget a change of mesh.
 
     @classmethod
     def fresh(
@@ -45,9 +46,8 @@ class History:
     ) -> "History":
         states, steps = (state, *self.states)[:DEPTH], (step, *self.steps)[: DEPTH - 1]
         greatest = np.maximum(self.greatest, sizes)
-        return History(
-            self.time + step, states, steps, self.masses + gains, gains, greatest, fluxes
-        )
+        budgets, settling = (self.masses + gains, gains, greatest), max(self.settling - 1, 0)
+        return History(self.time + step, states, steps, *budgets, fluxes, settling=settling)
 
     def weights(self, step: float, degree: int) -> NDArray[np.float64]:
         """Lagrange weights that extrapolate by `step` from the last `degree` + 1 states."""
