@@ -5,7 +5,7 @@ around the corners measures the next derivative, and so the error of interpolati
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations, product
 from typing import Any
 
@@ -76,6 +76,21 @@ class Indicator:
         first = max(first, _FAINTEST * graph.volume)
         second = max(second, _FAINTEST * max(_FAINTEST, (level / unit) ** 2) * graph.volume)
         return volumes * errors * (0.5 / first + 0.5 / second * weight)
+
+    def tail_shares(self, wavenumbers: Array) -> Array:
+        """What each cell adds to the mean error in the speed of tails like exp(-wavenumber x)."""
+        graph, degree = self._graph, element_of(self._graph.space).degree
+        graph.nodes.put(wavenumbers, self._function)
+        steepest = self._function.x.array[self._dofs.T].max(axis=0, initial=0.0)
+        (extent,) = total(graph.comm, [self.volumes @ (steepest > 0)])
+        errors = _error_constant(degree) / 4 * (steepest * self._sizes) ** (degree + 1)
+        return errors * self.volumes / (extent or 1.0)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The greatest extent of each cell along an axis."""
+        corners = cell_points(self._graph.space.mesh)
+        return np.ptp(corners, axis=1).max(axis=1, initial=0.0)
 
 
 @cache

@@ -122,7 +122,7 @@ class Scheme(Protocol):
         """
 
     def evaluate(self, part: Pointwise, state: Any) -> Any:
-        """The values of a coefficient, at points of the scheme's choice."""
+        """The nodal values of a coefficient, or one number."""
 
     def data_near(self, point: Array) -> dict[Any, float]:
         """The value near a point of each part of a coefficient that holds no field."""

@@ -185,6 +185,8 @@ class Simulation:
         dt = self._agreed("dt", dt, above=0)
         with one_blas_thread():
             self._take_up_changes()
+            if self._follower:
+                self._follower.aim_at(None)
             try:
                 self._take(self._stepper.advance, dt)
             except MeshLimit as limit:
@@ -204,6 +206,8 @@ class Simulation:
             raise InputError(f"t_end is {t_end:g}, but the simulation is already at {self.t:g}.")
         watchers = [as_observer(observer) for observer in observers]
         control = self._control(t_end, dt, rtol, watchers)
+        if self._follower:
+            self._follower.aim_at(t_end)
         self.rtol = control.rtol if isinstance(control, AdaptiveSteps) else None
         before, clock = replace(self.statistics), time.perf_counter()
 

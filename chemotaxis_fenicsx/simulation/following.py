@@ -24,11 +24,18 @@ class Follower:
         self._problem, self.overhead = problem, 1.0
         fields, periodic = len(problem.equations.terms), problem.first.scheme.graph.periodic
         self._adapter = Adapter(problem.first.refined, problem.settings, fields, periodic)
+        self.end: float | None = None  # Of the current run.
         self._known: tuple[Array, Array] | None = None
+
+    def aim_at(self, end: float | None) -> None:
+        if end != self.end:
+            self.end, self._known = end, None
 
     def _shares(self, stage: Stage, history: History) -> Array:
         if self._known is None or self._known[0] is not history.states[0]:
-            self._known = history.states[0], stage.shares(history)
+            # With no end in sight, a run is taken to go on for as long again.
+            end = 2 * history.time - self._problem.origin if self.end is None else self.end
+            self._known = history.states[0], stage.shares(history, end, {})
         return self._known[1]
 
     def begin(self, starts: dict[str, Start]) -> tuple[Stage, History]:
@@ -38,7 +45,7 @@ class Follower:
             history = problem.begin(stage, starts)
             try:
                 change = self._adapter.change(
-                    stage.refined, stage.shares(history, starts), 1, False
+                    stage.refined, stage.shares(history, history.time, starts), 1, False
                 )
             except MeshLimit:
                 break  # The first step reports it.

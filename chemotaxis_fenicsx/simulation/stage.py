@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
+from ..adapting.fronts import may_invade, tail_wavenumbers
 from ..adapting.indicator import Indicator
 from ..adapting.transfer import Side
 from ..fem.graph import NodeGraph
@@ -54,20 +55,24 @@ class Stage:
             mirrors.refresh()
         self.scheme.refresh()
 
-    def shares(self, history: History, starts: Mapping[str, Start] | None = None) -> Array:
-        """What each cell adds to the error of each field. Initial data are sampled as well."""
-        state, graph = history.states[0], self.scheme.graph
-        fixed = zip(state, self.scheme.fixed, strict=True)
+    def shares(self, history: History, end: float, starts: Mapping[str, Start]) -> Array:
+        """What each cell adds to the error of each field, and to that of each invading front.
+
+        Any initial data in `starts` are sampled between the nodes as well.
+        """
+        state, scheme, graph = history.states[0], self.scheme, self.scheme.graph
+        fixed = zip(state, scheme.fixed, strict=True)
         levels = largest(graph.comm, [abs(row[nodes]).max(initial=0.0) for row, nodes in fixed])
-        data = [start.data for start in starts.values()] if starts else [None] * len(state)
-        return np.array(
-            [
-                self._indicator.shares(row, greatest, level, sampled_errors(given, graph))
-                for row, greatest, level, given in zip(
-                    state, history.greatest, levels, data, strict=True
-                )
-            ]
-        )
+        rows = []
+        for terms, row, most, level in zip(
+            scheme.model.terms, state, history.greatest, levels, strict=True
+        ):
+            sampled = sampled_errors(starts[terms.name].data, graph) if starts else 0.0
+            rows.append(self._indicator.shares(row, most, level, sampled))
+            if may_invade(terms):
+                tails = tail_wavenumbers(scheme, terms, state, end - history.time)
+                rows.append(self._indicator.tail_shares(tails))
+        return np.array(rows)
 
 
 class Problem:
