@@ -2,8 +2,12 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from mpi4py import MPI
+
+from ..parallel import on_root
 
 
 def draft_of(path: Path) -> Path:
@@ -39,6 +43,35 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_together(comm: MPI.Comm, path: Path, size: int) -> Iterator[Path]:
+    """As `replacing`, for a draft of the `size` that rank 0 gives, which all ranks fill.
+
+    Each must flush what it writes, and the block must fail on all ranks or on none.
+    """
+
+    def create() -> Path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with naming(path):
+            # A new file, since the ranks of a run that was just killed may still hold the old.
+            draft_of(path).unlink(missing_ok=True)
+            with draft_of(path).open("xb") as stream:
+                stream.truncate(size)
+        return draft_of(path).absolute()
+
+    def commit() -> None:
+        with naming(path):
+            draft_of(path).replace(path)
+
+    try:
+        yield on_root(comm, create)
+        on_root(comm, commit)
+    finally:
+        if comm.rank == 0:
+            with suppress(OSError):  # It would hide the cause, and on this rank alone.
+                draft_of(path).unlink()
 
 
 def write_text(path: Path, text: str) -> None:
