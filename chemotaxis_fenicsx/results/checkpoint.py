@@ -12,12 +12,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..fem.graph import NodeGraph
-from ..parallel import collectively, largest, on_root
+from ..parallel import collectively, largest
 from ..simulation import Observer, RunResult, Simulation, State, Stop
 from ..stepping.history import History
 from ..stepping.stepper import Statistics
 from . import checkpoint_file
-from .identity import check_model, match_nodes, node_signature
+from .identity import check_degree, check_model, degree_of, match_nodes, node_signature
 
 # Whatever the schedule says, no more than this much computing is ever at risk.
 _LONGEST_INTERVAL = 600.0
@@ -89,35 +89,26 @@ class Checkpoint(Observer):
         header |= {"fields": list(sim.fields), "model": sim.signature(sim.t)}
         header |= {"fluxes": dict(zip(sim.flux_names, history.fluxes.tolist(), strict=True))}
         header |= {"statistics": asdict(state.statistics)}
-        nodes = graph.comm.gather(node_signature(graph))
-        states = graph.comm.gather(np.array([state[:, : graph.owned] for state in history.states]))
-
-        def write() -> None:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            arrays = np.concatenate(nodes or []), np.concatenate(states or [], axis=2)
-            checkpoint_file.write(self.path, header, *arrays)
-
-        on_root(graph.comm, write)
+        header |= {"degree": degree_of(graph)}
+        with collectively(graph.comm):
+            states = np.array([state[:, : graph.owned] for state in history.states])
+            arrays = {"nodes": node_signature(graph), "states": states}
+        checkpoint_file.write(graph.comm, self.path, header, arrays)
         self._saved, self._clock = history, time.monotonic()
 
 
 def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
     """Put `sim` into the saved state. It must have the mesh and the model of the saved run."""
-    graph, comm = sim.graph, sim.graph.comm
-    ours, header, shares = comm.gather(node_signature(graph)), None, None
+    graph = sim.graph
     try:
-        with collectively(comm, patient=True):
-            if ours is not None:
-                header, nodes, states = checkpoint_file.read(Path(path))
-                order = match_nodes(nodes, np.concatenate(ours))
-                ends = np.cumsum([len(part) for part in ours])
-                shares = np.split(states[:, :, order], ends[:-1], axis=2)
-        saved = comm.bcast(header)
+        saved, arrays = checkpoint_file.read(graph.comm, Path(path))
+        check_degree(graph, saved)
+        ours = match_nodes(arrays["nodes"], graph)
         check_model(sim, saved, saved["version"])
     except InputError as error:
         raise InputError(f"The checkpoint {path} {error}") from error
     rows = [saved["fields"].index(name) for name in sim.fields]
-    past = [np.array([graph.extend(state[row]) for row in rows]) for state in comm.scatter(shares)]
+    past = [np.array([graph.extend(ours(old[row])) for row in rows]) for old in arrays["states"]]
     if saved["version"] == 1:
         budgets = _budgets_of_format_1(saved, past, rows.index(0), graph)
     else:

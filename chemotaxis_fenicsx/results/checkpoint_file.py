@@ -1,53 +1,79 @@
 """The HDF5 layout of a checkpoint, which docs/command.md describes."""
 
-import io
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .files import replacing
+from ..parallel import collectively
+from . import shared_file
+from .blocks import Block
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# For each dataset, the axis along which the ranks share it.
+_AXES = {"nodes": 0, "states": 2}
+_DAMAGED = "is damaged, or is no checkpoint"
+
+type Arrays = dict[str, NDArray[Any]]
 
 
-def write(
-    path: Path, header: dict[str, Any], nodes: NDArray[np.float64], states: NDArray[np.float64]
-) -> None:
-    # HDF5 does not recover from a failed write, so it writes to memory, and Python to disk.
-    image = io.BytesIO()
-    # This version of HDF5 has checksums on its own structure. fletcher32 adds them to the data.
-    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+def write(comm: MPI.Comm, path: Path, header: dict[str, Any], arrays: Arrays) -> None:
+    """Each rank gives its own part of every array. The parts follow each other by rank."""
+    counts = comm.allgather({name: part.shape[_AXES[name]] for name, part in arrays.items()})
+    blocks = {}
+    for name, part in arrays.items():
+        lengths = [count[name] for count in counts]
+        blocks[name] = Block(part, _AXES[name], sum(lengths[: comm.rank]), sum(lengths))
+
+    def describe(file: h5py.File) -> None:
         file.attrs["format_version"] = FORMAT_VERSION
         text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-        for name, data in (("header", text), ("nodes", nodes), ("states", states)):
-            file.create_dataset(name, data=data, fletcher32=True)
-    with replacing(path) as draft:
-        # A view from getbuffer() in the traceback of a failed write can crash Python 3.12.
-        draft.write_bytes(image.getvalue())
+        file.create_dataset("header", data=text, fletcher32=True)
+
+    shared_file.write(comm, path, blocks, describe)
 
 
-def read(path: Path) -> tuple[dict[str, Any], NDArray[np.float64], NDArray[np.float64]]:
-    """The header, the nodes and the states. Messages go on from "The checkpoint PATH"."""
-    if not path.is_file():
-        raise InputError("does not exist.")
-    with path.open("rb") as stream:
-        try:
-            with h5py.File(stream, "r") as file:
-                if (version := int(file.attrs["format_version"])) in (1, FORMAT_VERSION):
-                    header = json.loads(file["header"][...].tobytes())
-                    nodes, states = file["nodes"][...], file["states"][...]
-                    shape = (len(header["steps"]) + 1, len(header["fields"]), len(nodes))
-                    if states.shape != shape or not np.isfinite(states).all():
-                        raise ValueError("its fields are incomplete")
-                    return header | {"version": version}, nodes, states
-        except Exception as error:
-            raise InputError(f"is damaged, or is no checkpoint: {error}.") from error
-    raise InputError(
-        f"has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-        "Upgrade chemotaxis-fenicsx."
-    )
+def read(comm: MPI.Comm, path: Path) -> tuple[dict[str, Any], Arrays]:
+    """The header, and an even share of each array. Messages go on from "The checkpoint PATH"."""
+    with collectively(comm, patient=True):
+        if not path.is_file():
+            raise InputError("does not exist.")
+        with path.open("rb") as stream:
+            try:
+                with h5py.File(stream, "r") as file:
+                    header, blocks, stored = _read_share(comm, file)
+            except (InputError, MemoryError):
+                raise
+            except Exception as error:
+                raise InputError(f"{_DAMAGED}: {error}.") from error
+    found = shared_file.summed_checksums(comm, {name: blocks[name] for name in stored})
+    with collectively(comm):
+        for name in (name for name in stored if found[name] != stored[name]):
+            raise InputError(f'{_DAMAGED}: the checksum of "{name}" is wrong.')
+    return header, {name: block.values for name, block in blocks.items()}
+
+
+def _read_share(
+    comm: MPI.Comm, file: h5py.File
+) -> tuple[dict[str, Any], Mapping[str, Block], dict[str, int]]:
+    """The header, this rank's blocks, and the checksums that HDF5 has not checked itself."""
+    if (version := int(file.attrs["format_version"])) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade chemotaxis-fenicsx."
+        )
+    header = json.loads(file["header"][...].tobytes()) | {"version": version}
+    blocks = {name: shared_file.read_block(file[name], axis, comm) for name, axis in _AXES.items()}
+    shape = (len(header["steps"]) + 1, len(header["fields"]), blocks["nodes"].length)
+    if blocks["states"].whole_shape != shape or not np.isfinite(blocks["states"].values).all():
+        raise ValueError("its fields are incomplete")
+    if version < 3:
+        return header | {"degree": 1}, blocks, {}
+    return header, blocks, {name: int(file[name].attrs["checksum"]) for name in blocks}

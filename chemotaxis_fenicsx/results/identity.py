@@ -12,10 +12,16 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..fem.data import switches_in_space
 from ..fem.graph import NodeGraph
+from ..parallel import largest, on_any, total
 from ..schemes.afc.signature import probe_values
 from ..simulation import Simulation
+from .matching import nearest_rows
+from .routes import Lookup
 
 type Samples = dict[str, list[float] | None]
+
+_SAME_PLACE = 1e-11  # Of the largest coordinate.
+_ROUND_OFF = 16 * np.finfo(float).eps
 
 
 def node_signature(graph: NodeGraph) -> NDArray[np.float64]:
@@ -24,19 +30,36 @@ def node_signature(graph: NodeGraph) -> NDArray[np.float64]:
     return np.column_stack([graph.points[: graph.owned], *centres, graph.mass[: graph.owned]])
 
 
-def match_nodes(saved: NDArray[np.float64], ours: NDArray[np.float64]) -> NDArray[np.intp]:
-    """For each of our nodes, the row of the same node in `saved`."""
-    from scipy.spatial import KDTree
-
-    if len(saved) != len(ours):
-        raise InputError(f"is from another mesh: it has {len(saved)} nodes, not {len(ours)}.")
+def match_nodes(saved: NDArray[np.float64], graph: NodeGraph) -> Lookup:
+    """Takes the values of the owned nodes from arrays that the ranks share as they do `saved`."""
+    comm, ours = graph.comm, node_signature(graph)
+    if (count := int(total(comm, [len(saved)])[0])) != graph.global_size:
+        raise InputError(f"is from another mesh: it has {count} nodes, not {graph.global_size}.")
+    other_cells = InputError("is from another mesh: it has as many nodes, but other cells.")
+    extent = largest(comm, [abs(ours[:, :3]).max(initial=0.0)])[0]
     # The neighbours tell apart the nodes on the two sides of a slit.
-    saved_keys, our_keys = (nodes[:, :3] + 0.1 * nodes[:, 3:6] for nodes in (saved, ours))
-    tolerance = 1e-11 * abs(ours[:, :3]).max()
-    distance, order = KDTree(saved_keys).query(our_keys, distance_upper_bound=tolerance)
-    if np.isinf(distance).any() or not np.allclose(saved[order, 6], ours[:, 6], 1e-6, 0):
-        raise InputError("is from another mesh: it has as many nodes, but other cells.")
-    return order
+    weights = np.repeat([1.0, 0.1], 3)
+    rows = nearest_rows(comm, saved[:, :6] * weights, ours[:, :6] * weights, _SAME_PLACE * extent)
+    if on_any(comm, (rows < 0).any()):
+        raise other_cells
+    lookup = Lookup(comm, len(saved), rows)
+    gaps, masses = lookup(saved) - ours, abs(ours[:, 6])
+    # The smallest cells are no larger than that reach, so each node is held to its own size too.
+    sizes, noise = masses ** (1 / graph.space.mesh.topology.dim), _ROUND_OFF * extent
+    moved = np.linalg.norm(gaps[:, :6] * weights, axis=1) > 1e-3 * sizes + noise
+    resized = abs(gaps[:, 6]) * sizes > (1e-6 * sizes + noise) * masses
+    if on_any(comm, not lookup.each_once or (moved | resized).any()):
+        raise other_cells
+    return lookup
+
+
+def degree_of(graph: NodeGraph) -> int:
+    return int(graph.space.ufl_element().degree)
+
+
+def check_degree(graph: NodeGraph, header: dict[str, Any]) -> None:
+    if (saved := header["degree"]) != (ours := degree_of(graph)):
+        raise InputError(f"has elements of degree {saved}, not {ours}.")
 
 
 def check_model(sim: Simulation, header: dict[str, Any], version: int) -> None:
