@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..fem.graph import NodeGraph
+from ..fem.unknowns import Unknowns
 from ..parallel import collectively, largest
 from ..simulation import Observer, RunResult, Simulation, State, Stop
 from ..stepping.history import History
 from ..stepping.stepper import Statistics
 from . import checkpoint_file
-from .identity import check_degree, check_model, degree_of, match_nodes, node_signature
+from .checkpoint_mesh import mesh_arrays, stored_mesh
+from .identity import check_model, check_space, degree_of, match_nodes, node_signature
 
 # Whatever the schedule says, no more than this much computing is ever at risk.
 _LONGEST_INTERVAL = 600.0
@@ -83,26 +84,31 @@ class Checkpoint(Observer):
         state = sim.state()
         graph, history = sim.graph, state.history
         header: dict[str, Any] = {
-            key: getattr(history, key) for key in ("time", "steps", "proposal")
+            key: getattr(history, key) for key in ("time", "steps", "proposal", "settling")
         }
         header |= {key: getattr(history, key).tolist() for key in _BUDGETS}
         header |= {"fields": list(sim.fields), "model": sim.signature(sim.t)}
         header |= {"fluxes": dict(zip(sim.flux_names, history.fluxes.tolist(), strict=True))}
         header |= {"statistics": asdict(state.statistics)}
-        header |= {"degree": degree_of(graph)}
+        header |= {"degree": degree_of(graph), "periodic": graph.periodic}
+        header |= {"refined": state.refined is not None, "overhead": state.overhead}
         with collectively(graph.comm):
             states = np.array([state[:, : graph.owned] for state in history.states])
             arrays = {"nodes": node_signature(graph), "states": states}
+            if state.refined is not None:
+                arrays |= mesh_arrays(state.refined)
         checkpoint_file.write(graph.comm, self.path, header, arrays)
         self._saved, self._clock = history, time.monotonic()
 
 
 def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
-    """Put `sim` into the saved state. It must have the mesh and the model of the saved run."""
-    graph = sim.graph
+    """Put `sim` into the saved state. It must have the given mesh and the model of that run."""
+    comm = sim.graph.comm
     try:
-        saved, arrays = checkpoint_file.read(graph.comm, Path(path))
-        check_degree(graph, saved)
+        saved, arrays = checkpoint_file.read(comm, Path(path))
+        check_space(sim.graph, saved)
+        refined = stored_mesh(comm, arrays, sim.given_mesh) if saved["refined"] else None
+        graph = sim.graph_on(refined)
         ours = match_nodes(arrays["nodes"], graph)
         check_model(sim, saved, saved["version"])
     except InputError as error:
@@ -115,13 +121,14 @@ def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
         budgets = [np.array(saved[key])[rows] for key in _BUDGETS]
     masses, gains, greatest = budgets
     fluxes = np.array([saved["fluxes"][name] for name in sim.flux_names])
-    steps, proposal = tuple(saved["steps"]), saved["proposal"]
-    history = History(saved["time"], tuple(past), steps, masses, gains, greatest, fluxes, proposal)
-    sim.restore(State(history, Statistics(**saved["statistics"])))
+    steps, control = tuple(saved["steps"]), {key: saved[key] for key in ("proposal", "settling")}
+    history = History(saved["time"], tuple(past), steps, masses, gains, greatest, fluxes, **control)
+    statistics = Statistics(**saved["statistics"])
+    sim.restore(State(history, statistics, refined=refined, overhead=saved["overhead"]))
 
 
 def _budgets_of_format_1(
-    saved: dict[str, Any], past: list[Any], first: int, graph: NodeGraph
+    saved: dict[str, Any], past: list[Any], first: int, graph: Unknowns
 ) -> list[Any]:
     """It had a budget for its first field alone. Those of the others start from their masses."""
     now, before = (

@@ -17,8 +17,10 @@ from . import shared_file
 from .blocks import Block
 
 FORMAT_VERSION = 3
+_MESH = ["given/cells", "given/vertices", "refined/cells", "refined/vertices"]
+_MESH += ["refined/roots", "refined/corners"]
 # For each dataset, the axis along which the ranks share it.
-_AXES = {"nodes": 0, "states": 2}
+_AXES = {"nodes": 0, "states": 2} | dict.fromkeys(_MESH, 0)
 _DAMAGED = "is damaged, or is no checkpoint"
 
 type Arrays = dict[str, NDArray[Any]]
@@ -70,10 +72,11 @@ def _read_share(
             "Upgrade chemotaxis-fenicsx."
         )
     header = json.loads(file["header"][...].tobytes()) | {"version": version}
-    blocks = {name: shared_file.read_block(file[name], axis, comm) for name, axis in _AXES.items()}
+    if version < 3:
+        header |= {"degree": 1, "refined": False, "overhead": 1.0, "settling": 0}
+    names = ["nodes", "states", *(_MESH if header["refined"] else ())]
+    blocks = {name: shared_file.read_block(file[name], _AXES[name], comm) for name in names}
     shape = (len(header["steps"]) + 1, len(header["fields"]), blocks["nodes"].length)
     if blocks["states"].whole_shape != shape or not np.isfinite(blocks["states"].values).all():
         raise ValueError("its fields are incomplete")
-    if version < 3:
-        return header | {"degree": 1}, blocks, {}
-    return header, blocks, {name: int(file[name].attrs["checksum"]) for name in blocks}
+    return header, blocks, {n: int(file[n].attrs["checksum"]) for n in names if version >= 3}

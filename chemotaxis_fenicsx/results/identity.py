@@ -6,17 +6,21 @@ on from "The checkpoint PATH".
 
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
+from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..fem.data import switches_in_space
-from ..fem.graph import NodeGraph
-from ..parallel import largest, on_any, total
+from ..fem.unknowns import Unknowns
+from ..meshes.lineage import Refined, cell_points
+from ..parallel import fetch, largest, on_any, total
 from ..schemes.afc.signature import probe_values
 from ..simulation import Simulation
 from .matching import nearest_rows
-from .routes import Lookup
+from .routes import Lookup, Routes
 
 type Samples = dict[str, list[float] | None]
 
@@ -24,13 +28,13 @@ _SAME_PLACE = 1e-11  # Of the largest coordinate.
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
-def node_signature(graph: NodeGraph) -> NDArray[np.float64]:
+def node_signature(graph: Unknowns) -> NDArray[np.float64]:
     """For each owned node: its position, the mean position of its neighbours, and its mass."""
     centres = [graph.neighbour_mean(axis) for axis in graph.points.T]
     return np.column_stack([graph.points[: graph.owned], *centres, graph.mass[: graph.owned]])
 
 
-def match_nodes(saved: NDArray[np.float64], graph: NodeGraph) -> Lookup:
+def match_nodes(saved: NDArray[np.float64], graph: Unknowns) -> Lookup:
     """Takes the values of the owned nodes from arrays that the ranks share as they do `saved`."""
     comm, ours = graph.comm, node_signature(graph)
     if (count := int(total(comm, [len(saved)])[0])) != graph.global_size:
@@ -53,13 +57,51 @@ def match_nodes(saved: NDArray[np.float64], graph: NodeGraph) -> Lookup:
     return lookup
 
 
-def degree_of(graph: NodeGraph) -> int:
+def match_cells(
+    comm: MPI.Comm, cells: NDArray[np.int64], vertices: NDArray[np.float64], mesh: Mesh
+) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+    """For each saved cell: its global number in `mesh`, and which saved corner each there is."""
+    our_cells, our_vertices = Refined.whole(mesh).arrays()
+    counts = total(comm, [len(cells), len(our_cells), len(vertices), len(our_vertices)])
+    lead = "is from another mesh: it was adapted from one with"
+    for (old, new), what in zip(counts.reshape(2, 2), ("cells", "vertices"), strict=True):
+        if old != new:
+            raise InputError(f"{lead} {old:.0f} {what}, not {new:.0f}.")
+    other_cells = InputError(f"{lead} other cells.")
+    if (cells.shape[1], vertices.shape[1]) != (our_cells.shape[1], our_vertices.shape[1]):
+        raise other_cells
+    ours, saved = cell_points(mesh), np.zeros((*cells.shape, 3))
+    for corner, column in enumerate(cells.T):
+        saved[:, corner, : vertices.shape[1]] = fetch(comm, vertices, column)
+    extent = largest(comm, [abs(ours).max(initial=0.0)])[0]
+    numbers = nearest_rows(comm, ours.mean(axis=1), saved.mean(axis=1), _SAME_PLACE * extent)
+    if on_any(comm, (numbers < 0).any()):
+        raise other_cells
+    lookup = Lookup(comm, len(ours), numbers)
+    gaps = np.linalg.norm(lookup(ours)[:, :, None] - saved[:, None], axis=3)
+    order, gaps = gaps.argmin(axis=2), np.sort(gaps, axis=2)
+    allowed = np.minimum(_SAME_PLACE * extent, 1e-6 * gaps[..., 1] + _ROUND_OFF * extent)
+    # Cells in the same places may be joined in another way. Then a vertex has two partners.
+    pairs = np.stack([lookup(our_cells), np.take_along_axis(cells, order, axis=1)], axis=2)
+    pairs = np.unique(pairs.reshape(-1, 2), axis=0)
+    pairs = np.unique(Routes(comm, pairs[:, 0] % comm.size).send(pairs), axis=0)
+    rejoined = (np.diff(pairs[:, 0]) == 0).any()
+    if on_any(comm, rejoined or not lookup.each_once or (gaps[..., 0] > allowed).any()):
+        raise other_cells
+    return numbers, order
+
+
+def degree_of(graph: Unknowns) -> int:
     return int(graph.space.ufl_element().degree)
 
 
-def check_degree(graph: NodeGraph, header: dict[str, Any]) -> None:
+def check_space(graph: Unknowns, header: dict[str, Any]) -> None:
+    """Refuse other elements or seams. Before format 3, only the nodes told of the seams."""
     if (saved := header["degree"]) != (ours := degree_of(graph)):
         raise InputError(f"has elements of degree {saved}, not {ours}.")
+    if (axes := header.get("periodic", graph.periodic)) != graph.periodic:
+        names = " and ".join("xyz"[axis] for axis in axes) or "no axis"
+        raise InputError(f"is from another mesh: it is periodic along {names}.")
 
 
 def check_model(sim: Simulation, header: dict[str, Any], version: int) -> None:
