@@ -47,12 +47,12 @@ class Settings:
             value = getattr(self, name)
             if (value is not None or name == "tol") and number(name, value, above=0) >= 1:
                 raise InputError(f"{name} is {value}. It must be less than 1.")
-        if not isinstance(self.adapt, bool):
-            if not isinstance(self.adapt, Real) or not 0 < self.adapt < 1:
-                raise InputError(
-                    f"adapt is {self.adapt!r}. It must be true, false, or a tolerance between 0 "
-                    "and 1."
-                )
+        if not (
+            isinstance(self.adapt, bool) or (isinstance(self.adapt, Real) and 0 < self.adapt < 1)
+        ):
+            raise InputError(
+                f"adapt is {self.adapt!r}. It must be true, false, or a tolerance between 0 and 1."
+            )
         whole_number("max_nodes", self.max_nodes, at_least=1)
         whole_number("max_levels", self.max_levels, at_least=0)
         whole_number("max_iterations", self.max_iterations, at_least=1)

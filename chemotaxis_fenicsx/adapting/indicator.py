@@ -144,7 +144,7 @@ def _sum_at_corners(
     means: Floats,
     sums: FloatRows,
 ) -> None:
-    """The part of highest degree and the mean in each cell, and the sum of those parts by vertex."""
+    """Each cell's mean and its part of highest degree, and the sum of those parts by vertex."""
     sums[:] = 0.0
     for cell in range(len(dofs)):
         means[cell] = 0.0

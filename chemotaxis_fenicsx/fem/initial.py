@@ -27,6 +27,7 @@ from .graph import NodeGraph
 from .jit import compiling
 from .nodal import check_density
 from .resolution import sampled_integral
+from .unknowns import Unknowns
 
 type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
 
@@ -34,7 +35,7 @@ type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
 def initial_state(
     starts: dict[str, Start],
     fields: list[Terms],
-    graph: NodeGraph,
+    graph: Unknowns,
     settings: Settings,
     notices: Notices,
 ) -> NDArray[np.float64]:
@@ -60,7 +61,7 @@ def initial_state(
 
 
 def _check_resolved(
-    label: str, data: Any, values: NDArray[np.float64], graph: NodeGraph, notices: Notices
+    label: str, data: Any, values: NDArray[np.float64], graph: Unknowns, notices: Notices
 ) -> None:
     """A user's Python function may draw random numbers, so only a formula is sampled again."""
     formula = explicit(data) if isinstance(data, Expr) and varies_in_space(data) else None
@@ -75,9 +76,10 @@ def _check_resolved(
         )
 
 
-def initial_values(name: str, data: InitialData, graph: NodeGraph) -> NDArray[np.float64]:
+def initial_values(name: str, data: InitialData, graph: Unknowns) -> NDArray[np.float64]:
     """The nodal interpolant of initial data."""
     if isinstance(data, Expr):
+        assert isinstance(graph, NodeGraph)
         values = Datum(name, scalar_expression(name, data), graph, switches=False).values()
         values = graph.mean_at_nodes(values) if np.ndim(values) == 2 else values
         return np.broadcast_to(values, graph.size).copy()
@@ -105,7 +107,7 @@ def _sample(name: str, data: Any, points: NDArray[np.float64]) -> NDArray[np.flo
     return np.broadcast_to(values, len(points)).astype(np.float64)
 
 
-def ritz_projection(name: str, data: InitialData, graph: NodeGraph) -> NDArray[np.float64]:
+def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np.float64]:
     """The P1 function nearest to the data in the H1 norm."""
     if isinstance(data, Real) or (isinstance(data, Expr) and not varies_in_space(data)):
         return initial_values(name, data, graph)

@@ -7,10 +7,10 @@ import numpy as np
 from ..errors import InputError
 from ..parallel import collectively
 from .cells import place
-from .graph import NodeGraph
+from .unknowns import Unknowns
 
 
-def refuse_where(graph: NodeGraph, name: str, values: Any, bad: Any, rule: str) -> None:
+def refuse_where(graph: Unknowns, name: str, values: Any, bad: Any, rule: str) -> None:
     """Raise on every rank if `bad` holds at any node, naming the least such value and its place."""
     with collectively(graph.comm):
         if np.ndim(bad) == 0 and bad:
@@ -24,7 +24,7 @@ def refuse_where(graph: NodeGraph, name: str, values: Any, bad: Any, rule: str) 
             raise InputError(f"{name} is {values[at]:.6g} at {where}. {rule}")
 
 
-def check_density(graph: NodeGraph, name: str, values: Any, *, signed: bool = False) -> None:
+def check_density(graph: Unknowns, name: str, values: Any, *, signed: bool = False) -> None:
     """Refuse values that are not finite, or negative unless they may be `signed`."""
     refuse_where(graph, name, values, ~np.isfinite(values), "A density must be finite.")
     if not signed:

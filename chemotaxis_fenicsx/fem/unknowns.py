@@ -25,6 +25,7 @@ class Unknowns:
     """
 
     size: int
+    cells: NDArray[np.uint32]  # The nodes of each cell.
     halo: Halo
     points: NDArray[np.float64]
     mass: NDArray[np.float64]

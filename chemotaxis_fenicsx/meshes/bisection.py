@@ -34,7 +34,7 @@ def bisect(
         before = cell_points(mesh)
         edges = _longest_edges(mesh, np.flatnonzero(marked))
         while True:
-            new, parents, _ = refine(mesh, edges, None, RefinementOption.parent_cell)  # type: ignore[arg-type]
+            new, parents, _ = refine(mesh, edges, None, RefinementOption.parent_cell)
             more = None if seam is None else seam.lacking(new)
             if more is None:
                 break

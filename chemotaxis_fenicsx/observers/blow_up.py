@@ -87,7 +87,7 @@ class BlowUp(Observer):
             f"reached {peak.height:.3g} at {place(peak.now.place, dimension)}, and the mass of "
             f"its core is {mass:.4g}."
         )
-        findings = {"time": time, "error": error, "mass": mass}
+        findings: dict[str, object] = {"time": time, "error": error, "mass": mass}
         findings |= {"place": tuple(peak.now.place[:dimension].tolist())}
         return Stop("blow_up", message, findings={f"blow_up_{k}": v for k, v in findings.items()})
 

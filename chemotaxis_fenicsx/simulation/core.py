@@ -74,7 +74,9 @@ class Simulation:
         self.settings, self._origin = Settings(**settings), number("t0", t0)
         starts = model.starts(u0, c0, initial)
         given = {"u0": u0, "c0": c0, "initial": initial, "t0": t0, "boundaries": boundaries}
-        self._given = settings | given | {"periodic": periodic} if self.settings.adapt else {}
+        self._given: dict[str, Any] = settings | given | {"periodic": periodic}
+        if not self.settings.adapt:
+            self._given.clear()  # Nothing will ask for them again, and they may be large.
         self.rtol: float | None = None  # Of the current run, if its steps are adaptive.
         with one_blas_thread():
             self._problem = problem = Problem(
