@@ -33,8 +33,9 @@ class Follower:
 
     def _shares(self, stage: Stage, history: History) -> Array:
         if self._known is None or self._known[0] is not history.states[0]:
-            # With no end in sight, a run is taken to go on for as long again.
-            end = 2 * history.time - self._problem.origin if self.end is None else self.end
+            # A run may be followed by others, so look ahead for twice its length again.
+            end = history.time if self.end is None else self.end
+            end += 2 * (end - self._problem.origin)
             self._known = history.states[0], stage.shares(history, end, {})
         return self._known[1]
 
