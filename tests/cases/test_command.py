@@ -65,7 +65,7 @@ def test_every_bundled_case_is_listed_and_runs_from_its_printed_file(chemotaxis,
     Path("mine.toml").write_text(chemotaxis("show", name).out)
     chemotaxis("run", "mine.toml", "--cells", 8, *NO_PICTURE)
     summary = json.loads(Path("results/mine/summary.json").read_text())
-    assert summary["reason"] in ("t_end", "unresolved")
+    assert summary["reason"] in (("blow_up",) if name == "blow_up" else ("t_end", "unresolved"))
     fields = tomllib.loads(Path("mine.toml").read_text()).get("fields", {"u": {}})
     assert all(summary[f"{n}_min"] >= 0 for n, field in fields.items() if not field.get("signed"))
     assert summary["mass_drift"] <= 1e-12
