@@ -65,6 +65,8 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
             raise InputError("It is empty. `chemotaxis show gaussian` prints a case to start from.")
         if isinstance(mesh := tables.get("mesh"), dict) and isinstance(mesh.get("file"), str):
             mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
+        if text.startswith(CASE_HEADING):
+            _drop_filled_tol(tables.get("solver"))
         overridden = []
         for assignment in overrides:
             section, key, *_ = apply_override(tables, assignment, SECTIONS)
@@ -80,6 +82,12 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
     return Case(source, resolved, (*unused, *unused_boundaries(resolved), *idle_settings(resolved)))
 
 
+def _drop_filled_tol(solver: Any) -> None:
+    """A case saved with a fixed mesh shows the default tol, which `adapt` must not obey."""
+    if isinstance(solver, dict) and not solver.get("adapt") and solver.get("tol") == Settings.tol:
+        del solver["tol"]
+
+
 class _Resolver:
     def __init__(self, tables: Table, form: Form) -> None:
         self._tables, self._form = tables, form
@@ -93,7 +101,7 @@ class _Resolver:
             if name in form.names:
                 raise InputError(f'"{name}" names both a field and a parameter. Rename one.')
             self._parameters[name] = self._number(f"[parameters] {name}", value)
-        time = self._time()
+        time, solver = self._time(), self._solver()
         return {
             "mesh": self._mesh() | self._periodic(),
             **self._boundaries(),
@@ -101,8 +109,8 @@ class _Resolver:
             form.section: form.table,
             "initial": self._initial(),
             "time": time,
-            "solver": self._solver(),
-            "stop": self._stop(),
+            "solver": solver,
+            "stop": self._stop(time, solver),
             "output": self._output(time),
         }
 
@@ -205,12 +213,30 @@ class _Resolver:
         tol = None if settings.solves_to_rtol else float(settings.tol)
         return filled({}, asdict(settings) | {"tol": tol})
 
-    def _stop(self) -> Table:
+    def _stop(self, time: Table, solver: Table) -> Table:
         table = {"steady_state": False, "blow_up": False} | self._section("stop")
-        check_switch("[stop] blow_up", table["blow_up"])
-        if not isinstance(rate := table["steady_state"], bool):
-            return table | {"steady_state": self._number("[stop] steady_state", rate, above=0)}
+        for key, value in table.items():
+            if not isinstance(value, bool):
+                table[key] = self._switch_number(f"[stop] {key}", value)
+        if not (isinstance(table["blow_up"], bool) or solver["adapt"]):
+            raise InputError(
+                f"[stop] blow_up = {table['blow_up']:g} is a peak to reach, which a fixed mesh "
+                "cannot follow. Set adapt = true in [solver], or write blow_up = true."
+            )
+        if table["blow_up"] and solver["adapt"] and "step" in time:
+            raise InputError(
+                "[stop] blow_up with [solver] adapt follows a collapse to its end, which fixed "
+                "steps cannot. Leave out [time] step, or give rtol in its place."
+            )
         return table
+
+    def _switch_number(self, label: str, value: Any) -> float:
+        """The number that stands in place of true."""
+        if str(value).lower() in ("true", "false", "yes", "no", "on", "off"):
+            raise InputError(
+                f"{label} is {value!r}. It must be true or false, without quotes, or a number."
+            )
+        return self._number(label, value, above=0)
 
     def _output(self, time: Table) -> Table:
         every = time["end"] / _FRAMES

@@ -29,7 +29,7 @@ from .default_folder import latest_folder, new_folder
 from .resuming import allowed_changes, check_same_boundaries, check_same_start
 from .saved import saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation
-from .wording import closing_words, opening_words
+from .wording import FOLLOW_THE_PEAK, closing_words, opening_words, past_the_limit
 
 type Say = Callable[[str], None]
 
@@ -86,7 +86,9 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
     time, stop, output = (case.tables[section] for section in ("time", "stop", "output"))
     checkpoint = Checkpoint(folder / folders.CHECKPOINT, every=output.get("checkpoint_every"))
     summary = _Summary(folder / folders.SUMMARY)
-    observers: list[Observer] = [BlowUp()] if stop["blow_up"] else []
+    observers: list[Observer] = []
+    if peak := stop["blow_up"]:
+        observers.append(BlowUp() if peak is True else BlowUp(peak=peak))
     if rate := stop["steady_state"]:
         observers.append(SteadyState() if rate is True else SteadyState(rate))
     observers += [
@@ -96,13 +98,15 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
         summary,
         Progress(),
     ]
-    say(
-        opening_words(case.name, sim.graph.global_size, comm.size, sim.settings.scheme, time["end"])
-    )
+    say(opening_words(case.name, sim.graph.global_size, comm.size, sim.settings, time["end"]))
     result = sim.run(time["end"], time.get("step"), rtol=time.get("rtol"), observers=observers)
-    say(closing_words(summary.values, list(sim.fields)))
-    if summary.values["unresolved"] and result.reason != "unresolved":
-        warnings.warn(summary.values["unresolved"], AccuracyWarning, stacklevel=1)
+    say(closing_words(summary.values, list(sim.fields), bool(sim.settings.adapt)))
+    if result.reason == "unresolved":
+        say(FOLLOW_THE_PEAK)
+    elif unresolved := summary.values["unresolved"]:
+        warnings.warn(f"{unresolved} {FOLLOW_THE_PEAK}", AccuracyWarning, stacklevel=1)
+    if result.reason == "mesh_limit":
+        say(f"The checkpoint is in {folder}. {past_the_limit(result.message, sim.settings)}")
     if result.reason == "interrupted":
         say(f"The checkpoint is in {folder}. To go on, repeat the command with --resume.")
         return 128 + checkpoint.signal_number

@@ -74,6 +74,9 @@ def idle_settings(tables: Tables) -> Iterator[str]:
     for key in ("limiter_nu", "boundary_bounds"):
         if solver["scheme"] in ("low", "galerkin") and solver.get(key) != getattr(Settings, key):
             yield f'[solver] {key} has no effect, since scheme "{solver["scheme"]}" has no limiter.'
+    for key in ("max_nodes", "max_levels"):
+        if not solver["adapt"] and solver[key] != getattr(Settings, key):
+            yield f"[solver] {key} has no effect, since the mesh is fixed. It limits adapt = true."
 
 
 def missing_coordinates(tables: Tables, dimension: int) -> Iterator[str]:

@@ -3,15 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..settings import Settings
 
-def opening_words(name: str, nodes: int, processes: int, scheme: str, end: float) -> str:
+FOLLOW_THE_PEAK = "For a mesh that follows the peak, set adapt = true, and give no fixed step."
+
+
+def opening_words(name: str, nodes: int, processes: int, settings: Settings, end: float) -> str:
+    mesh = _counted(nodes, "mesh node") + (" to begin with" if settings.adapt else "")
     return (
-        f"Running {name} up to t = {end:g}: {_counted(nodes, 'mesh node')}, "
-        f'scheme "{scheme}", {_counted(processes, "process", "processes")}.'
+        f"Running {name} up to t = {end:g}: {mesh}, "
+        f'scheme "{settings.scheme}", {_counted(processes, "process", "processes")}.'
     )
 
 
-def closing_words(summary: Mapping[str, Any], fields: Sequence[str]) -> str:
+def closing_words(summary: Mapping[str, Any], fields: Sequence[str], adapted: bool = False) -> str:
     """From the entries of summary.json."""
 
     def shown(key: str, digits: int = 6) -> str:
@@ -20,6 +25,11 @@ def closing_words(summary: Mapping[str, Any], fields: Sequence[str]) -> str:
     effort = f"{_counted(summary['steps'], 'time step')} in {summary['seconds']:.1f} s."
     if retries := summary["rejected_steps"] + summary["halvings"]:
         effort += f" A step was tried again at a smaller size {_counted(retries, 'time')}."
+    if adapted:
+        effort += (
+            f"\n  The mesh changed {_counted(summary['mesh_changes'], 'time')}, and has "
+            f"{_counted(summary['nodes'], 'node')} at the end."
+        )
     lines = [
         effort,
         *(
@@ -31,6 +41,14 @@ def closing_words(summary: Mapping[str, Any], fields: Sequence[str]) -> str:
         f"{shown('mass_drift', 2)}.",
     ]
     return "\n  ".join([summary["message"], *lines])
+
+
+def past_the_limit(message: str, settings: Settings) -> str:
+    """How to go on after the `message` of a run that has met a limit of its mesh."""
+    raised = {"max_nodes": 4 * settings.max_nodes, "max_levels": settings.max_levels + 10}
+    looser = f"adapt={min(2 * settings.mesh_tolerance, (1 + settings.mesh_tolerance) / 2):g}"
+    change = next((f"{key}={value}" for key, value in raised.items() if key in message), looser)
+    return f"To go on, repeat the command with --resume --set solver.{change}"
 
 
 def _counted(count: int, one: str, many: str | None = None) -> str:

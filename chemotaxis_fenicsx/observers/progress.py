@@ -27,13 +27,16 @@ class Progress(Observer):
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
-            self._bar = tqdm(total=1.0, bar_format=layout, file=sys.stdout)
+            # Left to choose miniters, tqdm stops drawing when the steps of a collapse shrink.
+            self._bar = tqdm(total=1.0, bar_format=layout, file=sys.stdout, miniters=0)
 
     def observe(self, sim: Simulation) -> None:
         if sim.mesh.comm.rank > 0:
             return
         done, now = min((sim.t - self._start) / self._span, 1.0), time.monotonic()
         state = f"t = {sim.t:.6g}, step {sim.statistics.steps}"
+        if sim.settings.adapt:
+            state += f", {sim.graph.global_size:,} nodes"
         if self._bar is not None:
             self._bar.set_description_str(state, refresh=False)
             self._bar.update(done - self._bar.n)

@@ -123,6 +123,8 @@ def test_a_usual_symbol_leads_to_its_key(read, assignment, advice):
         ("initial.u=1+y", "[initial] uses y, but the mesh has only x"),
         ("model.signal_time_scale=0", "[initial] c is replaced"),
         ("solver.scheme=low solver.limiter_nu=0.5", "limiter_nu has no effect"),
+        ("solver.max_nodes=100", "max_nodes has no effect"),
+        ("solver.max_levels=3", "max_levels has no effect"),
     ],
 )
 def test_what_has_no_effect_gets_a_notice(read, overrides, message):
