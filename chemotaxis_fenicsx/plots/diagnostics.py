@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 type Columns = Mapping[str, NDArray[np.float64]]
 
 _MOST_CURVES = 8
-_FROM_ZERO = {"step size": "dt", "iterations a step": "iterations"}
+_FROM_ZERO = {"step size": "dt", "iterations a step": "iterations", "mesh nodes": "nodes"}
+# A peak that grows, or a step that shrinks, by this factor is drawn on a logarithmic scale.
+_WIDE = 1e3
 
 
 def diagnostics_figure(table: Columns) -> "Figure":
@@ -35,9 +37,24 @@ def diagnostics_figure(table: Columns) -> "Figure":
         axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
         if any(curves):
             axes.legend(fontsize="small", ncols=1 + (len(curves) > 4))
-        if title in _FROM_ZERO:
+        if limits := _log_limits(title, curves):
+            axes.set(yscale="log", ylim=limits)
+        elif title in _FROM_ZERO:
             axes.set_ylim(0, 1.1 * np.nanmax([*curves[""], 0]) or 1)
     return figure
+
+
+def _log_limits(title: str, curves: Columns) -> tuple[float, float] | None:
+    """They follow the peak. A minimum near zero would take up most of the panel."""
+    values = curves[""] if title == "step size" else curves.get("max", np.empty(0))
+    values = values[np.isfinite(values)]
+    if not len(values) or values.min() <= 0:
+        return None
+    if title == "step size":  # The first steps of any adaptive run are tiny.
+        is_wide = values.max() > _WIDE * values[-2:].max()
+    else:
+        is_wide = values.max() > _WIDE * values[0] and np.nanmin(curves["min"]) >= -values[0]
+    return (values.min() / 3, values.max() * 3) if is_wide else None
 
 
 def _panels(table: Columns) -> list[tuple[str, Columns]]:
@@ -60,7 +77,10 @@ def _panels(table: Columns) -> list[tuple[str, Columns]]:
     scale = np.nanmax([*abs(budget), 0]) or 1.0
     panels.append((f"relative error in the mass of {names[0]}", {"": (mass - budget) / scale}))
     for title, key in _FROM_ZERO.items():
-        panels.append((title, {"": np.where(table["dt"] > 0, table[key], np.nan)}))
+        if key != "nodes":
+            panels.append((title, {"": np.where(table["dt"] > 0, table[key], np.nan)}))
+        elif key in table:
+            panels.append((title, {"": table[key]}))
     return panels
 
 

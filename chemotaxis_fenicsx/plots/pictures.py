@@ -25,7 +25,8 @@ def plot_fields(
     """Draw every field at the frame nearest to `t`, by default the last. Returns the PNG file.
 
     `results` is a folder of results or a .pvd file. A volume is shown in three slices
-    through the peak of the first field.
+    through the peak of the first field. A flat domain is magnified in steps about a peak that is
+    narrower than a pixel.
     """
     series, frames = _frames(results)
     if t is not None:

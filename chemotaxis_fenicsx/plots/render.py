@@ -5,18 +5,23 @@ It imports nothing from the package, because that would start MPI.
 
 import json
 import math
+import runpy
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 import pyvista
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 
 # VTK's own font has no Greek letters.
 _FONT = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
 _MARGIN = 1.3  # The width of a panel over that of the domain.
+_ZOOM = runpy.run_path(str(Path(__file__).with_name("zoom.py")))
 
 
 def _layout(count: int) -> tuple[int, int, int]:
@@ -48,14 +53,37 @@ def _limits(grids: list[Any], name: str) -> list[tuple[float, float]]:
     return [(low - margins, high + margins) for low, high in ranges]
 
 
-def _draw_curves(grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
+def _cells(grid: Any) -> Any:
+    return grid.cell_connectivity.reshape(grid.n_cells, -1)
 
+
+def _log_limits(grids: list[Any], name: str) -> tuple[float, float] | None:
+    """One range for all frames, if a linear scale would show nothing of the highest."""
+    grid = max(grids, key=lambda grid: grid[name].max())
+    field = np.asarray(grid.points), _cells(grid), np.asarray(grid[name])
+    floor = _ZOOM["is_unseen"](*field) and _ZOOM["log_floor"](*field)
+    return (floor, grid[name].max()) if floor else None
+
+
+def _image(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _draw_zoom(grid: Any, time: float) -> Image.Image | None:
+    if grid.celltypes[0] != pyvista.CellType.TRIANGLE or np.ptp(grid.points[:, 2]):
+        return None
+    fields = {name: np.asarray(grid[name]) for name in grid.point_data}
+    figure = _ZOOM["zoom_figure"](np.asarray(grid.points), _cells(grid), fields, time)
+    return figure and _image(figure)
+
+
+def _draw_curves(grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
     rows, columns, width = _layout(len(limits))
     size = (columns * width / 100, rows * width * 11 / 1600)
     figure = Figure(figsize=size, dpi=100, layout="constrained")
-    cells = grid.cells.reshape(-1, 3)[:, 1:]
+    cells = _cells(grid)
     for n, (name, (low, high)) in enumerate(limits.items(), 1):
         axes = figure.add_subplot(rows, columns, n)
         x, y = (
@@ -65,12 +93,12 @@ def _draw_curves(grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
         axes.plot(x.ravel(), y.ravel(), solid_capstyle="round")
         margin = (high - low) / 20
         axes.set(title=f"{name} at t = {time:.4g}", xlabel="x", ylim=(low - margin, high + margin))
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    return _image(figure)
 
 
-def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any]) -> Image.Image:
+def _draw_surfaces(
+    plotter: Any, grid: Any, time: float, limits: dict[str, Any], logarithmic: Collection[str]
+) -> Image.Image:
     is_volume = grid.celltypes[0] == pyvista.CellType.TETRA
     is_flat = np.ptp(grid.points[:, 2]) == 0
     shown = grid
@@ -98,7 +126,10 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         bar |= {"position_y": 0.02 * stretch, "height": 0.08 * stretch}
         bar |= {"label_font_size": 17, "n_labels": 3}
         style = {"scalars": name, "clim": (low, high), "scalar_bar_args": bar, **shading}
-        plotter.add_mesh(shown.copy(), name="field", line_width=4, **style)
+        painted, is_log = shown.copy(), name in logarithmic
+        if is_log:
+            painted[name] = np.maximum(painted[name], low)
+        plotter.add_mesh(painted, name="field", line_width=4, log_scale=is_log, **style)
         plotter.renderer.enable_parallel_projection()
         if is_flat:
             plotter.view_xy()
@@ -112,7 +143,8 @@ def _draw_surfaces(plotter: Any, grid: Any, time: float, limits: dict[str, Any])
         plotter.render()
         left, top = n % columns * width, n // columns * height
         sheet.paste(Image.fromarray(plotter.screenshot(return_img=True)), (left, top))
-        pen.text((left + width / 2, top + 8), f"{name} at t = {time:.4g}", "black", font, "ma")
+        heading = f"{name} at t = {time:.4g}{', log scale' if is_log else ''}"
+        pen.text((left + width / 2, top + 8), heading, "black", font, "ma")
     return sheet
 
 
@@ -126,7 +158,11 @@ def main(frames: list[tuple[float, str]], picture: str) -> None:
     pyvista.global_theme.multi_samples = 0  # Without a graphics card it is very slow.
     pyvista.global_theme.anti_aliasing = None
     grids = [_read(file) for _, file in frames]
+    if Path(picture).suffix != ".gif" and (zoom := _draw_zoom(grids[0], frames[0][0])):
+        zoom.save(picture)
+        return
     ranges = {name: _limits(grids, name) for name in grids[0].point_data}
+    logarithmic = {name: found for name in ranges if (found := _log_limits(grids, name))}
     plotter, images = None, []
     for n, (grid, (time, _)) in enumerate(zip(grids, frames, strict=True)):
         limits = {name: series[n] for name, series in ranges.items()}
@@ -135,7 +171,7 @@ def main(frames: list[tuple[float, str]], picture: str) -> None:
             continue
         size = _panel_size(grid, len(limits))
         plotter = plotter or pyvista.Plotter(off_screen=True, window_size=size)
-        images.append(_draw_surfaces(plotter, grid, time, limits))
+        images.append(_draw_surfaces(plotter, grid, time, limits | logarithmic, logarithmic))
     if Path(picture).suffix == ".gif":
         images[0].save(picture, save_all=True, append_images=images[1:], duration=120, loop=0)
     else:
