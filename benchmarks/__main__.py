@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, generality, scaling
+from . import accuracy, adapting, generality, scaling
 from .processes import Row, hardware, probe
 
 
@@ -31,6 +31,7 @@ def main() -> None:
         "release": generality.release,
         "fields": generality.fields,
         "boundaries": generality.boundaries,
+        "adapt": adapting.rows,
         "ranks": scaling.ranks,
         "size": scaling.size,
         "startup": scaling.startup,

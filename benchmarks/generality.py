@@ -5,6 +5,7 @@ import subprocess
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -13,17 +14,23 @@ from .processes import ROOT, Row, probe
 RELEASE = "985d897"  # It knew cells and their signals alone.
 
 
-def release() -> Iterator[Row]:
-    """The two versions take turns, since a machine's speed drifts."""
+@contextmanager
+def released_tree() -> Iterator[Path]:
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def release() -> Iterator[Row]:
+    """The two versions take turns, since a machine's speed drifts."""
+    with released_tree() as tree:
         for cells, ratio, steps, target in ((320, 0.5, 300, ("≤", 1.05)), (32, 0.5, 1000, ("", 0))):
             ratios = []
             for _ in range(5):
                 old, new = (
                     probe("step_time", cells, 2, ratio, 60, steps, root=root)["seconds"]
-                    for root in (Path(folder), ROOT)
+                    for root in (tree, ROOT)
                 )
                 ratios.append(new / old)
             detail = f"median of 5, from {min(ratios):.2f} to {max(ratios):.2f}"

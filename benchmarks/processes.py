@@ -37,10 +37,15 @@ def launcher(ranks: int) -> list[str]:
 
 
 def probe(
-    name: str, *arguments: Any, ranks: int = 1, limit: float | None = None, root: Path = ROOT
+    name: str,
+    *arguments: Any,
+    ranks: int = 1,
+    limit: float | None = None,
+    root: Path = ROOT,
+    module: str = "probes",
 ) -> dict[str, Any]:
-    """The result of a function in probes.py. Past `limit` seconds it raises `TimeoutExpired`."""
-    command = [sys.executable, "-m", "benchmarks.probes", name, json.dumps(arguments)]
+    """The result of a function in `module`. Past `limit` seconds it raises `TimeoutExpired`."""
+    command = [sys.executable, "-m", f"benchmarks.{module}", name, json.dumps(arguments)]
     options: dict[str, Any] = {"cwd": root, "env": ONE_THREAD, "timeout": limit}
     printed = subprocess.check_output([*launcher(ranks), *command], text=True, **options)
     return next(json.loads(line) for line in printed.splitlines() if line.startswith("{"))
