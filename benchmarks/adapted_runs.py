@@ -56,7 +56,7 @@ def collapse(dimension: int, rate: float, adapt: Any, rtol: float | None, peak: 
     def build(adapt: Any = adapt) -> cf.Simulation:
         if dimension == 2:
             domain = mesh.create_rectangle(WORLD, [[-0.5] * 2, [0.5] * 2], [16] * 2)
-        else:  # By symmetry, an octant of 8^3 cells on [-0.5, 0.5]^3.
+        else:  # By symmetry, an octant stands for [-0.5, 0.5]^3 with 8^3 cells.
             domain = mesh.create_box(WORLD, [[0.0] * 3, [0.5] * 3], [4] * 3)
         return cf.Simulation(
             domain,
