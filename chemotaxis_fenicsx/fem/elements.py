@@ -1,5 +1,6 @@
 """A Lagrange element in barycentric coordinates."""
 
+from itertools import permutations, product
 from typing import Any
 
 import basix
@@ -23,6 +24,22 @@ def node_weights(space: fem.FunctionSpace) -> Array:
     """The barycentric coordinates of the nodes of a cell."""
     weights = as_weights(element_of(space).points)
     return np.where(abs(weights) < 1e-14, 0.0, weights)
+
+
+def multi_indices(space: fem.FunctionSpace) -> NDArray[np.int64]:
+    """The place of each node of a cell in the even lattice, to which it is nearest."""
+    return np.rint(element_of(space).degree * node_weights(space)).astype(np.int64)
+
+
+def pieces(dimension: int, cuts: int) -> NDArray[np.int64]:
+    """A simplex cut into equal ones: the barycentric coordinates of their corners, times `cuts`."""
+    found = []
+    for start, axes in product(np.ndindex((cuts,) * dimension), permutations(range(dimension))):
+        path = np.cumsum([start, *np.eye(dimension, dtype=int)[list(axes)]], axis=0)
+        corners = -np.diff(path, axis=1, prepend=cuts, append=0)
+        if (corners >= 0).all():
+            found.append(corners)
+    return np.array(found)
 
 
 def basis_at(space: fem.FunctionSpace, weights: Array) -> Array:

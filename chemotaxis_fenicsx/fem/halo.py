@@ -33,3 +33,10 @@ class Halo:
         arguments = (_ROW_TYPES[width], values[: self._owned], values[self._owned :], MPI.REPLACE)
         self._forest.bcastBegin(*arguments)
         self._forest.bcastEnd(*arguments)
+
+    def collect(self, values: NDArray[np.float64], *, greatest: bool = False) -> None:
+        """Add the ghost entries to those of their owners, or let the greatest of them win."""
+        if self._forest is not None:
+            parts = (values[self._owned :], values[: self._owned])
+            self._forest.reduceBegin(MPI.DOUBLE, *parts, MPI.MAX if greatest else MPI.SUM)
+            self._forest.reduceEnd(MPI.DOUBLE, *parts, MPI.MAX if greatest else MPI.SUM)

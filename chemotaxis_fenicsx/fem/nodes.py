@@ -1,4 +1,4 @@
-"""Which node each P1 degree of freedom stands for, and which rank needs which cell."""
+"""Which node each degree of freedom stands for, and which rank needs which cell."""
 
 from typing import Any
 
@@ -8,14 +8,23 @@ from numpy.typing import NDArray
 
 from ..meshes.periodic import pair_nodes
 from ..parallel import total
+from .elements import node_weights
 
 
 def node_points(space: fem.FunctionSpace) -> NDArray[np.float64]:
-    """Coordinates of the P1 nodes, copied from the mesh so that they carry no round-off."""
+    """Coordinates of the nodes. Those at vertices are copied, so that they carry no round-off."""
     index_map, geometry = space.dofmap.index_map, space.mesh.geometry
+    corners = geometry.dofmaps[0]
     vertices = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-    vertices[space.dofmap.list] = geometry.dofmaps[0]
-    return geometry.x[vertices]
+    vertices[space.dofmap.list[:, : corners.shape[1]]] = corners
+    points = geometry.x[vertices]
+    if len(others := node_weights(space)[corners.shape[1] :]):
+        # About a corner, so that the nodes on a side along an axis are exactly on it.
+        x = geometry.x[corners]
+        first = x[:, (others > 0).argmax(axis=1)]
+        offsets = np.einsum("na,knag->kng", others, x[:, None] - first[:, :, None])
+        points[space.dofmap.list[:, corners.shape[1] :]] = first + offsets
+    return points
 
 
 class Nodes:
