@@ -14,6 +14,7 @@ from ..parallel import on_any
 from .graph import NodeGraph
 from .jit import compile_expression
 from .nodes import node_points
+from .unknowns import Unknowns
 
 # A formula that jumps on a facet is read this share of the way from a corner to the centre.
 _INSIDE = 1e-6
@@ -36,7 +37,7 @@ def switches_in_space(expression: classes.Expr) -> bool:
 class Watch:
     """Tells when the Functions or Constants in an expression have changed."""
 
-    def __init__(self, expression: classes.Expr, graph: NodeGraph) -> None:
+    def __init__(self, expression: classes.Expr, graph: Unknowns) -> None:
         self._comm = graph.comm
         self._functions = extract_coefficients(expression)
         self._constants = constants_of(expression)

@@ -22,10 +22,13 @@ from ..model.terms import Terms
 from ..notices import Notices
 from ..parallel import collectively, on_any
 from ..settings import Settings
-from .data import Datum
+from .data import Datum, Watch
+from .dofs import CellGraph
+from .elements import node_weights
 from .graph import NodeGraph
 from .jit import compiling
 from .nodal import check_density
+from .points import Points
 from .resolution import sampled_integral
 from .unknowns import Unknowns
 
@@ -79,6 +82,8 @@ def _check_resolved(
 def initial_values(name: str, data: InitialData, graph: Unknowns) -> NDArray[np.float64]:
     """The nodal interpolant of initial data."""
     if isinstance(data, Expr):
+        if isinstance(graph, CellGraph):
+            return _interpolant(name, scalar_expression(name, data), graph)
         assert isinstance(graph, NodeGraph)
         values = Datum(name, scalar_expression(name, data), graph, switches=False).values()
         values = graph.mean_at_nodes(values) if np.ndim(values) == 2 else values
@@ -86,6 +91,14 @@ def initial_values(name: str, data: InitialData, graph: Unknowns) -> NDArray[np.
     with collectively(graph.comm):
         values = _sample(name, data, graph.points[: graph.owned])
     return graph.extend(values)
+
+
+def _interpolant(name: str, data: Expr, graph: CellGraph) -> NDArray[np.float64]:
+    data = graph.own(name, data)
+    if formula := explicit(data):
+        return np.broadcast_to(formula(graph.points.T), graph.size).copy()
+    Watch(data, graph).changed()  # This brings the ghosts of its Functions up to date.
+    return graph.mean_at_nodes(Points.in_cells(graph, node_weights(graph.space)).reader(data)())
 
 
 def _sample(name: str, data: Any, points: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -108,7 +121,7 @@ def _sample(name: str, data: Any, points: NDArray[np.float64]) -> NDArray[np.flo
 
 
 def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np.float64]:
-    """The P1 function nearest to the data in the H1 norm."""
+    """The function nearest to the data in the H1 norm."""
     if isinstance(data, Real) or (isinstance(data, Expr) and not varies_in_space(data)):
         return initial_values(name, data, graph)
     if not isinstance(data, Expr):
@@ -121,7 +134,8 @@ def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np
     with compiling():
         problem = LinearProblem(
             (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx,
-            (data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * ufl.dx(degree=6),
+            (data * v + ufl.dot(ufl.grad(data), ufl.grad(v)))
+            * ufl.dx(degree=4 + 2 * graph.space.ufl_element().degree),
             petsc_options_prefix="chemotaxis_ritz_",
         )
     # Set on the solver, since `petsc_options` would leave entries in PETSc's global database.

@@ -172,6 +172,7 @@ class Pointwise:
         self._leaves = [(indices.get(leaf), leaf) for leaf in self._program.leaves]
         self.data = [leaf for index, leaf in self._leaves if index is None]
         self.reads = sorted(index for index, _ in self._leaves if index is not None)
+        self._derivatives: dict[int, Pointwise] = {}
         self.is_nonlinear = bool(self.reads)
         self.is_zero = isinstance(self.expression, classes.Zero)
 
@@ -184,9 +185,10 @@ class Pointwise:
 
     def derivative(self, index: int) -> "Pointwise":
         """The partial derivative by one unknown."""
-        if index not in self.reads:
-            return self.like(0)
-        return self.like(expand_derivatives(ufl.diff(self.expression, self._unknowns[index])))
+        if index not in self._derivatives:
+            change = ufl.diff(self.expression, self._unknowns[index]) if index in self.reads else 0
+            self._derivatives[index] = self.like(expand_derivatives(ufl.as_ufl(change)))
+        return self._derivatives[index]
 
     def affine_parts(self) -> dict[classes.Expr, dict[int | None, Any]]:
         """Each part that is affine in the unknowns, with its slopes and, under None, its offset."""

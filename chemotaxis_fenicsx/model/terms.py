@@ -70,6 +70,10 @@ class Terms:
         return [self.source, *self.velocity, *edges]
 
     @cached_property
+    def derivatives(self) -> list[Pointwise]:
+        return [part.derivative(n) for part in self.coefficients for n in part.reads]
+
+    @cached_property
     def parts(self) -> list[Pointwise]:
         return [*self.coefficients, *self.slopes.values(), *(self.linear or {}).values()]
 
