@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ...fem.graph import NodeGraph
 from ...parallel import total
 from ..interface import NEGLIGIBLE, Balance
+from ..scaling import factors_for
 from .equation import Equation
 
 type Array = NDArray[np.float64]
@@ -76,7 +77,7 @@ class Budget:
         if repair:
             sized = np.array([e.least_time_scale for e in equations])
             wrong = ~(abs(defect) <= round_off * sized + 2e-15 * abs(income))
-            found = _solve(response, np.where(wrong, defect, 0.0))
+            found = factors_for(response, np.where(wrong, defect, 0.0))
             if found is None:
                 return None
             reach = [1.0 if e.terms.moves else movable[e.index] / size[e.index] for e in equations]
@@ -163,20 +164,3 @@ class Budget:
         size = sums[0, equation.index] if equation.floor == 0.0 else graph.local_integral(abs(w))
         entered, *responses = crossing.sum(axis=0)
         return [step * income + entered, size, *(step * slopes + responses)], crossing
-
-
-def _solve(response: Array, defects: Array) -> Array | None:
-    """The factors that remove the defects, unless one is far too large to be an error."""
-    factors = np.zeros(len(defects))
-    if not defects.any():
-        return factors
-    diagonal = response.diagonal()
-    able = np.isfinite(response).all(axis=1) & (abs(diagonal) > NEGLIGIBLE)
-    if defects[~able].any():
-        return None
-    try:
-        scaled = response[able][:, able] / diagonal[able, None]
-        factors[able] = np.linalg.solve(scaled, defects[able] / diagonal[able])
-    except np.linalg.LinAlgError:
-        return None
-    return factors if (abs(factors) < 0.5).all() else None

@@ -3,15 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.resolution import sampled_integral
-from ...model.pointwise import constants_of, explicit, varies_in_space
-from ...parallel import on_any, total
+from ..cautions import check_boundary, check_drain, check_options, check_source
 from .equation import Equation
 from .system import System
 
 # A mesh is too obtuse if this share of it has this much artificial diffusion over the true one.
 _MOST_SMEARED, _EXCESS = 0.2, 3.0
-_MOST_SOURCE_ERROR = 0.03
 
 
 class Cautions:
@@ -24,21 +21,17 @@ class Cautions:
         for crowd in self._system.crowds:
             self._system.can_keep(crowd, state)
         for equation in self._system.equations:
-            self._check_drain(equation, state)
-            self._check_boundary(equation)
+            self._check_signs(equation, state)
 
     def after_step(self, state: NDArray[np.float64]) -> None:
-        if self._notices.look("options") == 1:
-            for message in self._system.options.notices(self._graph.comm):
-                self._notices.add(message, message)
+        check_options(self._notices, self._system.options, self._graph.comm)
         if self._is_first:
             self._check_mesh()
         for equation in self._system.equations:
             if equation.floor < 0:
-                self._check_drain(equation, state)
-                self._check_boundary(equation)
-            if equation.source is not None:
-                self._check_source(equation)
+                self._check_signs(equation, state)
+            if equation.load is not None:
+                check_source(self._notices, equation.terms, self._graph, equation.load.sum())
 
     def _check_mesh(self) -> None:
         graph, scheme, self._is_first = self._graph, self._system.settings.scheme, False
@@ -56,8 +49,8 @@ class Cautions:
                 "mesh",
                 "The cells of this mesh are too obtuse to trust: keeping the sign takes far more "
                 "artificial diffusion than there is true diffusion, which can flatten the "
-                "solution. Mesh the domain with cells that have no angle near 180 degrees, or "
-                'compare with scheme="galerkin", which adds none but can go negative.',
+                'solution. Use scheme="positive_galerkin", which keeps the sign and adds none, or '
+                "mesh the domain with cells that have no angle near 180 degrees.",
             )
         for equation in (e for e in self._system.equations if len(e.terms.diffusion) > 1):
             excess = 0 if scheme == "low" else _EXCESS
@@ -69,52 +62,13 @@ class Cautions:
                     "mesh",
                     f"{equation.terms.diffusion[0].name} is strongest across the edges of the "
                     "mesh, so keeping the sign can smear the field. Align the edges with the "
-                    'fibres, or compare with scheme="galerkin", which can go negative.',
+                    'fibres, or use scheme="positive_galerkin", which does not smear it.',
                 )
 
-    def _check_drain(self, equation: Equation, state: NDArray[np.float64]) -> None:
-        terms, topic = equation.terms, f"drain of {equation.name}"
-        if terms.signed or terms.reaction.is_zero or topic in self._notices:
-            return
-        # A field that is negative already is not the fault of this reaction.
-        usual = [
-            row if other.terms.signed else np.maximum(row, 0.0)
-            for other, row in zip(self._system.equations, state, strict=True)
-        ]
-        if on_any(self._graph.comm, np.any(equation.reaction.when_empty(usual) < 0)):
-            self._notices.add(
-                topic,
-                f'{terms.reaction.name} is negative where "{terms.name}" is zero, so it can '
-                f'drive "{terms.name}" below zero. If that is meant, state it as a Field with '
-                f'signed set to true. If not, make the loss vanish with "{terms.name}".',
-            )
-
-    def _check_boundary(self, equation: Equation) -> None:
-        if equation.openings and equation.openings.lowest < 0 and not equation.terms.signed:
-            self._notices.add(
-                f"boundary of {equation.name}",
-                f'The boundary draws "{equation.name}" to {equation.openings.lowest:.3g}, which '
-                "is negative. If that is meant, set signed to true.",
-            )
-
-    def _check_source(self, equation: Equation) -> None:
-        """At the first, second, fourth, ... step at which a source acts."""
-        source, topic = equation.terms.source, f"source of {equation.name}"
-        seen = self._notices.look(topic)
-        if equation.load is None or seen.bit_count() > 1 or topic in self._notices:
-            return
-        if equation.terms.is_manufactured or not varies_in_space(source.expression):
-            return
-        if seen > 1 and not constants_of(source.expression):
-            return
-        if (function := explicit(source.expression)) is None:
-            return
-        (found,) = total(self._graph.comm, [equation.load.sum()])
-        sampled, size = sampled_integral(function, self._graph)
-        if abs(found - sampled) > _MOST_SOURCE_ERROR * size:
-            self._notices.add(
-                topic,
-                f"{source.name} has features that are narrower than the cells: on this mesh it "
-                f"adds {found:.3g} in unit time, but finer sampling gives {sampled:.3g}. Refine "
-                "the mesh there, or spread the source over a few cells.",
-            )
+    def _check_signs(self, equation: Equation, state: NDArray[np.float64]) -> None:
+        system, terms = self._system, equation.terms
+        check_drain(
+            self._notices, system.model, terms, state, system.coefficients, self._graph.comm
+        )
+        if equation.openings:
+            check_boundary(self._notices, terms, equation.openings.lowest)
