@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fem.graph import NodeGraph
+from ..fem.unknowns import Unknowns
 from ..settings import Settings
 from .options import UserOptions
 
@@ -13,12 +13,14 @@ from .options import UserOptions
 class FixedPoint[Result](Protocol):
     """A map of states, which have a row of nodal values for each field."""
 
-    graph: NodeGraph
     settings: Settings
     options: UserOptions
     tol: float
     scales: NDArray[np.float64]  # The size of each field.
     correction: NDArray[np.float64]  # What the last sweep added at the owned nodes.
+
+    @property
+    def graph(self) -> Unknowns: ...
 
     def project(self, state: NDArray[np.float64]) -> None:
         """Move a guess to where the map is defined."""

@@ -1,0 +1,88 @@
+"""A matrix that is summed from cells, factorised, and then used for many solves."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from ..errors import InputError
+from ..fem.unknowns import Unknowns
+from ..settings import StepFailure
+from .options import UserOptions, in_database, petsc_cause
+
+type Array = NDArray[np.float64]
+
+# Up to this many unknowns, by dimension, a factorisation is the fastest way.
+_FACTOR_LIMIT = {1: np.inf, 2: 300_000, 3: 8_000}
+_ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_max_it": 600, "ksp_rtol": 1e-2}
+
+
+class FrozenSolver:
+    """Entry n of the values that `freeze` takes is added at (rows[n], columns[n])."""
+
+    def __init__(
+        self, name: str, graph: Unknowns, block: int, rows: Any, columns: Any, options: UserOptions
+    ) -> None:
+        self._name, self._user, self._keys = name, options, options.keys_for(name)
+        self._prefix, comm = f"{options.prefix}{name}_", graph.comm
+        size = (block * graph.owned, block * graph.global_size)
+        self.matrix = PETSc.Mat().create(comm)
+        self.matrix.setSizes((size, size))
+        self.matrix.setType("aij")
+        self.matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        self._right_side, self._solution = self.matrix.createVecs()
+        self.iterations = 0
+        direct = {"ksp_type": "preonly", "pc_type": "lu"}
+        if comm.size > 1 and not any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist"))):
+            direct["pc_type"] = "redundant"
+        iterative = _ITERATIVE | {"pc_type": "ilu" if comm.size == 1 else "asm"}
+        given = {option: options.values[key] for option, key in self._keys.items()}
+        self._choices: list[dict[str, Any]] = [direct]
+        if "pc_type" in given:
+            self._choices = [_ITERATIVE]
+        elif (
+            size[1] > _FACTOR_LIMIT[graph.space.mesh.topology.dim]
+            and given.get("ksp_type") != "preonly"
+        ):
+            self._choices = [iterative, direct] if size[1] <= 500_000 else [iterative]
+        self._choices = [choice | given for choice in self._choices]
+        self.ksp, self._is_new = self._make(), True
+
+    def _make(self) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self.matrix.comm)
+        ksp.setOptionsPrefix(self._prefix)
+        ksp.setOperators(self.matrix)
+        try:
+            self._with_options(ksp.setFromOptions)
+        except PETSc.Error as error:
+            raise InputError(f"petsc_options: {petsc_cause(error)}") from error
+        return ksp
+
+    def _with_options(self, task: Any) -> None:
+        with in_database(self._prefix, self._choices[0]) as read:
+            task()
+        self._user.read.update(self._keys[option] for option in read & self._keys.keys())
+
+    def freeze(self, values: Array) -> None:
+        self.matrix.setValuesCOO(values)
+        self._is_new = True
+
+    def solve(self, right_side: Array) -> Array:
+        self._right_side.array_w[:] = right_side
+        while True:
+            try:
+                if self._is_new:  # Nested solvers read their options inside the first solve.
+                    self._with_options(lambda: self.ksp.solve(self._right_side, self._solution))
+                else:
+                    self.ksp.solve(self._right_side, self._solution)
+            except PETSc.Error as error:
+                raise StepFailure(f"PETSc failed for {self._name}: {petsc_cause(error)}") from error
+            self.iterations += self.ksp.getIterationNumber()
+            self._is_new = self.ksp.getConvergedReason() <= 0
+            if not self._is_new:
+                return self._solution.array_r.copy()
+            if len(self._choices) == 1:
+                raise StepFailure(f"the linear solver for {self._name} did not converge")
+            del self._choices[0]
+            self.ksp = self._make()
