@@ -1,0 +1,122 @@
+"""Integrals over the cells, as products of dense tables with values at quadrature points.
+
+Values have a row for each point and a column for each cell. Gradients are taken in the reference
+cell, with its axis first. `metric` turns them into the fluxes that test gradients are paired with.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...fem.dofs import CellGraph
+from ...fem.elements import element_of
+from ...fem.points import Points, quadrature
+
+type Array = NDArray[np.float64]
+
+
+class Integrals:
+    def __init__(self, graph: CellGraph) -> None:
+        element, self.graph = element_of(graph.space), graph
+        self.dimension = graph.space.mesh.topology.dim
+        # Exact for the mass matrix, and for the drift u grad c . grad v.
+        degree = max(2 * element.degree, 3 * element.degree - 2)
+        self.pattern, self.weights = quadrature(self.dimension, degree)
+        self.points = Points.in_cells(graph, self.pattern)
+        # The basis functions, and then their derivatives along each axis.
+        self._tables = element.tabulate(1, self.pattern[:, 1:].copy())[..., 0]
+        self._slopes = self._tables[1:].reshape(-1, element.dim)
+        self._tests = (self._tables * self.weights[:, None]).swapaxes(1, 2).copy()
+        self._products: dict[tuple[int, int], Array] = {}
+        self.to_reference = graph.gradients.transpose(1, 2, 0)[:, :, None]
+        self.metric = np.einsum("kag,kbg->abk", graph.gradients, graph.gradients)[:, :, None].copy()
+
+    def values(self, row: Array) -> Array:
+        return self._tables[0] @ row[self.graph.by_cell]
+
+    def gradient(self, row: Array) -> Array:
+        nodal = row[self.graph.by_cell]
+        # Differences leave no round-off of a large mean.
+        found = self._slopes @ (nodal - nodal[0])
+        return found.reshape(self.dimension, len(self.weights), nodal.shape[1])
+
+    def raised(self, gradient: Array, metric: Array | None = None) -> Array:
+        metric = self.metric if metric is None else metric
+        found = metric[:, 0] * gradient[0]
+        for axis in range(1, self.dimension):
+            found += metric[:, axis] * gradient[axis]
+        return found
+
+    def integral(self, values: Any) -> float:
+        """This rank's part."""
+        if np.ndim(values) == 0:
+            return float(values * self.graph.volumes.sum())
+        return float(self.weights @ values @ self.graph.volumes)
+
+    def vector(self, values: Array, flux: Array | None) -> Array:
+        """(values, phi_i) + (flux, grad phi_i) at the owned nodes."""
+        by_cell = self._tests[0] @ values
+        for tests, part in zip(self._tests[1:], () if flux is None else flux, strict=False):
+            by_cell += tests @ part
+        by_cell *= self.graph.volumes
+        return self.graph.summed(by_cell)
+
+    def matrices(self, terms: dict[tuple[int, int], Any]) -> Array:
+        """By cell, row and column: the sum of (terms[a, b] D_b phi_j, D_a phi_i), where D_0 = 1."""
+        volumes, nodes = self.graph.volumes, self._tables.shape[2]
+        factors, products = [np.empty((0, len(volumes)))], [np.empty((0, nodes**2))]
+        for key, term in terms.items():
+            if key not in self._products:
+                pairs = self._tests[key[0]].T[:, :, None] * self._tables[key[1]][:, None]
+                self._products[key] = pairs.reshape(len(pairs), -1)
+            factors.append(np.atleast_2d(term * volumes))
+            is_uniform = len(factors[-1]) < len(self.weights)
+            products.append(self._products[key].sum(0)[None] if is_uniform else self._products[key])
+        return (np.vstack(factors).T @ np.vstack(products)).reshape(len(volumes), nodes, nodes)
+
+
+class Sample:
+    """The fields of a state at the points, each worked out when it is first needed.
+
+    An iterate may be negative where a coefficient has no meaning. So coefficients see `floored`
+    fields as no less than zero.
+    """
+
+    def __init__(self, integrals: Integrals, state: Array, floored: Any) -> None:
+        self._integrals, self._state, self._floored = integrals, state, floored
+        self.slope_index = len(state)
+        self._values: dict[int, Array] = {}
+        self._gradients: dict[int, Array] = {}
+
+    def forget(self, field: int) -> None:
+        self._values.pop(field, None)
+        self._gradients.pop(field, None)
+
+    def values(self, field: int) -> Array:
+        if field not in self._values:
+            self._values[field] = self._integrals.values(self._state[field])
+        return self._values[field]
+
+    def gradient(self, field: int) -> Array:
+        if field not in self._gradients:
+            self._gradients[field] = self._integrals.gradient(self._state[field])
+        return self._gradients[field]
+
+    def slope(self, field: int) -> Array:
+        gradient = self.gradient(field)
+        return np.sqrt(abs((gradient * self._integrals.raised(gradient)).sum(axis=0)))
+
+    def dips(self, field: int) -> bool:
+        return bool(self._floored[field] and self.values(field).min(initial=0.0) < 0)
+
+    def unknowns(self, reads: list[int], followed: int | None = None) -> dict[int, Array]:
+        """What a coefficient takes. The unknown after the last field is the slope of `followed`."""
+        found = {}
+        for n in reads:
+            if n == self.slope_index:
+                assert followed is not None
+                found[n] = self.slope(followed)
+            else:
+                found[n] = np.maximum(self.values(n), 0.0) if self.dips(n) else self.values(n)
+        return found
