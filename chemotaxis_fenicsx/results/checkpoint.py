@@ -22,6 +22,7 @@ from .identity import check_model, check_space, degree_of, match_nodes, node_sig
 
 # Whatever the schedule says, no more than this much computing is ever at risk.
 _LONGEST_INTERVAL = 600.0
+_CONTROL = ("proposal", "settling", "order")
 _BUDGETS = ("masses", "gains", "greatest")
 
 
@@ -84,7 +85,7 @@ class Checkpoint(Observer):
         state = sim.state()
         graph, history = sim.graph, state.history
         header: dict[str, Any] = {
-            key: getattr(history, key) for key in ("time", "steps", "proposal", "settling")
+            key: getattr(history, key) for key in ("time", "steps", *_CONTROL)
         }
         header |= {key: getattr(history, key).tolist() for key in _BUDGETS}
         header |= {"fields": list(sim.fields), "model": sim.signature(sim.t)}
@@ -92,9 +93,10 @@ class Checkpoint(Observer):
         header |= {"statistics": asdict(state.statistics)}
         header |= {"degree": degree_of(graph), "periodic": graph.periodic}
         header |= {"refined": state.refined is not None, "overhead": state.overhead}
+        nodes = node_signature(graph)
         with collectively(graph.comm):
             states = np.array([state[:, : graph.owned] for state in history.states])
-            arrays = {"nodes": node_signature(graph), "states": states}
+            arrays = {"nodes": nodes, "states": states}
             if state.refined is not None:
                 arrays |= mesh_arrays(state.refined)
         checkpoint_file.write(graph.comm, self.path, header, arrays)
@@ -121,7 +123,7 @@ def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
         budgets = [np.array(saved[key])[rows] for key in _BUDGETS]
     masses, gains, greatest = budgets
     fluxes = np.array([saved["fluxes"][name] for name in sim.flux_names])
-    steps, control = tuple(saved["steps"]), {key: saved[key] for key in ("proposal", "settling")}
+    steps, control = tuple(saved["steps"]), {key: saved[key] for key in _CONTROL}
     history = History(saved["time"], tuple(past), steps, masses, gains, greatest, fluxes, **control)
     statistics = Statistics(**saved["statistics"])
     sim.restore(State(history, statistics, refined=refined, overhead=saved["overhead"]))

@@ -12,7 +12,7 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from ..meshes.lineage import Refined, distributed
-from ..parallel import fetch
+from ..routes import fetch
 from .checkpoint_file import Arrays
 from .identity import match_cells
 

@@ -37,6 +37,7 @@ class Step:
     """time_scale (w - start) = size * (the rest of the equation at `time`)."""
 
     start: Array
+    last: Array  # The state that the step goes on from.
     size: float
     time: float
     masses: Array  # What the fields of `start` should have.
@@ -52,6 +53,7 @@ class Balance:
     sizes: Array  # The integral of the absolute value.
     fluxes: Array  # Inwards through each part that has a condition, field by field.
     repair: float  # Relative size of what was removed from an inexact solve.
+    moved: float = 0.0  # The greatest share of a field's mass that was moved to keep its sign.
 
 
 class Scheme(Protocol):
@@ -94,17 +96,14 @@ class Scheme(Protocol):
     def refresh(self) -> None:
         """Take up changes to the user's Functions and Constants."""
 
-    def prepare(self, state: Array, time: float) -> Array:
-        """Make initial data a state, in place. Returns the fluxes through the open parts."""
+    def prepare(self, state: Array, time: float) -> tuple[Array, float]:
+        """Make initial data a state, in place. Returns the fluxes and `moved` of a `Balance`."""
 
     def extrapolate(self, past: Past, trends: Sequence[float]) -> tuple[Array, Array] | None:
         """The start w_n + sum_j trends[j] (w_n-j - w_n-j-1), and the masses that it gains.
 
         None if a formula of this order would break a guarantee.
         """
-
-    def trusts(self, past: Past, trend: float) -> bool:
-        """Whether a step that has no estimate of its error may extrapolate by `trend`."""
 
     def solve(self, step: Step, state: Array) -> Balance:
         """Turn the guess `state` into the solution, or raise `StepFailure`."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .stepper import Stepper
 
 # A target counts as reached within this share of a step, so round-off leaves no sliver.
 SLACK = 1e-7
+# By order, how fast steps may grow. BDF2 is stable below 1 + sqrt(2), and the others much less.
+_GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.3}
 
 
 class FixedSteps:
@@ -80,18 +83,22 @@ class AdaptiveSteps:
                 self._stepper.statistics.halvings += 1
                 self.proposal = step / 2
                 continue
-            factor = 0.9 * max(error, 1e-10) ** (-1 / (order + 1))
+            factor = _factor(error, order)
             # The states relax to a new mesh by about their error in space. That is none in time.
             if history.settling and 1 < error <= self._stepper.settings.mesh_tolerance / self.rtol:
                 error, factor = 1.0, 1.0
             if error <= 1:
-                # BDF2 is stable while steps grow by less than 1 + sqrt(2).
-                longest = step if failures else 2 * step
+                if self._stepper.settings.time_order > 2 and not history.settling:
+                    order, factor = self._next_order(history, new, order, factor)
+                    new = replace(new, order=order)
+                longest = step if failures else _GROWTH[order] * step
                 self.proposal = min(factor * step * self._trend(new), longest)
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self.proposal)
             self._stepper.statistics.rejected_steps += 1
             self.proposal = step * max(factor, 0.1)
+            if factor < 0.5 and history.order > 1:  # The solution is not smooth here.
+                history = replace(history, order=history.order - 1)
         raise SolverError(
             f"No step from t = {history.time:.6g} meets rtol = {self.rtol:g}, down to a size of "
             f"{self.proposal:.3g}. The solution may be blowing up, or dying out, in finite time. "
@@ -115,15 +122,18 @@ class AdaptiveSteps:
         if is_first:
             new = replace(new, fluxes=(history.fluxes + new.fluxes) / 2)
         order = min(stepper.order, len(history.steps))
+        return new, self._error(history, new, order, present, is_first), order
+
+    def _error(
+        self, history: History, new: History, order: int, present: Any, is_first: bool = False
+    ) -> float:
+        """The error that the step to `new` has, or would have, with a formula of this order."""
         # The distance to the extrapolation, and the local error, are both proportional to the
         # derivative of order + 1 in time. Their ratio depends on the step sizes alone.
-        k, k1 = step, history.steps[0]
-        if order == 1:
-            share = k / (k + k1)
-        else:
-            share = k * (k + k1) / ((2 * k + k1) * (k + k1 + history.steps[1]))
-        distance = new.states[0] - history.combination(history.weights(step, order))
-        for row, fixed in zip(distance, stepper.scheme.fixed, strict=True):
+        scheme, k, k1 = self._stepper.scheme, new.steps[0], history.steps[0]
+        share = history.formula(k, order)[0] / (k + sum(history.steps[:order]))
+        distance = new.states[0] - history.combination(history.weights(k, order))
+        for row, fixed in zip(distance, scheme.fixed, strict=True):
             row[fixed] = 0.0
         with np.errstate(all="ignore"):
             errors = share * self._norm(distance, new)
@@ -131,5 +141,23 @@ class AdaptiveSteps:
         # moment at which it does is found instead. An elliptic field has no error of its own.
         vagueness = 0.0 if is_first else k / (self.rtol * (abs(history.time - self._origin) + k1))
         errors = np.where(present, errors, (errors > 0) * vagueness)
-        judged = stepper.scheme.has_inertia
-        return new, float(np.fmin(errors[judged], 1e300).max(initial=0.0)), order
+        return float(np.fmin(errors[scheme.has_inertia], 1e300).max(initial=0.0))
+
+    def _next_order(
+        self, history: History, new: History, order: int, factor: float
+    ) -> tuple[int, float]:
+        """The order that allows the longest next step, and the factor on this step for that."""
+        highest, best = min(self._stepper.settings.time_order, len(history.steps)), order
+        # At the highest order, only a step that cannot grow is a reason to look at a lower one.
+        others = [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1)
+        for other in others:
+            allowed = _factor(self._error(history, new, other, history.greatest > 0), other)
+            if min(allowed, _GROWTH[order]) >= min(factor, _GROWTH[order]) * (
+                1 if other > order else 1.1
+            ):
+                best, factor = other, allowed
+        return best, factor
+
+
+def _factor(error: float, order: int) -> float:
+    return 0.9 * max(error, 1e-10) ** (-1 / (order + 1))

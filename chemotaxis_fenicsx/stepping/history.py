@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fem.unknowns import Unknowns
+from ..schemes.interface import Balance
 from ..solvers.vectors import combine
-
-DEPTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +23,8 @@ class History:
     fluxes: NDArray[np.float64]  # Inwards through each open part, in the last step.
     proposal: float = 0.0  # The size of the next adaptive step, once there is one.
     settling: int = 0  # The steps that the states still need to forget a change of mesh.
+    order: int = 1  # Of the next adaptive step, where steps choose their order.
+    moved: float = 0.0  # The shares of a mass that were moved to keep a sign, added up.
 
     @classmethod
     def fresh(
@@ -34,25 +35,29 @@ class History:
         return cls(time, (state,), (), masses, np.zeros(len(state)), sizes, fluxes)
 
     def without_past(self) -> "History":
-        return replace(self, states=self.states[:1], steps=(), gains=0 * self.gains)
+        return replace(self, states=self.states[:1], steps=(), gains=0 * self.gains, order=1)
 
     def advanced(
-        self,
-        state: NDArray[np.float64],
-        step: float,
-        gains: NDArray[np.float64],
-        sizes: NDArray[np.float64],
-        fluxes: NDArray[np.float64],
+        self, state: NDArray[np.float64], step: float, balance: Balance, depth: int
     ) -> "History":
-        states, steps = (state, *self.states)[:DEPTH], (step, *self.steps)[: DEPTH - 1]
-        greatest = np.maximum(self.greatest, sizes)
-        budgets, settling = (self.masses + gains, gains, greatest), max(self.settling - 1, 0)
-        return History(self.time + step, states, steps, *budgets, fluxes, settling=settling)
+        """With one more state, and `depth` at most. The gains are those of the whole step."""
+        return History(
+            self.time + step,
+            (state, *self.states)[:depth],
+            (step, *self.steps)[: depth - 1],
+            self.masses + balance.gains,
+            balance.gains,
+            np.maximum(self.greatest, balance.sizes),
+            balance.fluxes,
+            settling=max(self.settling - 1, 0),
+            order=self.order,
+            moved=self.moved + balance.moved,
+        )
 
     def weights(self, step: float, degree: int) -> NDArray[np.float64]:
         """Lagrange weights that extrapolate by `step` from the last `degree` + 1 states."""
         ages = [step + sum(self.steps[:n]) for n in range(degree + 1)]
-        weights = np.zeros(DEPTH)
+        weights = np.zeros(max(len(self.states), 4))
         for n, age in enumerate(ages):
             weight = 1.0
             for other in ages[:n] + ages[n + 1 :]:
@@ -73,6 +78,9 @@ class History:
     def combination(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
         """A new state: the weighted sum of the stored ones."""
         result = np.empty_like(self.states[0])
-        a, b, c, d = (state.ravel() for state in (self.states * DEPTH)[:DEPTH])
+        a, b, c, d = (state.ravel() for state in (self.states * 4)[:4])
         combine(weights, a, b, c, d, result.ravel())
+        for weight, state in zip(weights[4:], self.states[4:], strict=False):
+            if weight:
+                result += weight * state
         return result

@@ -1,5 +1,6 @@
 """Takes a history one step further, in halves if it must."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,14 +8,18 @@ from numpy.typing import NDArray
 
 from ..errors import SolverError
 from ..parallel import largest
-from ..schemes.interface import Scheme, Step
+from ..schemes.interface import Balance, Scheme, Step
 from ..settings import StepFailure
 from ..solvers.vectors import magnitude
 from .history import History
+from .stages import staged_step
+from .trends import trend_has_ended
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
 _GREATEST_RATIO = 1e3
 _MOST_PIECES = 2000
+# A fixed step of order 3 or 4 needs past steps that are no more than this many times shorter.
+_HIGH_ORDER_RATIO = 10.0
 
 
 @dataclass
@@ -29,6 +34,7 @@ class Statistics:
     largest_repair: float = 0.0
     mesh_changes: int = 0
     largest_transfer: float = 0.0
+    moved_mass: float = 0.0
 
 
 class Stepper:
@@ -55,7 +61,7 @@ class Stepper:
         # The budget is a constant, so round-off cannot pile up.
         gains[self.scheme.conserved] = 0.0
         masses, time = history.masses + gains, history.time + step
-        return Step(start, size, time, masses, history.greatest, tol), gains
+        return Step(start, history.states[0], size, time, masses, history.greatest, tol), gains
 
     def attempt(self, history: History, step: float, tol: float | None = None) -> History:
         """One step, or a `StepFailure`.
@@ -63,23 +69,51 @@ class Stepper:
         Without a past that can be trusted it is backward Euler, solved from the last state.
         Adaptive steps, which bring their own `tol`, learn from their error whether it can be.
         """
-        scheme = self.scheme
+        scheme, highest = self.scheme, self.settings.time_order
         has_past = bool(history.steps) and step <= _GREATEST_RATIO * history.steps[0]
-        if has_past and tol is None:
-            has_past = scheme.trusts(history, history.formula(step, 2)[1][0])
-        order = self.settings.time_order if has_past else 1
+        misleads = (
+            has_past
+            and tol is None
+            and trend_has_ended(history, history.formula(step, 2)[1][0], scheme)
+        )
+        has_past = has_past and not misleads
+        order = highest if has_past else 1
+        if highest > 2 and tol is not None:
+            order = min(order, history.order, len(history.steps) or 1)
+        elif highest > 2 and not misleads:
+            shortest = min(history.steps[: highest - 1], default=0.0)
+            if len(history.states) < highest or step > _HIGH_ORDER_RATIO * shortest:
+                with suppress(StepFailure):  # A stage of a stiff decay can be negative.
+                    state, balance = staged_step(history, step, self.settings.tol, self._solve)
+                    return self._advanced(history, state, step, balance)
+                order = 1
         posed, gains = self._pose(history, step, tol or self.settings.tol, order)
-        state = self._predict(history, step) if has_past else history.states[0].copy()
-        before = scheme.work
+        if not has_past:
+            state = history.states[0].copy()
+        elif highest > 2:
+            state = history.combination(history.weights(step, min(self.order, len(history.steps))))
+        else:
+            state = self._predict(history, step)
+        balance = self._solve(posed, state)
+        return self._advanced(history, state, step, replace(balance, gains=gains + balance.gains))
+
+    def _solve(self, step: Step, state: NDArray[np.float64]) -> Balance:
+        before = self.scheme.work
         try:
-            balance = scheme.solve(posed, state)
+            return self.scheme.solve(step, state)
         finally:
-            self._sweeps, linear = (now - was for now, was in zip(scheme.work, before, strict=True))
+            self._sweeps, linear = (
+                n - was for n, was in zip(self.scheme.work, before, strict=True)
+            )
             self.statistics.iterations += self._sweeps
             self.statistics.linear_iterations += linear
-        self.repair = balance.repair
+
+    def _advanced(
+        self, history: History, state: NDArray[np.float64], step: float, balance: Balance
+    ) -> History:
+        self.repair, highest = balance.repair, self.settings.time_order
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
-        return history.advanced(state, step, gains + balance.gains, balance.sizes, balance.fluxes)
+        return history.advanced(state, step, balance, 4 if highest <= 2 else highest + 2)
 
     def _predict(self, history: History, step: float) -> NDArray[np.float64]:
         """Extrapolate in time, to the degree at which the terms of the series stop shrinking."""

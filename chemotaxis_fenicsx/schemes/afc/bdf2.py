@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fem.graph import NodeGraph
-from ...parallel import largest, on_any, total
+from ...parallel import largest, total
 from ..interface import Past
 from .system import System
 
@@ -67,33 +67,6 @@ def bdf2_start(history: Past, theta: float, system: System) -> tuple[Array, Arra
 def _feeders(system: System) -> set[int]:
     """The fields that enter the reaction of another."""
     return {n for terms in system.coefficients.terms for n in terms.slopes if n != terms.index}
-
-
-def trend_has_ended(history: Past, theta: float, system: System) -> bool:
-    """Whether a nonlinear reaction made the last change somewhere, and has mostly ceased.
-
-    Such a reaction is stiff for this step. Extrapolation would carry its trend on past the state
-    at which it rests, perhaps to one from which there is no way back.
-    """
-    now, before = history.states[:2]
-    graph = system.graph
-    watched = [e for e in system.equations if e.terms.rate_varies and e.least_time_scale > 0]
-    for equation in watched:
-        n = equation.index
-        change = now[n] - before[n]
-        matters = theta * abs(change) > 1e-3 * abs(now[n])
-        matters &= abs(change) > 1e-6 * history.greatest[n] / graph.volume
-        if not on_any(graph.comm, matters.any()):
-            continue
-        with np.errstate(all="ignore"):
-            old, new = (
-                history.steps[0] * equation.reaction.value(state) / equation.time_scale / change
-                for state in (before, now)
-            )
-        # In a reaction alone the rate falls from `old` to about 1, in units of the last change.
-        if on_any(graph.comm, np.any(matters & (abs(new - 1) < 0.5) & (new < 0.6 * old))):
-            return True
-    return False
 
 
 def _limit(

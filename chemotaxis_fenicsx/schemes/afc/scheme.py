@@ -16,7 +16,7 @@ from ...settings import Settings, StepFailure
 from ...solvers.picard import Picard
 from ...solvers.snes import Snes
 from ..interface import Array, Balance, Past, Step
-from .bdf2 import bdf2_start, trend_has_ended
+from .bdf2 import bdf2_start
 from .cautions import Cautions
 from .diagnostics import diagnose
 from .system import Partial, System
@@ -58,11 +58,11 @@ class EdgeScheme:
     def refresh(self) -> None:
         self.system.refresh()
 
-    def prepare(self, state: Array, time: float) -> Array:
+    def prepare(self, state: Array, time: float) -> tuple[Array, float]:
         self.system.prepare(state)
         self._equilibrate(state, time)
         self._cautions.at_start(state)
-        return self.system.fluxes_at_rest(state)
+        return self.system.fluxes_at_rest(state), 0.0
 
     def _equilibrate(self, state: Array, time: float) -> None:
         """Solve for the elliptic fields in place, with the other fields held fixed."""
@@ -71,7 +71,7 @@ class EdgeScheme:
         if not elliptic:
             return
         try:
-            system.begin(Step(state.copy(), 1.0, time, none, none, self.settings.tol))
+            system.begin(Step(state.copy(), state, 1.0, time, none, none, self.settings.tol))
             with np.errstate(all="ignore"):
                 Picard(Partial(system, [terms.index for terms in elliptic])).solve(state)
         except StepFailure as failure:
@@ -80,9 +80,6 @@ class EdgeScheme:
 
     def extrapolate(self, past: Past, trends: Sequence[float]) -> tuple[Array, Array] | None:
         return bdf2_start(past, trends[0], self.system)
-
-    def trusts(self, past: Past, trend: float) -> bool:
-        return not trend_has_ended(past, trend, self.system)
 
     def solve(self, step: Step, state: Array) -> Balance:
         self.system.begin(step)
