@@ -1,0 +1,186 @@
+"""The iteration of a step: Newton's method with matrices that are kept while they serve."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import interrupts
+from ...fem.dofs import CellGraph
+from ...model.terms import Equations
+from ...parallel import largest, total
+from ...settings import Settings, StepFailure
+from ...solvers.frozen import FrozenSolver
+from ...solvers.options import UserOptions
+from ...solvers.vectors import magnitude
+from ..interface import NEGLIGIBLE, Balance, Step
+from .budget import close_budgets
+from .equation import Equation
+from .integrals import Integrals, Sample
+
+type Array = NDArray[np.float64]
+
+# A matrix serves steps within this factor of its own, and until it has cost so many more sweeps.
+_STEP_RANGE, _EXTRA_SWEEPS = 1.6, 15
+_SLOW = 0.5
+
+
+class Block:
+    """Some fields that are corrected together. Their unknowns alternate node by node."""
+
+    def __init__(self, equations: list[Equation], graph: CellGraph, options: UserOptions) -> None:
+        self.equations, self._graph, count = equations, graph, len(equations)
+        self._pairs = [
+            (m, n) for m, n in np.ndindex(count, count) if equations[n].index in equations[m].reads
+        ]
+        numbers = []  # PETSc drops the entries with a negative one.
+        for n, equation in enumerate(equations):
+            numbers.append(count * graph.numbers + n)
+            numbers[n][equation.sides.fixed] = -1
+        shape = (*graph.cells.shape, graph.cells.shape[1])
+        fixed = [count * graph.numbers[e.sides.owned] + n for n, e in enumerate(equations)]
+        rows = [np.broadcast_to(numbers[m][graph.cells][:, :, None], shape) for m, _ in self._pairs]
+        columns = [np.broadcast_to(numbers[n][graph.cells][:, None], shape) for _, n in self._pairs]
+        i, j = (np.concatenate([*map(np.ravel, part), *fixed]) for part in (rows, columns))
+        name = "_".join(equation.terms.name for equation in equations)
+        self.solver = FrozenSolver(name, graph, count, i, j, options)
+        self._ones = np.ones(sum(map(len, fixed)))
+        self.step = 0.0  # The one that the matrix was made for.
+
+    def freeze(self, sample: Sample, floating: list[bool]) -> None:
+        values = []
+        for m, n in self._pairs:
+            equation = self.equations[m]
+            matrices = equation.derivative(self.equations[n].index, sample)
+            if m == n and floating[equation.index]:  # This fixes the constants, which are free.
+                np.einsum("kii->ki", matrices)[:] *= 1 + 1e-10
+            values.append(matrices.ravel())
+        self.solver.freeze(np.concatenate([*values, self._ones]))
+        self.step = self.equations[0].step
+
+
+class Newton:
+    """A `FixedPoint`. It corrects the fields in turn, or all at once when that has proved slow."""
+
+    def __init__(
+        self, model: Equations, equations: list[Equation], integrals: Integrals, settings: Settings
+    ) -> None:
+        self._model, self._equations, self._integrals = model, equations, integrals
+        self.graph, self.settings, self.options = integrals.graph, settings, UserOptions(settings)
+        self.correction = np.zeros((len(equations), self.graph.owned))
+        self.scales, self.tol = np.zeros(len(equations)), settings.tol
+        self.floored, self.floating = [False] * len(equations), [False] * len(equations)
+        self.sweeps, self.is_joint = 0, False
+        self._step: Step | None = None
+        self._made: dict[tuple[int, ...], Block] = {}
+        self._blocks: list[Block] = []
+        self._changes: list[float] = []  # Of the sweeps since the matrices were made, in this step.
+        self._least_scales, self._rate, self._extra, self._is_fresh = self.scales, 1.0, 0, False
+
+    @property
+    def linear_iterations(self) -> int:
+        return sum(block.solver.iterations for block in self._made.values())
+
+    def forget_matrices(self, field: int | None = None) -> None:
+        for fields, block in self._made.items():
+            if field is None or field in fields:
+                block.step = 0.0
+
+    def pose(self, step: Step, fields: list[int], closes_budgets: bool) -> None:
+        """Begin a step for some fields, with the others held fixed."""
+        cycles = [fields] if self.is_joint else self._model.cycles()
+        groups = (next((c for c in cycles if n in c), [n]) for n in self._model.sweep_order())
+        keys = [k for k in dict.fromkeys(tuple(n for n in g if n in fields) for g in groups) if k]
+        for key in keys:
+            if key not in self._made:
+                self._made[key] = Block([self._equations[n] for n in key], self.graph, self.options)
+        self._blocks, self._step = (
+            [self._made[key] for key in keys],
+            step if closes_budgets else None,
+        )
+        if self._extra > _EXTRA_SWEEPS:
+            self._renew()
+        self.tol, self._changes, self._is_fresh = step.tol, [], False
+        self._rate = min(1.2 * self._rate, 1.0)  # So that it is measured again now and then.
+        self._least_scales = np.full(len(self.scales), NEGLIGIBLE)
+
+    def _renew(self) -> None:
+        """Have the matrices made again, but for those that would come out the same."""
+        for block in self._blocks:
+            first, *others = block.equations
+            if others or not first.has_constant_matrix or block.step != first.step:
+                block.step = 0.0
+        self._extra, self._changes = 0, []
+
+    def project(self, state: Array) -> None:
+        for equation, row in zip(self._equations, state, strict=True):
+            equation.sides.impose(row)
+
+    def sweep(self, state: Array) -> float:
+        graph, sample = self.graph, Sample(self._integrals, state, self.floored)
+        sizes, self.sweeps = np.zeros((4, len(state))), self.sweeps + 1
+        self.correction.fill(0.0)
+        for block in self._blocks:
+            equations = block.equations
+            if not 1 / _STEP_RANGE < block.step / equations[0].step < _STEP_RANGE:
+                block.freeze(sample, self.floating)
+                self._rate, self._is_fresh = 1.0, True
+            residuals = np.column_stack([self._residual(e, state, sample) for e in equations])
+            (size,) = largest(graph.comm, [magnitude(residuals)])
+            if not np.isfinite(size):
+                names = " or ".join(equation.terms.name for equation in equations)
+                raise StepFailure(f"a value in the equation for {names} is not finite")
+            if size > 1e-300:  # The scaling keeps PETSc's norms clear of underflow.
+                residuals = size * block.solver.solve(residuals.ravel() / size)
+            for equation, change in zip(
+                equations, residuals.reshape(-1, len(equations)).T, strict=True
+            ):
+                n = equation.index
+                if self.floating[n]:
+                    change -= graph.integral(state[n, : graph.owned] + change) / graph.volume
+                self.correction[n] = change
+                state[n, : graph.owned] += change
+                graph.halo.update(state[n])
+                sample.forget(n)
+                sizes[:3, n] = magnitude(change), magnitude(state[n]), equation.is_negative
+        sizes[3] = interrupts.are_waiting()
+        changes, scales, negative, interrupted = largest(graph.comm, sizes)
+        if interrupted[0]:
+            interrupts.deliver(graph.comm)
+        if negative.any():
+            name = self._equations[int(negative.argmax())].terms.name
+            raise StepFailure(f"the diffusion or the time scale of {name} became negative")
+        if not np.isfinite(changes).all():
+            raise StepFailure("the solution is not finite")
+        # A field that dies out within the step is judged against the size that it had.
+        self._least_scales = np.maximum(self._least_scales, 1e-6 * np.maximum(scales, changes))
+        self.scales = np.maximum(scales, self._least_scales)
+        return self._error(float((changes / self.scales).max()))
+
+    def _error(self, change: float) -> float:
+        """The error that is left after a sweep. An old matrix can hide it behind a small change."""
+        self._changes.append(change)
+        self._extra += len(self._changes) > 2
+        is_loose = self.tol > self.settings.tol
+        if len(self._changes) > 1:
+            rate = change / max(self._changes[-2], 1e-300)
+            self._rate = min(max(0.3 * self._rate, rate), 1.0)
+            if rate > _SLOW and change > 1e-3 * self.tol and (change > 1e-2 or not self._is_fresh):
+                self._renew()
+                return max(change, 2 * self.tol)
+        elif not (is_loose or self._is_fresh):
+            return 30 * change
+        return change * min(2 * self._rate, 1.0) if is_loose else change
+
+    def _residual(self, equation: Equation, state: Array, sample: Sample) -> Array:
+        graph, found = self.graph, equation.residual(state[equation.index], sample)
+        found[equation.sides.owned] = 0.0
+        if self.floating[equation.index]:
+            found -= total(graph.comm, [found.sum()])[0] / graph.volume * graph.mass[: graph.owned]
+        return found
+
+    def accept(self, state: Array) -> Balance | None:
+        if self._step is None:
+            return Balance(none := np.empty(0), none, none, 0.0)
+        sample = Sample(self._integrals, state, self.floored)
+        return close_budgets(
+            self._equations, self._integrals, self._step, state, sample, self.settings.repair
+        )
