@@ -16,11 +16,11 @@ from ..errors import InputError
 from ..fem.data import switches_in_space
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined, cell_points
-from ..parallel import fetch, largest, on_any, total
+from ..parallel import largest, on_any, total
+from ..routes import Lookup, Routes, fetch
 from ..schemes.afc.signature import probe_values
 from ..simulation import Simulation
 from .matching import nearest_rows
-from .routes import Lookup, Routes
 
 type Samples = dict[str, list[float] | None]
 
@@ -29,9 +29,11 @@ _ROUND_OFF = 16 * np.finfo(float).eps
 
 
 def node_signature(graph: Unknowns) -> NDArray[np.float64]:
-    """For each owned node: its position, the mean position of its neighbours, and its mass."""
+    """For each owned node: its position, the mean position of its neighbours, and its volume."""
     centres = [graph.neighbour_mean(axis) for axis in graph.points.T]
-    return np.column_stack([graph.points[: graph.owned], *centres, graph.mass[: graph.owned]])
+    return np.column_stack(
+        [graph.points[: graph.owned], *centres, graph.norm_weights * graph.volume]
+    )
 
 
 def match_nodes(saved: NDArray[np.float64], graph: Unknowns) -> Lookup:

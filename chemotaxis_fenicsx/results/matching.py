@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parallel import collectively, total
-from .routes import Routes
+from ..routes import Routes
 
 # A unit vector to which no grid is square, so that slabs can be cut anywhere.
 _ACROSS = np.sqrt([1 / np.pi, 1 / np.e, 1 - 1 / np.pi - 1 / np.e])

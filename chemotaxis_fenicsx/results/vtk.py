@@ -10,7 +10,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from dolfinx import fem
 
-from ..fem.nodes import node_points
+from ..fem.pieces import as_linear_pieces
 from ..parallel import collectively, on_root
 from .files import replacing, write_text
 
@@ -19,19 +19,18 @@ def write_frame(stem: Path, fields: Mapping[str, fem.Function]) -> Path:
     """Write a .vtu file for each rank that has cells. Returns the file that stands for all."""
     import meshio
 
-    first = next(iter(fields.values()))
-    space = first.function_space
+    space = next(iter(fields.values())).function_space
     comm, topology = space.mesh.comm, space.mesh.topology
-    cells = space.dofmap.list[: topology.index_map(topology.dim).size_local]
+    points, cells, arrays = as_linear_pieces(fields)
     piece = stem.with_name(f"{stem.name}{f'_{comm.rank}' if comm.size > 1 else ''}.vtu")
     with collectively(comm):
         if len(cells):
-            used = np.zeros(len(first.x.array), dtype=bool)
+            used = np.zeros(len(points), dtype=bool)
             used[cells] = True
             kind = ("line", "triangle", "tetra")[topology.dim - 1]
             renumbered = (np.cumsum(used, dtype=np.int32) - 1)[cells]
-            values = {name: field.x.array[used] for name, field in fields.items()}
-            grid = meshio.Mesh(node_points(space)[used], [(kind, renumbered)], point_data=values)
+            values = {name: array[used] for name, array in arrays.items()}
+            grid = meshio.Mesh(points[used], [(kind, renumbered)], point_data=values)
             with replacing(piece) as draft:
                 meshio.vtu.write(draft, grid, compression=None, header_type="UInt64")
     if comm.size == 1:
