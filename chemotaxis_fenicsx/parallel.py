@@ -1,6 +1,5 @@
 """Small collective operations that keep all ranks on the same path."""
 
-import math
 import pickle
 import time
 from collections.abc import Callable, Iterator
@@ -91,42 +90,3 @@ def at_nearest(comm: MPI.Comm, points: NDArray[Any], arrays: list[Any], point: A
         at = distances.argmin()
         own = distances[at], [np.ravel(array)[at if np.ndim(array) else 0] for array in arrays]
     return min(filter(None, comm.allgather(own)), key=lambda found: found[0])[1]
-
-
-class Post:
-    """Sends row n of an array to the rank `ranks[n]`, and brings answers back."""
-
-    def __init__(self, comm: MPI.Comm, ranks: NDArray[Any]) -> None:
-        self._comm, self._order = comm, np.argsort(ranks, kind="stable")
-        self._sent = np.bincount(ranks, minlength=comm.size)
-        self._received = np.array(comm.alltoall(self._sent.tolist()))
-
-    def send(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """The rows that are meant for this rank, in the order of their senders."""
-        return self._swap(rows[self._order], self._sent, self._received)
-
-    def answer(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """From a row for each that was received, one for each that was sent."""
-        found = self._swap(rows, self._received, self._sent)
-        ordered = np.empty_like(found)
-        ordered[self._order] = found
-        return ordered
-
-    def _swap(self, rows: NDArray[Any], out: NDArray[Any], back: NDArray[Any]) -> NDArray[Any]:
-        if self._comm.size == 1:
-            return rows
-        found = np.empty((back.sum(), *rows.shape[1:]), dtype=rows.dtype)
-        row = MPI.BYTE.Create_contiguous(rows.itemsize * math.prod(rows.shape[1:])).Commit()
-        self._comm.Alltoallv([np.ascontiguousarray(rows), out, row], [found, back, row])
-        row.Free()
-        return found
-
-
-def fetch(comm: MPI.Comm, rows: NDArray[Any], wanted: NDArray[Any]) -> NDArray[Any]:
-    """The rows with the numbers `wanted` of an array that each rank holds one block of."""
-    if comm.size == 1:
-        return rows[wanted]
-    ends = np.cumsum(comm.allgather(len(rows)))
-    numbers, places = np.unique(wanted, return_inverse=True)
-    post = Post(comm, np.searchsorted(ends, numbers, side="right"))
-    return post.answer(rows[post.send(numbers) - (ends[comm.rank] - len(rows))])[places]

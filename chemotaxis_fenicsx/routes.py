@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parallel import collectively
+from .parallel import collectively
 
 LONGEST_MESSAGE = 2**28  # Bytes. Before MPI 4, a count had to fit into 31 bits.
 
@@ -36,6 +36,8 @@ class Routes:
 
     def _exchange(self, rows: NDArray[Any], order: Any, leaving: Any, arriving: Any) -> Any:
         comm = self._comm
+        if comm.size == 1:
+            return np.ascontiguousarray(rows[order])
         with collectively(comm):  # One rank alone may run out of memory.
             out = np.ascontiguousarray(rows[order])
             into = np.empty((arriving.sum(), *rows.shape[1:]), rows.dtype)
@@ -63,3 +65,11 @@ class Lookup:
 
     def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
         return self._routes.answer(rows[self._asked])
+
+
+def fetch(comm: MPI.Comm, rows: NDArray[Any], wanted: NDArray[Any]) -> NDArray[Any]:
+    """The same for one array, of which a row may be wanted many times."""
+    if comm.size == 1:
+        return rows[wanted]
+    numbers, places = np.unique(wanted, return_inverse=True)
+    return Lookup(comm, len(rows), numbers)(rows)[places]

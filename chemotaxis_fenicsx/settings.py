@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import InputError, choice, number, whole_number
 
-SCHEMES = ("afc", "low", "galerkin")
+SCHEMES = ("afc", "low", "galerkin", "positive_galerkin")
 BOUNDARY_BOUNDS = ("positive", "mirror", "patch")
 _MESH_TOLERANCE = 1.5e-2
 
@@ -16,11 +16,16 @@ class _Default(float):
     """A value that the user did not give."""
 
 
+class _DefaultName(str):
+    """A name that the user did not give."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The keywords of `Simulation`, validated. docs/api.md describes each."""
 
-    scheme: str = "afc"
+    scheme: str = _DefaultName("afc")
+    degree: int = 1
     boundary_bounds: str = "positive"
     limiter_nu: float | None = None
     initial_projection: str = "interpolate"
@@ -41,7 +46,10 @@ class Settings:
         choice("scheme", self.scheme, SCHEMES)
         choice("boundary_bounds", self.boundary_bounds, BOUNDARY_BOUNDS)
         choice("initial_projection", self.initial_projection, ("interpolate", "ritz"))
-        choice("time_order", self.time_order, (1, 2))
+        for name in ("degree", "time_order"):
+            choice(name, getattr(self, name), (1, 2, 3, 4))
+            object.__setattr__(self, name, int(getattr(self, name)))
+        self._check_scheme()
         choice("solver", self.solver, ("picard", "snes"))
         for name in ("tol", "limiter_nu"):
             value = getattr(self, name)
@@ -66,9 +74,27 @@ class Settings:
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} is {getattr(self, name)!r}. It must be {wording}.")
 
+    def _check_scheme(self) -> None:
+        if isinstance(self.scheme, _DefaultName):
+            object.__setattr__(self, "scheme", "positive_galerkin" if self.degree > 1 else "afc")
+        if self.is_positive_galerkin:
+            for name, default in (("boundary_bounds", "positive"), ("limiter_nu", None)):
+                if getattr(self, name) != default:
+                    raise InputError(
+                        f'{name} belongs to the limiter of scheme="afc". "positive_galerkin" has '
+                        "none, so leave it out."
+                    )
+            return
+        for name, most in (("degree", 1), ("time_order", 2)):
+            if (value := getattr(self, name)) > most:
+                raise InputError(
+                    f'{name} cannot be {value} with scheme="{self.scheme}", which has at most '
+                    f'{most}. Use scheme="positive_galerkin".'
+                )
+
     @property
-    def degree(self) -> int:
-        return 1
+    def is_positive_galerkin(self) -> bool:
+        return self.scheme == "positive_galerkin"
 
     @property
     def has_own_tol(self) -> bool:
@@ -77,7 +103,7 @@ class Settings:
     @property
     def solves_to_rtol(self) -> bool:
         """Whether an adaptive step is solved only as well as its error in time requires."""
-        return bool(self.adapt) and not self.has_own_tol
+        return bool(self.adapt or self.is_positive_galerkin) and not self.has_own_tol
 
     @property
     def mesh_tolerance(self) -> float:
@@ -87,7 +113,9 @@ class Settings:
     @property
     def keeps_sign(self) -> bool:
         """Whether the scheme keeps non-negative data non-negative."""
-        return self.scheme == "low" or (self.scheme == "afc" and self.boundary_bounds != "mirror")
+        return self.scheme == "low" or (
+            self.scheme != "galerkin" and self.boundary_bounds != "mirror"
+        )
 
 
 class StepFailure(Exception):

@@ -58,7 +58,7 @@ def outcome(sim, *steps, **control):
 
 
 def through_the_seam(dimension, steps=20, **settings):
-    """A blob that is carried out of one corner and into the opposite one, and spreads exactly so."""
+    """A spreading blob that is carried out of one corner and into the opposite one."""
     domain, end = box(*(5, 4, 3)[:dimension]), 0.3 if dimension < 3 else 0.06
 
     def exact(x, t, exp=ufl.exp):

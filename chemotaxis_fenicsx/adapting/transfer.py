@@ -9,7 +9,8 @@ from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined, cell_count, cell_points, cell_volumes
 from ..meshes.search import Search
 from ..meshes.simplices import barycentric
-from ..parallel import Post, fetch, total
+from ..parallel import total
+from ..routes import Routes, fetch
 from ..schemes.interface import Scheme
 
 type Array = NDArray[np.float64]
@@ -37,10 +38,10 @@ class Side:
         given, comm = self.refined.given, self.graph.comm
         means = basis_means(self.graph.space) @ self.by_cell(rows)
         ends = np.cumsum(comm.allgather(cell_count(given)))
-        post = Post(comm, np.searchsorted(ends, self.refined.roots, side="right"))
+        routes = Routes(comm, np.searchsorted(ends, self.refined.roots, side="right"))
         sums = np.zeros((cell_count(given), len(rows)))
-        roots = post.send(self.refined.roots) - (ends[comm.rank] - len(sums))
-        np.add.at(sums, roots, post.send(self._volumes[:, None] * means))
+        roots = routes.send(self.refined.roots) - (ends[comm.rank] - len(sums))
+        np.add.at(sums, roots, routes.send(self._volumes[:, None] * means))
         return sums
 
     def mean_at_nodes(self, by_root: Array) -> Array:
@@ -50,7 +51,9 @@ class Side:
         sums = []
         for column in columns:
             vector = la.vector(self.graph.space.dofmap.index_map)
-            np.add.at(vector.array, self.dofs, (volumes * column)[:, None])
+            np.add.at(
+                vector.array, self.dofs.ravel(), np.repeat(volumes * column, self.dofs.shape[1])
+            )
             sums.append(self.graph.extend(self.graph.nodes.summed(vector)))
         return np.array(sums[1:]) / sums[0]
 

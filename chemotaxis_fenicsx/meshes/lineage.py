@@ -10,7 +10,7 @@ import ufl
 from dolfinx.mesh import GhostMode, Mesh, create_cell_partitioner, create_mesh
 from numpy.typing import NDArray
 
-from ..parallel import fetch
+from ..routes import fetch
 from .simplices import measure
 
 type Array = NDArray[np.float64]

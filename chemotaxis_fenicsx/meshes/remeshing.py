@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parallel import fetch, on_any
+from ..parallel import on_any
+from ..routes import fetch
 from .bisection import bisect
 from .lineage import Refined, cell_points
 from .search import Search

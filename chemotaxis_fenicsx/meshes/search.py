@@ -6,7 +6,8 @@ import numpy as np
 from dolfinx import geometry
 from numpy.typing import NDArray
 
-from ..parallel import Post, largest
+from ..parallel import largest
+from ..routes import Routes
 from .lineage import Refined, cell_points
 from .simplices import barycentric
 
@@ -31,9 +32,9 @@ class Search:
         boxes = comm.allgather((low, high))
         inside = [((points >= low) & (points <= high)).all(axis=1) for low, high in boxes]
         ranks, self._asked = np.nonzero(inside)
-        self._post = post = Post(comm, ranks)
-        queries = post.send(points[self._asked])
-        wanted = None if roots is None else post.send(roots[self._asked])
+        self._routes = routes = Routes(comm, ranks)
+        queries = routes.send(points[self._asked])
+        wanted = None if roots is None else routes.send(roots[self._asked])
 
         rows = cells = np.empty(0, dtype=np.int64)
         if len(queries) and (len(corners) if among is None else among.any()):
@@ -49,26 +50,26 @@ class Search:
         depths = np.full(len(queries), -np.inf)
         depths[rows[best]] = weights[best].min(axis=1)
 
-        depths = post.answer(depths)
+        depths = routes.answer(depths)
         self._chosen = np.zeros(len(depths), dtype=bool)
         self._chosen[_best(self._asked, depths)] = True
         self._chosen &= depths > -1e-3
         self.found = np.isin(np.arange(len(points)), self._asked[self._chosen])
-        self._here = post.send(self._chosen)
+        self._here = routes.send(self._chosen)
         best = best[self._here[rows[best]]]
         self.cells, self.weights = cells[best], np.maximum(weights[best], 0.0)
         self.weights /= self.weights.sum(axis=1, keepdims=True)
 
     def send(self, by_point: NDArray[Any]) -> NDArray[Any]:
         """From a row for each of this rank's points, one for each of `cells`."""
-        return self._post.send(by_point[self._asked])[self._here]
+        return self._routes.send(by_point[self._asked])[self._here]
 
     def answer(self, by_cell: NDArray[Any]) -> NDArray[Any]:
         """The other way round. A point that was not found gets zeros."""
         answers = np.zeros((len(self._here), *by_cell.shape[1:]), dtype=by_cell.dtype)
         answers[self._here] = by_cell
         by_point = np.zeros((len(self.found), *by_cell.shape[1:]), dtype=by_cell.dtype)
-        by_point[self._asked[self._chosen]] = self._post.answer(answers)[self._chosen]
+        by_point[self._asked[self._chosen]] = self._routes.answer(answers)[self._chosen]
         return by_point
 
 

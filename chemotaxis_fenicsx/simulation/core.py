@@ -34,6 +34,8 @@ from .result import RunResult, Stop
 from .stage import Problem, Stage
 
 DEFAULT_RTOL = 1e-4
+_SINCE_THE_START = ("largest_repair", "largest_transfer", "moved_mass")
+_MOST_MOVED = 0.01
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,7 @@ class Simulation:
         self.fields: dict[str, fem.Function] = {}
         self._last_iterations = 0
         self._enter(stage, history)
+        self._count_moved(history.moved)
         self._notices.give(stacklevel=2)
 
     @property
@@ -148,6 +151,8 @@ class Simulation:
         names = list(found)
         row |= {name: found[name] for name in names[: names.index("free_energy") + 1]}
         found |= zip(self.flux_names, history.fluxes.tolist(), strict=True)
+        if self.settings.is_positive_galerkin:
+            found["moved_mass"] = self.statistics.moved_mass
         found |= {"nodes": self.graph.global_size} if self._follower else {}
         return row | {"iterations": self._last_iterations, "repair": self._stepper.repair} | found
 
@@ -215,7 +220,7 @@ class Simulation:
 
         def finish(stop: Stop) -> RunResult:
             counts = {k: v - getattr(before, k) for k, v in asdict(self.statistics).items()}
-            counts |= {k: float(v) for k, v in asdict(self.statistics).items() if "largest" in k}
+            counts |= {k: float(getattr(self.statistics, k)) for k in _SINCE_THE_START}
             result = RunResult(
                 stop.reason,
                 stop.message,
@@ -319,10 +324,22 @@ class Simulation:
                 self.statistics.rejected_steps += 1
                 history = advance(self.history, argument)
             self.statistics.steps += 1
+            self._count_moved(history.moved - self.history.moved)
             self._last_iterations = self.statistics.iterations - before
             self._adopt(history)
         self._stage.scheme.review(history.states[0])
         self._notices.give(stacklevel=3)
+
+    def _count_moved(self, share: float) -> None:
+        self.statistics.moved_mass += share
+        if self.statistics.moved_mass > _MOST_MOVED:
+            remedy = "Lower the tolerance adapt" if self._follower else "Refine it, or set adapt"
+            self._notices.add(
+                "moved mass",
+                f"By t = {self.t:.6g}, keeping the sign has moved over {_MOST_MOVED:.0%} of a "
+                f"field's mass, so the mesh is too coarse for the solution. {remedy}, or use "
+                'scheme="afc" if the solution has jumps.',
+            )
 
     def _move(self, change: Change | None) -> bool:
         """Go to another mesh, if there is one."""

@@ -23,6 +23,7 @@ class RunResult:
     seconds: float
     mesh_changes: int = 0
     largest_transfer: float = 0.0
+    moved_mass: float = 0.0
     blow_up_time: float | None = None
     blow_up_error: float | None = None
     blow_up_place: tuple[float, ...] | None = None

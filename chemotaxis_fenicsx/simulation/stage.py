@@ -1,7 +1,7 @@
 """A model on one mesh, and how to put it on another."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,12 @@ from dolfinx.mesh import Mesh
 from ..adapting.fronts import may_invade, tail_wavenumbers
 from ..adapting.indicator import Indicator
 from ..adapting.transfer import Side
+from ..fem.dofs import CellGraph
 from ..fem.graph import NodeGraph
 from ..fem.initial import initial_state
 from ..fem.mirrors import Mirrors
 from ..fem.resolution import sampled_errors
+from ..fem.unknowns import Unknowns
 from ..meshes.inheritance import hand_down
 from ..meshes.lineage import Refined
 from ..meshes.parts import Parts
@@ -23,8 +25,10 @@ from ..model.general import Model, Start
 from ..model.terms import Equations
 from ..notices import Notices
 from ..parallel import largest
+from ..schemes.afc.capacity import cannot_keep
 from ..schemes.afc.scheme import EdgeScheme
 from ..schemes.afc.signature import signature
+from ..schemes.galerkin.scheme import PositiveGalerkin
 from ..schemes.interface import Array, Scheme
 from ..settings import Settings
 from ..stepping.history import History
@@ -92,28 +96,47 @@ class Problem:
         self._periodic = ["xyz"[axis] for axis in graph.periodic]
         self._parts = Parts(mesh, boundaries, graph.periodic)
         self.equations = Equations(model, mesh.ufl_domain(), fem.Constant(mesh, origin))
-        self._scheme = EdgeScheme(self.equations, graph, self._parts, settings, self.notices)
-        self.first = Stage(self._scheme, None)
+        # Linear elements check the data and recognise the model, whichever scheme solves it.
+        if settings.is_positive_galerkin:
+            self._linear = EdgeScheme(self.equations, graph, self._parts, Settings(), Notices())
+            self.first = Stage(self._scheme_on(self._graph(mesh, None), self._parts), None)
+        else:
+            self._linear = EdgeScheme(self.equations, graph, self._parts, settings, self.notices)
+            self.first = Stage(self._linear, None)
 
-    def graph_on(self, refined: Refined | None) -> NodeGraph:
+    def _graph(self, mesh: Mesh, mirrors: Mirrors | None) -> NodeGraph | CellGraph:
+        if self.settings.is_positive_galerkin:
+            return CellGraph(mesh, self._periodic, self.settings.degree, mirrors)
+        return NodeGraph(mesh, self._periodic, mirrors)
+
+    def _scheme_on(self, graph: NodeGraph | CellGraph, parts: Parts) -> Scheme:
+        if isinstance(graph, NodeGraph):
+            return EdgeScheme(self.equations, graph, parts, self.settings, self.notices)
+        return PositiveGalerkin(self.equations, graph, parts, self.settings, self.notices)
+
+    def graph_on(self, refined: Refined | None) -> Unknowns:
         if refined is None or refined.mesh is self.mesh:
-            return self._scheme.graph
-        return NodeGraph(refined.mesh, self._periodic, Mirrors(refined))
+            return self.first.scheme.graph
+        return self._graph(refined.mesh, None)
 
     def stage_on(self, refined: Refined | None) -> Stage:
         if refined is None or refined.mesh is self.mesh:
             self.first.refresh()
             return self.first
         hand_down(self._parts, refined)
-        graph = self.graph_on(refined)
-        parts = Parts(refined.mesh, None, graph.periodic)
-        return Stage(EdgeScheme(self.equations, graph, parts, self.settings, self.notices), refined)
+        graph = self._graph(refined.mesh, Mirrors(refined))
+        return Stage(self._scheme_on(graph, Parts(refined.mesh, None, graph.periodic)), refined)
 
     def begin(self, stage: Stage, starts: dict[str, Start]) -> History:
         """The initial data, evaluated on this stage."""
         graph = stage.scheme.graph
         state = initial_state(starts, self.equations.terms, graph, self.settings, self.notices)
-        return History.fresh(self.origin, state, graph, stage.scheme.prepare(state, self.origin))
+        fluxes, moved = stage.scheme.prepare(state, self.origin)
+        for crowd in self._linear.system.crowds if self.settings.is_positive_galerkin else ():
+            members = [self.equations.terms[n] for n in crowd.weights]
+            cannot_keep(self.notices, members, 'of the schemes, only "afc" and "low" keep it')
+        return replace(History.fresh(self.origin, state, graph, fluxes), moved=moved)
 
     def signature(self, time: float) -> dict[str, list[float] | None]:
-        return signature(self._scheme.system, time)
+        self._linear.refresh()
+        return signature(self._linear.system, time)

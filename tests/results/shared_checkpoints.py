@@ -16,7 +16,8 @@ import ufl
 from dolfinx import mesh
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.results import checkpoint_file, routes
+from chemotaxis_fenicsx import routes
+from chemotaxis_fenicsx.results import checkpoint_file
 
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1

@@ -1,0 +1,227 @@
+"""`positive_galerkin`, as the time loop sees it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, SolverError
+from ...fem.dofs import CellGraph
+from ...fem.elements import basis_at
+from ...fem.pieces import without_round_off
+from ...fem.points import PointData
+from ...fem.resolution import lattice
+from ...meshes.parts import Parts
+from ...model.pointwise import Pointwise
+from ...model.terms import Equations
+from ...notices import Notices
+from ...parallel import at_nearest, largest, total
+from ...settings import Settings, StepFailure
+from ...solvers.picard import Picard
+from ...solvers.snes import Snes
+from ..cautions import check_boundary, check_drain, check_options, check_source
+from ..energy import free_energy, summary
+from ..interface import Array, Balance, Past, Step
+from .budget import crossings
+from .equation import Equation
+from .integrals import Integrals, Sample
+from .newton import Newton
+from .sides import Sides
+from .signs import Signs
+
+# Fields are solved as one from the step on that takes more sweeps than this.
+_MOST_SWEEPS = 12
+
+
+class PositiveGalerkin:
+    """A `Scheme` of Lagrange elements, whose densities are non-negative at every point."""
+
+    def __init__(
+        self, model: Equations, graph: CellGraph, parts: Parts, settings: Settings, notices: Notices
+    ) -> None:
+        self.model, self.graph, self.settings, self.notices = model, graph, settings, notices
+        self._integrals = integrals = Integrals(graph)
+        inside = [part for terms in model.terms for part in (*terms.derivatives, *terms.parts)]
+        inside += [part for terms in model.terms for part in (terms.source, *terms.velocity)]
+        self._data = PointData(integrals.points, reversed(inside), model.time)
+        self._equations = equations = [
+            Equation(terms, integrals, self._data, Sides(terms, parts, model.time, graph))
+            for terms in model.terms
+        ]
+        self.newton = Newton(model, equations, integrals, settings)
+        self.solver = Snes(self.newton) if settings.solver == "snes" else Picard(self.newton)
+        self.flux_names = [f"{e.terms.name}_flux_{p}" for e in equations for p in e.sides.patches]
+        self.fixed = [equation.sides.fixed for equation in equations]
+        self._signs = Signs(equations, integrals, self._data, self.evaluate)
+        self._nodal: dict[Any, Any] = {}
+        self._unchecked: set[Any] = set()
+        self._is_read = False
+        self.has_inertia = [not terms.time_scale.is_zero for terms in model.terms]
+        self.refresh()
+
+    @property
+    def conserved(self) -> list[bool]:
+        return [equation.is_conservative for equation in self._equations]
+
+    @property
+    def scales(self) -> Array:
+        return self.newton.scales
+
+    @property
+    def noise(self) -> Array:
+        """The correction does not shrink with the step as an error in time does."""
+        solved = 10 * min(self.newton.tol, self.settings.tol) * self.scales
+        return solved + self._signs.disturbance
+
+    @property
+    def work(self) -> tuple[int, int]:
+        return self.newton.sweeps, self.newton.linear_iterations
+
+    def refresh(self, only_timed: bool = False) -> None:
+        self._unchecked |= self._data.read(only_timed)
+        for datum in self._unchecked:
+            self._nodal.pop(datum, None)
+        for equation in self._equations:
+            is_new = (bool(self._unchecked) or not self._is_read) and equation.read(self._unchecked)
+            # What t changes, it changes little by little, and the iteration notices.
+            if (equation.sides.read(only_timed) or is_new) and not only_timed:
+                self.newton.forget_matrices(equation.index)
+            if is_new or not self._is_read:
+                self.newton.floating[equation.index] = equation.floats()
+                self.has_inertia[equation.index] = equation.has_inertia
+        self._unchecked, self._is_read = set(), True
+
+    def _pose(self, step: Step, fields: list[int], closes_budgets: bool) -> None:
+        self.model.time.value = step.time
+        self.refresh(only_timed=True)
+        self.newton.floored = self.keeps_bounds(step.last)
+        for equation, row in zip(self._equations, step.start, strict=True):
+            equation.begin(row, step.size, step.time)
+        self.newton.pose(step, fields, closes_budgets)
+
+    def prepare(self, state: Array, time: float) -> tuple[Array, float]:
+        kept, none = self.keeps_bounds(state), np.zeros(len(state))
+        self.newton.project(state)
+        step = Step(state.copy(), state.copy(), 1.0, time, none, none, self.settings.tol)
+        elliptic = [terms.index for terms in self.model.terms if terms.time_scale.is_zero]
+        self._pose(step, elliptic, False)
+        try:
+            moved = self._signs.restore(state, kept, step, initial=True)
+        except StepFailure:
+            raise InputError(
+                "The initial data are far narrower than the cells. Refine the mesh."
+            ) from None
+        try:
+            if elliptic:
+                with np.errstate(all="ignore"):
+                    Picard(self.newton).solve(state)
+                moved += self._signs.restore(state, kept, step)
+        except StepFailure as failure:
+            names = ", ".join(self.model.names[n] for n in elliptic)
+            raise SolverError(f"The initial {names} could not be found: {failure}.") from None
+        self._check_signs(state, self._equations)
+        sample, found = Sample(self._integrals, state, kept), [np.empty(0)]
+        for equation in (e for e in self._equations if e.sides.patches):
+            equation.begin(state[equation.index], 1.0, time)
+            with np.errstate(all="ignore"):  # The first step reports it.
+                found.append(crossings(equation, state[equation.index], sample)[0])
+        return total(self.graph.comm, np.concatenate(found)), moved
+
+    def extrapolate(self, past: Past, trends: Sequence[float]) -> tuple[Array, Array] | None:
+        states, graph = past.states, self.graph
+        change = trends[0] * (states[0] - states[1])
+        for n, trend in enumerate(trends[1:], 1):
+            change += trend * (states[n] - states[n + 1])
+        start, own = states[0] + change, slice(graph.owned)
+        sums = [row[:, own] @ graph.norm_weights for row in (np.maximum(-start, 0), abs(states[0]))]
+        gains, below, size = total(graph.comm, [[*map(graph.local_integral, change)], *sums])
+        # A density that falls too fast for the formula would be overshot.
+        overshot = (below > 0.01 * size) & self.has_inertia
+        return (
+            None
+            if overshot.any() and (overshot & self.keeps_bounds(states[0])).any()
+            else (start, gains)
+        )
+
+    def solve(self, step: Step, state: Array) -> Balance:
+        newton, guess, fields = self.newton, state.copy(), list(range(len(state)))
+        while True:
+            self._pose(step, fields, True)
+            before = newton.sweeps
+            try:
+                with np.errstate(all="ignore"):  # A sweep reports values that are not finite.
+                    balance = self.solver.solve(state)
+                break
+            except StepFailure:
+                newton.forget_matrices()
+                if newton.is_joint or len(state) == 1:
+                    raise
+                newton.is_joint, state[:] = True, guess
+        newton.is_joint |= newton.sweeps - before > _MOST_SWEEPS
+        mass = [*map(self.graph.local_integral, state)]
+        moved = self._signs.restore(state, newton.floored, step)
+        gains = balance.gains
+        if moved and not all(e.uniform_time_scale for e in self._equations):
+            # The correction keeps the integral of time_scale * field, which is then not the mass.
+            change = total(
+                self.graph.comm, np.subtract([*map(self.graph.local_integral, state)], mass)
+            )
+            gains = gains + np.where([e.uniform_time_scale for e in self._equations], 0.0, change)
+        return replace(balance, gains=gains, moved=moved)
+
+    def review(self, state: Array) -> None:
+        check_options(self.notices, self.newton.options, self.graph.comm)
+        self._check_signs(state, self._signs.unkept)
+        for terms in (terms for terms in self.model.terms if not terms.source.is_zero):
+            check_source(
+                self.notices, terms, self.graph, self._integrals.integral(self._data(terms.source))
+            )
+
+    def _check_signs(self, state: Array, equations: list[Equation]) -> None:
+        for equation in equations:
+            check_drain(
+                self.notices, self.model, equation.terms, state, self.evaluate, self.graph.comm
+            )
+            check_boundary(self.notices, equation.terms, equation.sides.lowest)
+
+    def keeps_bounds(self, state: Array) -> list[bool]:
+        negative = largest(self.graph.comm, -state.min(axis=1, initial=0.0)) > 0
+        return [not (t.signed or n) for t, n in zip(self.model.terms, negative, strict=True)]
+
+    def confine(self, state: Array, kept: list[bool]) -> Array:
+        self._signs.restore(state, kept, None, initial=True)
+        return abs(state)
+
+    def evaluate(self, part: Pointwise, state: Any) -> Any:
+        for datum in (datum for datum in part.data if datum not in self._nodal):
+            values = self._data.values[datum]
+            if np.ndim(values):
+                values = self.graph.mean_at_nodes(self._integrals.weights @ values)
+            self._nodal[datum] = values
+        return part([*state, np.float64(1)], self._nodal)
+
+    def data_near(self, point: Array) -> dict[Any, float]:
+        data, points = self._data.values, self._integrals.points.x.reshape(3, -1).T
+        return dict(
+            zip(data, at_nearest(self.graph.comm, points, [*data.values()], point), strict=True)
+        )
+
+    def diagnose(self, state: Array) -> dict[str, float]:
+        """The extremes are those at the nodes and on a lattice twice as fine."""
+        graph, integrals, degree = self.graph, self._integrals, self.settings.degree
+        basis = basis_at(graph.space, lattice(integrals.dimension, 2 * degree))
+        kept, extremes = self.keeps_bounds(state), []
+        for row in state:
+            values = without_round_off(np.vstack([row[graph.by_cell], basis @ row[graph.by_cell]]))
+            extremes.append([-values.min(initial=np.inf), values.max(initial=-np.inf)])
+        sample = Sample(integrals, state, kept)
+        energy = free_energy(
+            self.model,
+            self._data,
+            sample.unknowns(list(range(len(state)))),
+            integrals.integral,
+            lambda n: integrals.integral(sample.slope(n) ** 2),
+        )
+        *masses, energy = total(graph.comm, [*map(graph.local_integral, state), energy])
+        return summary(self.model.names, largest(graph.comm, extremes).T, energy, masses)
