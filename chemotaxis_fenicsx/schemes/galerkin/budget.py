@@ -8,7 +8,6 @@ from ..interface import NEGLIGIBLE, Balance, Step
 from ..scaling import factors_for
 from .equation import Equation
 from .integrals import Integrals, Sample
-from .sides import Prescribed
 
 type Array = NDArray[np.float64]
 
@@ -74,12 +73,10 @@ def close_budgets(
     state += factors[:, None] * abs(state)
 
     income, fluxes = income + slopes @ factors, flows[0] + flows[1] * factors[owners]
-    is_set = np.array(
-        [isinstance(p, Prescribed) for e in equations for p in e.sides.patches.values()]
-    )
     for n in (e.index for e in equations if e.sides.prescribed):
-        parts = is_set & (owners == n)
-        fluxes[parts] += (stored[n] - income[n]) / step.size / parts.sum()
+        fluxes[owners == n] += (
+            (stored[n] - income[n]) / step.size * equations[n].sides.supply_shares()
+        )
         income[n] = stored[n]
     booked = np.divide(income, scales, mass + factors * size - step.masses, where=scales > 0)
     return Balance(booked, abs(size), fluxes, float(abs(factors).max()))

@@ -21,6 +21,8 @@ type Array = NDArray[np.float64]
 # A matrix serves steps within this factor of its own, and until it has cost so many more sweeps.
 _STEP_RANGE, _EXTRA_SWEEPS = 1.6, 15
 _SLOW = 0.5
+# After a change of this size, no matrix is near enough to be kept.
+_FAR = 0.2
 
 
 class Block:
@@ -160,7 +162,9 @@ class Newton:
         self._changes.append(change)
         self._extra += len(self._changes) > 2
         is_loose = self.tol > self.settings.tol
-        if len(self._changes) > 1:
+        if change > _FAR:
+            self._renew()
+        elif len(self._changes) > 1:
             rate = change / max(self._changes[-2], 1e-300)
             self._rate = min(max(0.3 * self._rate, rate), 1.0)
             if rate > _SLOW and change > 1e-3 * self.tol and (change > 1e-2 or not self._is_fresh):

@@ -49,7 +49,8 @@ class Positivity:
     def __init__(self, graph: CellGraph) -> None:
         self._graph, self.indices = graph, multi_indices(graph.space)
         self._to_values = bernstein(self.indices, node_weights(graph.space))
-        self._to_coefficients = np.linalg.inv(self._to_values)
+        # What belongs to a facet depends on that alone, so a large cell spoils no small neighbour.
+        self._to_coefficients = np.linalg.inv(self._to_values) * (self._to_values != 0)
         self._cut = _subdivision(tuple(map(tuple, self.indices.tolist())))
 
     def _coefficients(self, w: Array) -> Array:
@@ -66,6 +67,12 @@ class Positivity:
             axis=0, initial=0.0
         )
 
+    def extension(self, w: Array, nodes: Any) -> Array:
+        """The function that has the coefficients of `w` at these nodes, and no others."""
+        c = np.zeros(len(w))
+        c[nodes] = self._graph.placed(self._coefficients(w))[nodes]
+        return self._graph.placed(self._to_values @ c[self._graph.by_cell])
+
     def holds(self, w: Array) -> bool:
         """Whether the function is proved non-negative, to round-off."""
         return not on_any(self._graph.comm, len(self._failing(self._coefficients(w))[0]))
@@ -73,7 +80,8 @@ class Positivity:
     def correct(self, w: Array, masses: Array, fixed: Any) -> float:
         """Change `w` in place, and return the mass that was moved.
 
-        `masses` has that of each basis function. The nodes `fixed` lend nothing.
+        `masses` has that of each basis function. The nodes `fixed` lend nothing, but what
+        the others cannot pay comes in through them.
         """
         graph, nodes, moved = self._graph, self._graph.by_cell, 0.0
         c = graph.placed(self._coefficients(w))
@@ -96,10 +104,7 @@ class Positivity:
         else:
             raise StepFailure("the sign could not be restored")
         cells = np.flatnonzero((c != before)[nodes].any(axis=0))
-        values = w[nodes]
-        values[:, cells] += self._to_values @ (c - before)[nodes[:, cells]]
-        # A node that no changed cell holds has not changed, so the order of writing is free.
-        w[nodes[:, cells]] = values[:, cells]
+        w[nodes[:, cells]] = self._to_values @ c[nodes[:, cells]]
         graph.halo.update(w)
         return float(total(graph.comm, [moved])[0])
 
@@ -124,7 +129,9 @@ class Positivity:
         free = c.copy()
         free[fixed] = 0.0
         debt, available = total(graph.comm, [masses[own] @ part[own] for part in (rise, free)])
-        if not debt <= available:
+        if on_any(graph.comm, len(fixed)):  # A value that jumps may need more than there is.
+            debt = min(debt, max(available, 0.0) / 2)
+        elif not debt <= available:
             raise StepFailure("a density has a negative mass")
         c -= debt / max(available, 1e-300) * free
         return float(masses[own] @ rise[own])

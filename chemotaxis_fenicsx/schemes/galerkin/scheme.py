@@ -102,7 +102,7 @@ class PositiveGalerkin:
 
     def prepare(self, state: Array, time: float) -> tuple[Array, float]:
         kept, none = self.keeps_bounds(state), np.zeros(len(state))
-        self.newton.project(state)
+        self._signs.impose(state)
         step = Step(state.copy(), state.copy(), 1.0, time, none, none, self.settings.tol)
         elliptic = [terms.index for terms in self.model.terms if terms.time_scale.is_zero]
         self._pose(step, elliptic, False)
@@ -148,7 +148,7 @@ class PositiveGalerkin:
         newton, guess, fields = self.newton, state.copy(), list(range(len(state)))
         while True:
             self._pose(step, fields, True)
-            before = newton.sweeps
+            sweeps = newton.sweeps
             try:
                 with np.errstate(all="ignore"):  # A sweep reports values that are not finite.
                     balance = self.solver.solve(state)
@@ -158,17 +158,22 @@ class PositiveGalerkin:
                 if newton.is_joint or len(state) == 1:
                     raise
                 newton.is_joint, state[:] = True, guess
-        newton.is_joint |= newton.sweeps - before > _MOST_SWEEPS
-        mass = [*map(self.graph.local_integral, state)]
+        newton.is_joint |= newton.sweeps - sweeps > _MOST_SWEEPS
+        before = [*map(self.graph.local_integral, state)]
         moved = self._signs.restore(state, newton.floored, step)
-        gains = balance.gains
-        if moved and not all(e.uniform_time_scale for e in self._equations):
-            # The correction keeps the integral of time_scale * field, which is then not the mass.
-            change = total(
-                self.graph.comm, np.subtract([*map(self.graph.local_integral, state)], mass)
-            )
-            gains = gains + np.where([e.uniform_time_scale for e in self._equations], 0.0, change)
-        return replace(balance, gains=gains, moved=moved)
+        if not moved:
+            return balance
+        changes = total(
+            self.graph.comm, np.subtract([*map(self.graph.local_integral, state)], before)
+        )
+        gains, entered = balance.gains.copy(), [np.empty(0)]
+        for equation, change in zip(self._equations, changes, strict=True):
+            # The correction keeps the integral of time_scale * field, but for what a value supplies.
+            if equation.sides.prescribed or not equation.uniform_time_scale:
+                gains[equation.index] += change
+            entered.append(equation.uniform_time_scale * change * equation.sides.supply_shares())
+        fluxes = balance.fluxes + np.concatenate(entered) / step.size
+        return replace(balance, gains=gains, fluxes=fluxes, moved=moved)
 
     def review(self, state: Array) -> None:
         check_options(self.notices, self.newton.options, self.graph.comm)

@@ -12,7 +12,7 @@ from ...fem.points import PointData, Points, quadrature
 from ...meshes.parts import Facets, Parts, precedence
 from ...model.boundary import Exchange, Flux, Outflow, Value
 from ...model.terms import Opening, Terms
-from ...parallel import largest
+from ...parallel import largest, total
 
 type Array = NDArray[np.float64]
 
@@ -133,6 +133,14 @@ class Sides:
     def impose(self, w: Array) -> None:
         for patch in self.prescribed:
             w[patch.nodes] = patch.level if self.lowest else np.maximum(patch.level, 0.0)
+
+    def supply_shares(self) -> Array:
+        """How the prescribed parts share an inflow that belongs to none: as their values do."""
+        sizes = [
+            abs(p.level).sum() + 1e-300 if isinstance(p, Prescribed) else 0.0
+            for p in self.patches.values()
+        ]
+        return (found := total(self._graph.comm, sizes)) / (found.sum() or 1.0)
 
     def inflow(self, w: Array) -> Array:
         """(inward flux, phi_i) at the owned nodes."""

@@ -30,6 +30,14 @@ class Signs:
         self.disturbance = np.zeros(len(equations))  # The L2 size of the last corrections.
         self.unkept: list[Equation] = []  # Those that were last left negative.
 
+    def impose(self, state: Array) -> None:
+        """Give initial data their prescribed values, with no dip beside a jump."""
+        for equation, w in zip(self._equations, state, strict=True):
+            if equation.sides.prescribed:
+                equation.sides.impose(imposed := w.copy())
+                w += self._positivity.extension(imposed - w, equation.sides.fixed)
+                equation.sides.impose(w)
+
     def restore(
         self, state: Array, kept: list[bool], step: Step | None, initial: bool = False
     ) -> float:
