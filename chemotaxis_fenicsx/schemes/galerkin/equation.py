@@ -26,6 +26,7 @@ class Equation:
         self._integrals, self._data = integrals, data
         self._velocity: Any = None
         self._tensor: Any = None
+        self._smearing: Any = None  # Diffusion that is added in each cell.
         self.uniform_time_scale = 0.0  # The time scale if it is one number, and else 0.
         self.has_inertia = terms.time_scale.is_nonlinear
         parts = (terms.time_scale, *terms.diffusion)
@@ -90,6 +91,17 @@ class Equation:
         ):
             raise SolverError(f"{source.name} is not finite at t = {time:.6g}.")
 
+    def smear(self, sample: Sample) -> None:
+        """Add the diffusion that upwinding would, for the drift of `sample`."""
+        terms, integrals = self.terms, self._integrals
+        if terms.drifts:
+            drift = self._drift(sample)
+            speed = np.sqrt(abs((drift * integrals.raised(drift)).sum(axis=0))).max(
+                axis=0, initial=0
+            )
+            own = 0.0 if terms.diffusion[1:] else self.value(terms.diffusion[0], sample)
+            self._smearing = np.maximum(speed * integrals.extents / 2 - own, 0.0)
+
     def value(self, part: Pointwise, sample: Sample, followed: int | None = None) -> Any:
         return self._data(part, sample.unknowns(part.reads, followed))
 
@@ -134,6 +146,8 @@ class Equation:
                 if terms.drifts:
                     flux += own * drift
                 flux = integrals.raised(flux)
+            if self._smearing is not None:
+                flux -= self._smearing * integrals.raised(gradient)
             if self._velocity is not None:
                 flux += own * self._velocity
             flux *= self.step
@@ -163,6 +177,7 @@ class Equation:
                 spread.append(integrals.metric * np.maximum(self.value(diffusion, sample), 0.0))
             else:
                 spread.append(self._tensor)
+            spread += [] if self._smearing is None else [self._smearing * integrals.metric]
             carried += [-integrals.raised(self._drift(sample))] if terms.drifts else []
             carried += [] if self._velocity is None else [-self._velocity]
         if by in diffusion.reads:

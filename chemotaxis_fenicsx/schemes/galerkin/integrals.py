@@ -4,6 +4,7 @@ Values have a row for each point and a column for each cell. Gradients are taken
 cell, with its axis first. `metric` turns them into the fluxes that test gradients are paired with.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,10 @@ class Integrals:
         self._products: dict[tuple[int, int], Array] = {}
         self.to_reference = graph.gradients.transpose(1, 2, 0)[:, :, None]
         self.metric = np.einsum("kag,kbg->abk", graph.gradients, graph.gradients)[:, :, None].copy()
+
+    @cached_property
+    def extents(self) -> Array:
+        return np.ptp(self.graph.corners, axis=1).max(axis=1, initial=0.0)
 
     def values(self, row: Array) -> Array:
         return self._tables[0] @ row[self.graph.by_cell]

@@ -23,6 +23,7 @@ _STEP_RANGE, _EXTRA_SWEEPS = 1.6, 15
 _SLOW = 0.5
 # After a change of this size, no matrix is near enough to be kept.
 _FAR = 0.2
+_MOST_RENEWALS = 8
 
 
 class Block:
@@ -74,6 +75,7 @@ class Newton:
         self._step: Step | None = None
         self._made: dict[tuple[int, ...], Block] = {}
         self._blocks: list[Block] = []
+        self._renewals = 0  # In this step.
         self._changes: list[float] = []  # Of the sweeps since the matrices were made, in this step.
         self._least_scales, self._rate, self._extra, self._is_fresh = self.scales, 1.0, 0, False
 
@@ -100,7 +102,7 @@ class Newton:
         )
         if self._extra > _EXTRA_SWEEPS:
             self._renew()
-        self.tol, self._changes, self._is_fresh = step.tol, [], False
+        self.tol, self._changes, self._is_fresh, self._renewals = step.tol, [], False, 0
         self._rate = min(1.2 * self._rate, 1.0)  # So that it is measured again now and then.
         self._least_scales = np.full(len(self.scales), NEGLIGIBLE)
 
@@ -110,7 +112,7 @@ class Newton:
             first, *others = block.equations
             if others or not first.has_constant_matrix or block.step != first.step:
                 block.step = 0.0
-        self._extra, self._changes = 0, []
+        self._extra, self._changes, self._renewals = 0, [], self._renewals + 1
 
     def project(self, state: Array) -> None:
         for equation, row in zip(self._equations, state, strict=True):
@@ -159,6 +161,8 @@ class Newton:
 
     def _error(self, change: float) -> float:
         """The error that is left after a sweep. An old matrix can hide it behind a small change."""
+        if self._renewals > _MOST_RENEWALS and change > 1e-2:
+            raise StepFailure(f"Newton's method is not converging, at a change of {change:.2g}")
         self._changes.append(change)
         self._extra += len(self._changes) > 2
         is_loose = self.tol > self.settings.tol

@@ -32,6 +32,9 @@ from .signs import Signs
 
 # Fields are solved as one from the step on that takes more sweeps than this.
 _MOST_SWEEPS = 12
+# Taxis is upwinded once a step moves this share of a mass to keep its sign, or fails after one
+# that moved its square.
+_MOST_MOVED = 0.05
 
 
 class PositiveGalerkin:
@@ -56,7 +59,7 @@ class PositiveGalerkin:
         self._signs = Signs(equations, integrals, self._data, self.evaluate)
         self._nodal: dict[Any, Any] = {}
         self._unchecked: set[Any] = set()
-        self._is_read = False
+        self._is_read, self._smears, self._last_moved = False, False, 0.0
         self.has_inertia = [not terms.time_scale.is_zero for terms in model.terms]
         self.refresh()
 
@@ -98,6 +101,10 @@ class PositiveGalerkin:
         self.newton.floored = self.keeps_bounds(step.last)
         for equation, row in zip(self._equations, step.start, strict=True):
             equation.begin(row, step.size, step.time)
+        if self._smears:
+            sample = Sample(self._integrals, step.last, self.newton.floored)
+            for equation in self._equations:
+                equation.smear(sample)
         self.newton.pose(step, fields, closes_budgets)
 
     def prepare(self, state: Array, time: float) -> tuple[Array, float]:
@@ -145,6 +152,23 @@ class PositiveGalerkin:
         )
 
     def solve(self, step: Step, state: Array) -> Balance:
+        """A collapse into a single cell leaves Galerkin's equations with no sensible solution."""
+        if self._smears or not any(terms.drifts for terms in self.model.terms):
+            return self._solve(step, state)
+        guess = state.copy()
+        try:
+            balance = self._solve(step, state)
+            if (moved := balance.moved) <= _MOST_MOVED:
+                self._last_moved = moved
+                return balance
+        except StepFailure:
+            if (moved := self._last_moved) <= _MOST_MOVED**2:
+                raise
+        self._smears, state[:] = True, guess
+        self.newton.forget_matrices()
+        return replace(self._solve(step, state), moved=moved)
+
+    def _solve(self, step: Step, state: Array) -> Balance:
         newton, guess, fields = self.newton, state.copy(), list(range(len(state)))
         while True:
             self._pose(step, fields, True)
@@ -178,6 +202,12 @@ class PositiveGalerkin:
     def review(self, state: Array) -> None:
         check_options(self.notices, self.newton.options, self.graph.comm)
         self._check_signs(state, self._signs.unkept)
+        if self._smears:
+            self.notices.add(
+                "smearing",
+                "The mesh is far too coarse for the taxis, so from here on diffusion is added "
+                "where the taxis outruns it. That flattens peaks. Refine the mesh, or set adapt.",
+            )
         for terms in (terms for terms in self.model.terms if not terms.source.is_zero):
             check_source(
                 self.notices, terms, self.graph, self._integrals.integral(self._data(terms.source))
