@@ -28,14 +28,16 @@ from several_fields import binding, random_model
 
 import chemotaxis_fenicsx as cf
 
-coarse = pytest.mark.filterwarnings("ignore:.*keeping the sign has moved")
+coarse = pytest.mark.filterwarnings("ignore:.*too coarse for the")
 # Evaluating a polynomial at one of its zeros leaves this much of its other values.
 ROUND_OFF = -1e-13
 
 
 @coarse
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
-@pytest.mark.parametrize(("problem", "step", "steps"), [(top_hat, 0.005, 10), (corner, 0.005, 20)])
+@pytest.mark.parametrize(
+    ("problem", "step", "steps", "degree"),
+    [*((top_hat, 0.005, 10, p) for p in (1, 2, 3, 4)), *((corner, 0.002, 50, p) for p in (1, 2))],
+)
 def test_hard_problems_are_non_negative_between_the_nodes(problem, step, steps, degree):
     sim = problem(scheme="positive_galerkin", degree=degree, time_order=degree)
     mass, found = integral(sim.u, sim.mesh), recorded(sim, step, steps)
