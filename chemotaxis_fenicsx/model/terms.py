@@ -187,6 +187,7 @@ class Equations:
         leaves = [*constants_of(expression), *extract_coefficients(expression)]
         return [leaf for leaf in leaves if leaf is not self.time and not hasattr(leaf, "is_fixed")]
 
+    @cached_property
     def cycles(self) -> list[list[int]]:
         """The sets of fields that depend on each other by reactions alone, or by taxis alone."""
         linked: list[list[int]] = [[] for _ in self.terms]
@@ -197,6 +198,7 @@ class Equations:
         follows_itself = [t.index for t in self.terms if t.index in t.drifts]
         return [group for group in _components(linked) if group[1:] or group[0] in follows_itself]
 
+    @cached_property
     def sweep_order(self) -> list[int]:
         """Each field after those that it needs. In a loop, those that are followed come first."""
         needs = [

@@ -49,7 +49,7 @@ class System:
             Equation(terms, graph, coefficients, limiter, settings, self.options, parts)
             for terms in coefficients.terms
         ]
-        self._order = model.sweep_order()
+        self._order = model.sweep_order
         self._loops = self.loops_among(self._order)
         self.correction = np.zeros((len(self.equations), graph.owned))
         self.scales = np.zeros(len(self.equations))
@@ -62,7 +62,7 @@ class System:
         self.refresh()
 
     def loops_among(self, indices: list[int]) -> list[Loop]:
-        cycles = self.model.cycles()
+        cycles = self.model.cycles
         groups = ([self.equations[n] for n in cycle if n in indices] for cycle in cycles)
         return [
             Loop(group, self.graph, self.coefficients, self.options) for group in groups if group
@@ -229,7 +229,7 @@ class Partial:
         self._system = system
         self.graph, self.settings, self.options = system.graph, system.settings, system.options
         self.tol, self.scales, self.correction = system.tol, system.scales, system.correction
-        self._order = [index for index in system.model.sweep_order() if index in indices]
+        self._order = [index for index in system.model.sweep_order if index in indices]
         self._loops = system.loops_among(indices)
 
     def project(self, state: Array) -> None:

@@ -90,8 +90,8 @@ class Newton:
 
     def pose(self, step: Step, fields: list[int], closes_budgets: bool) -> None:
         """Begin a step for some fields, with the others held fixed."""
-        cycles = [fields] if self.is_joint else self._model.cycles()
-        groups = (next((c for c in cycles if n in c), [n]) for n in self._model.sweep_order())
+        cycles = [fields] if self.is_joint else self._model.cycles
+        groups = (next((c for c in cycles if n in c), [n]) for n in self._model.sweep_order)
         keys = [k for k in dict.fromkeys(tuple(n for n in g if n in fields) for g in groups) if k]
         for key in keys:
             if key not in self._made:

@@ -192,7 +192,7 @@ class PositiveGalerkin:
         )
         gains, entered = balance.gains.copy(), [np.empty(0)]
         for equation, change in zip(self._equations, changes, strict=True):
-            # The correction keeps the integral of time_scale * field, but for what a value supplies.
+            # The correction keeps the integral of time_scale * field, but for what comes in.
             if equation.sides.prescribed or not equation.uniform_time_scale:
                 gains[equation.index] += change
             entered.append(equation.uniform_time_scale * change * equation.sides.supply_shares())
