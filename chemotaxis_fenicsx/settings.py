@@ -9,7 +9,7 @@ from .errors import InputError, choice, number, whole_number
 
 SCHEMES = ("afc", "low", "galerkin", "positive_galerkin")
 BOUNDARY_BOUNDS = ("positive", "mirror", "patch")
-_MESH_TOLERANCE = 1.5e-2
+_MESH_TOLERANCES = {1: 1.5e-2, 2: 2e-3, 3: 5e-4, 4: 2e-4}  # By degree.
 
 
 class _Default(float):
@@ -108,7 +108,7 @@ class Settings:
     @property
     def mesh_tolerance(self) -> float:
         """The relative error in space that an adapted mesh allows."""
-        return _MESH_TOLERANCE if self.adapt is True else float(self.adapt)
+        return _MESH_TOLERANCES[self.degree] if self.adapt is True else float(self.adapt)
 
     @property
     def keeps_sign(self) -> bool:

@@ -11,8 +11,9 @@ from ..parallel import largest
 from ..simulation import Observer, Simulation, Stop
 from .collapse import Peak
 
-# The time is known once this share of the tolerance, times the time so far, is all that is left.
-_LEFT = 0.02
+# The time is known once the share of it that is left is this much of the tolerance, or is below
+# both the tolerance and the second number.
+_LEFT, _LITTLE = 0.02, 1e-4
 # The run that checks the time is this many times less accurate, in space and in time.
 _ROUGHER = 3.0
 # Two runs can agree by chance, so no error is put below this share of the tolerance.
@@ -66,10 +67,11 @@ class BlowUp(Observer):
         return None
 
     def _follow(self, sim: Simulation) -> Stop | None:
-        self._last = sim.history.states[0]
+        self._last, tolerance = sim.history.states[0], sim.settings.mesh_tolerance
+        allowed = max(_LEFT * tolerance, min(_LITTLE, tolerance))
         for peak in self._peaks:
             peak.record(sim)
-            left, allowed = peak.time_left(3), _LEFT * sim.settings.mesh_tolerance
+            left = peak.time_left(3)
             is_known = left < allowed * (sim.t - self.origin) and peak.height >= self.peak
             if is_known and peak.feeds_itself(sim):
                 return self._report(sim, peak, left)
