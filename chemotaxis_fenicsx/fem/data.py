@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ufl import classes
 from ufl.algorithms import extract_coefficients, extract_type
 
+from ..errors import InputError
 from ..model.pointwise import constants_of, explicit, uniform_value, varies_in_space
 from ..parallel import on_any
 from .graph import NodeGraph
@@ -92,6 +93,8 @@ class Datum:
         self._in_cells = self._interpolant = None
         if not varies_in_space(expression):
             return
+        if extract_type(expression, ufl.FacetNormal):
+            raise InputError(f"{name} holds the normal, which only a flux or a rate may.")
         corners = graph.space.element.interpolation_points
         if switches and switches_in_space(expression):
             centre = corners.mean(axis=0)
