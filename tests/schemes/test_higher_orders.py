@@ -132,7 +132,7 @@ def test_degree_one_is_the_cure_for_a_stretched_obtuse_mesh():
 
 
 def test_the_blow_up_time_to_four_digits():
-    sim = collapse(degree=3, time_order=4, adapt=3e-4)
+    sim = collapse(degree=3, time_order=4)
     result = sim.run(2e-4, rtol=1e-6, observers=[cf.BlowUp()])
     print(result, sim.graph.global_size)
     assert f"{result.blow_up_time:.3e}" == f"{BLOW_UP_TIME:.3e}"

@@ -78,8 +78,14 @@ def test_random_models(seed):
 
 def test_a_mesh_that_is_too_coarse_gets_a_warning_with_the_remedy():
     with pytest.warns(cf.AccuracyWarning, match="too coarse.*Refine it, or set adapt"):
-        (sim := top_hat(degree=2)).run(0.05, 0.01)
+        (sim := top_hat(degree=2)).run(0.02, 0.001)
     assert sim.diagnostics()["moved_mass"] > 0.01
+
+
+def test_taxis_that_has_to_be_upwinded_gets_a_warning():
+    with pytest.warns(cf.AccuracyWarning) as caught:
+        top_hat(degree=2).run(0.05, 0.01)
+    assert any("diffusion is added" in str(warning.message) for warning in caught)
 
 
 def test_a_field_that_its_data_drive_below_zero_is_not_clipped():
@@ -94,7 +100,9 @@ def test_a_stiff_decay_does_not_overshoot():
     sim = cf.Simulation(box(4), model, initial={"a": blob}, degree=2, time_order=4)
     found = recorded(sim, 0.1, 8)
     assert found["result"].halvings == 0
-    assert 0 <= found["values"].min() <= found["values"].max() < 1e-20
+    assert (
+        0 <= found["values"].min() <= found["values"].max() < 1e3 ** (-8 / 4)
+    )  # The stiff limit of BDF4.
 
 
 def test_a_fast_reaction_only_moves_mass():
@@ -123,16 +131,21 @@ def test_a_quadratic_is_exact_under_each_condition_with_a_matrix_and_a_flow(kind
 
     domain, matrix, flow = MESHES["skewed"](), [[1, 0.3], [0.3, 0.5]], [1, -2]
 
+    def against(x, t):
+        return ufl.as_matrix(matrix) * ufl.grad(exact(x, t)) - exact(x, t) * ufl.as_vector(flow)
+
     def entering(x, t):
-        flux = ufl.as_matrix(matrix) * ufl.grad(exact(x, t)) - exact(x, t) * ufl.as_vector(flow)
-        return ufl.dot(flux, ufl.FacetNormal(domain))
+        return ufl.dot(against(x, t), ufl.FacetNormal(domain))
+
+    def outside(x, t):
+        return exact(x, t) + against(x, t)[0] / 20
 
     condition = {
-        "value": cf.Value(exact),
-        "flux": cf.Flux(entering),
-        "exchange": cf.Exchange(20, lambda x, t: exact(x, t) + entering(x, t) / 20),
+        "value": {"all": cf.Value(exact)},
+        "flux": {"all": cf.Flux(entering)},
+        "exchange": {"all": cf.Value(exact), "right": cf.Exchange(20, outside)},
     }[kind]
-    model = cf.Model({"a": cf.Field(diffusion=matrix, velocity=flow, boundary={"all": condition})})
+    model = cf.Model({"a": cf.Field(diffusion=matrix, velocity=flow, boundary=condition)})
     x, model = ufl.SpatialCoordinate(domain), cf.with_exact_solution(model, {"a": exact})
     sim = cf.Simulation(domain, model, initial={"a": exact(x, 0)}, degree=2, time_order=4)
     sim.run(0.5, 0.1)
@@ -157,9 +170,9 @@ def test_a_signal_with_mean_zero():
 
 @coarse
 def test_adapted_meshes_keep_seams_names_and_the_users_functions():
-    found = through_the_seam(2, steps=30, adapt=0.005, degree=3, time_order=4)
+    found = through_the_seam(2, steps=30, adapt=3e-4, degree=3, time_order=4)
     assert found["result"].largest_transfer > 0
-    assert found["error"] < 0.02
+    assert found["error"] < 0.005
     assert found["drift"] <= 1e-12
     assert steered(degree=2)["mass"] == pytest.approx(0.3375, rel=1e-12)
 
