@@ -105,7 +105,7 @@ def test_the_problems_with_several_fields(name):
 @pytest.mark.parametrize("delta", [1, 1e-3])
 def test_angiogenesis(delta):
     with always(degree=3, time_order=3):
-        found, expected = angiogenesis(delta, cells=300, steps=1400)
+        found, expected = angiogenesis(delta, cells=600, steps=500)
     print(delta, abs(np.divide(found, expected) - 1).max())
     np.testing.assert_allclose(found, expected, rtol=0.005)
 
