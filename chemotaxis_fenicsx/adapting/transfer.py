@@ -12,6 +12,7 @@ from ..meshes.simplices import barycentric
 from ..parallel import total
 from ..routes import Routes, fetch
 from ..schemes.interface import Scheme
+from .curvature import corner_pairs, curvatures
 
 type Array = NDArray[np.float64]
 
@@ -64,9 +65,13 @@ def transfer(
     """The states on the new mesh, and the greatest share of a mass that had to be put back.
 
     `parents` has the global old cell of each new one, if the meshes are nested. Interpolation is
-    then exact. Otherwise each field is scaled, so that each given cell keeps its mass.
+    then exact. Otherwise a field is scaled, so that each given cell keeps its mass. A signal must
+    stay smooth, so it is interpolated with its curvature, and scaled as a whole.
     """
-    moved = _interpolated(old, new, parents, np.concatenate(states))
+    terms = old.scheme.model.terms
+    is_signal = np.array([any(own.index in other.drifts for other in terms) for own in terms])
+    is_curved = np.tile(is_signal & (old.scheme.settings.degree == 1), len(states))
+    moved = _interpolated(old, new, parents, np.concatenate(states), is_curved)
     found, largest_share = np.split(moved, len(states)), 0.0
     for before, state in zip(states, found, strict=True):
         kept, sizes = old.scheme.keeps_bounds(before), _integrals(old.graph, abs(before))
@@ -74,14 +79,15 @@ def transfer(
             room = new.scheme.confine(state, kept)
             lack, held = old.by_root(before) - new.by_root(state), new.by_root(room)
             factors = np.divide(lack, held, np.zeros_like(lack), where=held > abs(lack))
+            factors[:, is_signal] = 0.0  # They would leave kinks.
             state += room * new.mean_at_nodes(factors)
-            lacks = total(old.graph.comm, abs(lack).sum(axis=0))
+            lacks = total(old.graph.comm, abs(lack).sum(axis=0)) * ~is_signal
             largest_share = max(largest_share, (lacks / np.maximum(sizes, 1e-300)).max())
-        # What is left is round-off, or a trace that the new mesh does not see at all.
         for _ in range(30):
             room = new.scheme.confine(state, kept)
             lack = _integrals(old.graph, before) - _integrals(new.graph, state)
             held = _integrals(new.graph, room)
+            largest_share = max(largest_share, (abs(lack) / np.maximum(sizes, 1e-300)).max())
             if not (matters := (abs(lack) > 2e-15 * sizes) & (held > 0)).any():
                 break
             state[matters] += np.clip(lack[matters] / held[matters], -1, 1)[:, None] * room[matters]
@@ -92,17 +98,30 @@ def _integrals(graph: Unknowns, rows: Array) -> Array:
     return total(graph.comm, [*map(graph.local_integral, rows)])
 
 
-def _interpolated(old: Side, new: Side, parents: NDArray[np.int64] | None, rows: Array) -> Array:
-    graph, values = new.graph, old.by_cell(rows)
+def _interpolated(
+    old: Side,
+    new: Side,
+    parents: NDArray[np.int64] | None,
+    rows: Array,
+    is_curved: NDArray[np.bool_],
+) -> Array:
+    graph, values, (a, b) = new.graph, old.by_cell(rows), corner_pairs(old.refined.mesh)
+    count = values.shape[1]
+    if is_curved.any():  # The curvatures travel below the nodal values.
+        values = np.hstack([values, np.zeros((len(values), len(a), len(rows)))])
+        values[:, count:, is_curved] = curvatures(old.refined.mesh, values[:, :count, is_curved])
     slots = np.zeros(graph.space.dofmap.list.max(initial=-1) + 1, dtype=np.int64)
     slots[new.dofs.ravel()] = np.arange(new.dofs.size)
     cells, places = np.divmod(graph.nodes.take(slots), new.dofs.shape[1])
     points = node_weights(graph.space)[places, None] @ cell_points(new.refined.mesh)[cells]
 
-    def evaluate(weights: Array, nodal: Array) -> Array:
-        weights = np.where(weights < 1e-10, 0.0, weights)
-        basis = basis_at(old.graph.space, weights / weights.sum(axis=1, keepdims=True))
-        found = (basis[:, None] @ nodal)[:, 0]
+    def evaluate(weights: Array, known: Array) -> Array:
+        weights, nodal = np.where(weights < 1e-10, 0.0, weights), known[:, :count]
+        weights /= weights.sum(axis=1, keepdims=True)
+        found = (basis_at(old.graph.space, weights)[:, None] @ nodal)[:, 0]
+        if is_curved.any():
+            bulge = ((weights[:, a] * weights[:, b])[:, None] @ known[:, count:])[:, 0]
+            found += np.where((nodal >= 0).all(axis=1), np.maximum(bulge, -found / 2), bulge)
         # A uniform field stays exactly uniform.
         return np.where((nodal == nodal[:, :1]).all(axis=1), nodal[:, 0], found)
 

@@ -15,6 +15,7 @@ from .stage import Problem, Stage
 _OUTRUN = 3.0
 _STEPS_BETWEEN_COARSENING = 5
 _MOST_ROUNDS = 50
+_FINER_START = 4.0  # In cells.
 
 
 class Follower:
@@ -42,11 +43,17 @@ class Follower:
     def begin(self, starts: dict[str, Start]) -> tuple[Stage, History]:
         """Evaluate the initial data on finer meshes, until one suits them or meets a limit."""
         problem, stage = self._problem, self._problem.first
+        # The mass of the interpolant is kept for good, so its error must be the smaller.
+        is_linear = problem.settings.degree == 1
+        strictness = _FINER_START ** (2 / max(problem.mesh.topology.dim, 2)) if is_linear else 1.0
         for _ in range(_MOST_ROUNDS):
             history = problem.begin(stage, starts)
             try:
                 change = self._adapter.change(
-                    stage.refined, stage.shares(history, history.time, starts), 1, False
+                    stage.refined,
+                    strictness * stage.shares(history, history.time, starts),
+                    1,
+                    False,
                 )
             except MeshLimit:
                 break  # The first step reports it.
