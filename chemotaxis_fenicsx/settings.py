@@ -9,7 +9,7 @@ from .errors import InputError, choice, number, whole_number
 
 SCHEMES = ("afc", "low", "galerkin", "positive_galerkin")
 BOUNDARY_BOUNDS = ("positive", "mirror", "patch")
-_MESH_TOLERANCES = {1: 1.5e-2, 2: 2e-3, 3: 5e-4, 4: 2e-4}  # By degree.
+_MESH_TOLERANCES = {1: 7e-3, 2: 2e-3, 3: 5e-4, 4: 2e-4}  # By degree.
 
 
 class _Default(float):

@@ -17,7 +17,7 @@ type Levels = NDArray[np.int64]
 # A new mesh aims at this share of the tolerance, so that it lasts.
 _AIM = 0.7
 # A mesh is built afresh if that spares this factor in cells.
-_WASTE = 1.6
+_WASTE = 2.2
 # An estimate on a mesh that is far too coarse is trusted for this many halvings of the cells.
 _MOST_HALVINGS = 2
 

@@ -75,7 +75,8 @@ def _check_resolved(
         notices.add(
             label,
             f"{label} has features that are narrower than the cells: its integral is {found:.3g} "
-            f"on this mesh, but finer sampling gives {sampled:.3g}. Refine the mesh there.",
+            f"on this mesh, but finer sampling gives {sampled:.3g}. Refine the mesh there, or "
+            "set adapt.",
         )
 
 

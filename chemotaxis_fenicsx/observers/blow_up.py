@@ -16,8 +16,6 @@ from .collapse import Peak
 _LEFT, _LITTLE = 0.02, 1e-4
 # The run that checks the time is this many times less accurate, in space and in time.
 _ROUGHER = 3.0
-# Two runs can agree by chance, so no error is put below this share of the tolerance.
-_LEAST_ERROR = 0.15
 
 
 class BlowUp(Observer):
@@ -94,7 +92,9 @@ class BlowUp(Observer):
         return Stop("blow_up", message, findings={f"blow_up_{k}": v for k, v in findings.items()})
 
     def _error(self, sim: Simulation, time: float) -> float | None:
-        """The distance to the time of a rougher run, which is about twice the true error."""
+        """The distance to the time of a rougher run. Two runs can agree by chance, as errors in
+        space and in time cancel, so it is never less than the tolerance.
+        """
         span, tolerance = time - self.origin, sim.settings.mesh_tolerance
         peaks = [Peak(index) for index in _followers(sim)]
 
@@ -114,7 +114,7 @@ class BlowUp(Observer):
                 other = rough.run(time + span, rtol=rtol, observers=[watcher]).blow_up_time
         except SolverError:
             return None
-        return other and math.hypot(other - time, _LEAST_ERROR * tolerance * span)
+        return other and math.hypot(other - time, tolerance * span)
 
     def unresolved(self, sim: Simulation) -> str | None:
         """Says where a peak is too narrow for the mesh, or returns None if none is."""
@@ -136,7 +136,7 @@ class BlowUp(Observer):
                     f"The solution is not resolved at t = {sim.t:.6g}: {name} peaks at {peak:.4g} "
                     f"at {place(graph.points[node], sim.mesh.geometry.dim)}, and the neighbouring "
                     f"nodes hold only {share:.0%} of that. This time depends on the mesh and is "
-                    "not a blow-up time. Refine the mesh there to go further."
+                    "not a blow-up time. Set adapt, or refine the mesh there, to go further."
                 )
         if not largest(graph.comm, [found is not None])[0]:
             return None

@@ -214,7 +214,7 @@ class Simulation:
         watchers = [as_observer(observer) for observer in observers]
         control = self._control(t_end, dt, rtol, watchers)
         if self._follower:
-            self._follower.aim_at(t_end)
+            self._follower.aim_at(t_end, isinstance(control, AdaptiveSteps))
         self.rtol = control.rtol if isinstance(control, AdaptiveSteps) else None
         before, clock = replace(self.statistics), time.perf_counter()
 
@@ -315,12 +315,12 @@ class Simulation:
         return checked
 
     def _take(self, advance: Callable[[History, float], History], argument: float) -> None:
-        before, follower = self.statistics.iterations, self._follower
+        before, steps, follower = self.statistics.iterations, self.statistics.steps, self._follower
         with interrupts.held(self.graph.comm):
             if follower:
-                self._move(follower.before_step(self._stage, self.history, self.statistics.steps))
+                self._move(follower.before_step(self._stage, self.history, steps))
             history = advance(self.history, argument)
-            while follower and self._move(follower.after_step(self._stage, history)):
+            while follower and self._move(follower.after_step(self._stage, history, steps + 1)):
                 self.statistics.rejected_steps += 1
                 history = advance(self.history, argument)
             self.statistics.steps += 1

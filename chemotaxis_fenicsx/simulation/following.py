@@ -13,7 +13,9 @@ from .stage import Problem, Stage
 
 # A step that ends this many times above the tolerance has outrun its mesh, and is taken again.
 _OUTRUN = 3.0
-_STEPS_BETWEEN_COARSENING = 5
+# An adaptive step changes little, so after the first few only some of them are looked at.
+_STEPS_BETWEEN_LOOKS, _FIRST_STEPS = 3, 12
+_STEPS_BETWEEN_COARSENING = 6
 _MOST_ROUNDS = 50
 _FINER_START = 4.0  # In cells.
 
@@ -26,9 +28,11 @@ class Follower:
         fields, periodic = len(problem.equations.terms), problem.first.scheme.graph.periodic
         self._adapter = Adapter(problem.first.refined, problem.settings, fields, periodic)
         self.end: float | None = None  # Of the current run.
+        self._adaptive = False
         self._known: tuple[Array, Array] | None = None
 
-    def aim_at(self, end: float | None) -> None:
+    def aim_at(self, end: float | None, adaptive: bool = False) -> None:
+        self._adaptive = adaptive
         if end != self.end:
             self.end, self._known = end, None
 
@@ -65,14 +69,22 @@ class Follower:
             history = problem.begin(stage, starts)
         return stage, history
 
+    def _skips(self, history: History, steps: int) -> bool:
+        is_routine = self._adaptive and steps > _FIRST_STEPS and len(history.steps) > 2
+        return is_routine and steps % _STEPS_BETWEEN_LOOKS > 0
+
     def before_step(self, stage: Stage, history: History, steps: int) -> Change | None:
+        if self._skips(history, steps):
+            return None
         shares = self._shares(stage, history)
         if self._adapter.excess(shares) <= 1 and steps % _STEPS_BETWEEN_COARSENING:
             return None
         return self._adapter.change(stage.refined, shares, self.overhead, True)
 
-    def after_step(self, stage: Stage, history: History) -> Change | None:
+    def after_step(self, stage: Stage, history: History, steps: int) -> Change | None:
         """The finer mesh on which to take the step to `history` again, if it needs one."""
+        if self._skips(history, steps):
+            return None
         shares = self._shares(stage, history)
         if self._adapter.excess(shares) <= _OUTRUN:
             return None
