@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -50,7 +51,9 @@ def _measured(build: Callable[[], cf.Simulation], end: float, *watchers: Any, **
     return sim, vars(result) | found
 
 
-def collapse(dimension: int, rate: float, adapt: Any, rtol: float | None, peak: float) -> Result:
+def collapse(
+    dimension: int, rate: float, adapt: Any, rtol: float | None, peak: float, degree: int = 1
+) -> Result:
     """u0 = 10 a exp(-a r^2) and c0 = 5 a exp(-a r^2 / 2), where a is the `rate`."""
 
     def build(adapt: Any = adapt) -> cf.Simulation:
@@ -64,10 +67,12 @@ def collapse(dimension: int, rate: float, adapt: Any, rtol: float | None, peak: 
             lambda x: 10 * rate * np.exp(-rate * (x**2).sum(axis=0)),
             lambda x: 5 * rate * np.exp(-rate / 2 * (x**2).sum(axis=0)),
             adapt=adapt,
-            time_order=2,
+            degree=degree,
+            time_order=2 if degree == 1 else 4,
         )
 
-    build(0.3).run(5e-6)  # Loads the kernels.
+    with warnings.catch_warnings(action="ignore"):
+        build(0.3).run(5e-6)  # Loads the kernels.
     sim, found = _measured(build, 2e-4, cf.BlowUp(peak=peak), rtol=rtol)
     return found | {"peak": sim.u.x.array.max()}
 

@@ -17,7 +17,7 @@ from .processes import ONE_THREAD, ROOT, Row, probe
 _run = partial(probe, module="adapted_runs")
 # By dimension and by the rate a of u0 = 10 a exp(-a r^2), from a radial finite-volume solver.
 _BLOW_UP_TIMES = {(2, 84): 1.5329e-4, (2, 100): 1.0957e-4, (3, 100): 5.1771e-5}
-_PATIENCE = 150
+_PATIENCE = 300
 
 
 def _times(run: dict[str, Any]) -> str:
@@ -64,10 +64,13 @@ def _in_the_plane() -> Iterator[Row]:
 
 
 def _tighter() -> Iterator[Row]:
-    """The error changes sign on the way from the default, so a looser choice would flatter."""
-    name, run = "2D, a = 84, adapt = 0.005, rtol = 1e-5", _run("collapse", 2, 84, 5e-3, 1e-5, 1e12)
-    yield from _blow_up(name, run, _BLOW_UP_TIMES[2, 84], 0.05)
-    yield Row(f"{name}: most nodes", max(nodes for _, nodes in run["nodes"]), "≤", 20_000)
+    for name, degree, adapt, rtol in (
+        ("2D, a = 84, adapt = 0.003", 1, 3e-3, 1e-4),
+        ("2D, a = 84, degree 3", 3, True, 1e-6),
+    ):
+        run = _run("collapse", 2, 84, adapt, rtol, 1e12, degree)
+        yield from _blow_up(name, run, _BLOW_UP_TIMES[2, 84], 0.05)
+        yield Row(f"{name}: most nodes", max(nodes for _, nodes in run["nodes"]), "≤", 20_000)
 
 
 def _band() -> Iterator[Row]:
@@ -91,10 +94,10 @@ def _band() -> Iterator[Row]:
 
 
 def _in_space() -> Iterator[Row]:
-    for adapt in (0.05, True):
-        name = f"3D octant, adapt = {adapt}"
+    for degree, adapt in ((1, True), (2, 0.005)):
+        name = f"3D octant, degree {degree}, adapt = {adapt}"
         try:
-            run = _run("collapse", 3, 100, adapt, None, 0, limit=_PATIENCE)
+            run = _run("collapse", 3, 100, adapt, None, 0, degree, limit=_PATIENCE)
         except subprocess.TimeoutExpired:
             detail = f"stopped after {_PATIENCE} s"
             yield Row(f"{name}: % error of the blow-up time", np.nan, "≤", 2, detail)

@@ -36,7 +36,6 @@ def error_in_space(cells, degree, model=None):
 )
 def test_the_order_in_space_is_the_degree_plus_one(dimension, degree, sizes):
     coarse, fine = (error_in_space([n] * dimension, degree) for n in sizes)
-    print("order", dimension, degree, np.log2(coarse / fine))
     assert np.log2(coarse / fine) == pytest.approx(degree + 1, abs=0.15)
 
 
@@ -72,7 +71,6 @@ def test_fixed_steps_have_their_order_from_the_start(order):
     for steps in (40, 80):
         (sim := growing(order)).run(1.5, 1.5 / steps)
         errors.append(errors_in_time(sim))
-    print("order in time", order, np.log2(np.divide(*errors)))
     assert np.log2(np.divide(*errors)) == pytest.approx([order] * 2, abs=0.25)
 
 
@@ -98,7 +96,6 @@ def test_the_cosine_case_meets_its_spectral_value():
 def test_the_problems_with_several_fields(name):
     with always(degree=2, time_order=3):
         found, expected = getattr(several_fields, name)(False)
-    print(name, abs(np.divide(found, expected) - 1).max())
     np.testing.assert_allclose(found, expected, rtol=0.002)
 
 
@@ -106,7 +103,6 @@ def test_the_problems_with_several_fields(name):
 def test_angiogenesis(delta):
     with always(degree=3, time_order=3):
         found, expected = angiogenesis(delta, cells=600, steps=500)
-    print(delta, abs(np.divide(found, expected) - 1).max())
     np.testing.assert_allclose(found, expected, rtol=0.005)
 
 
@@ -127,13 +123,11 @@ def test_degree_one_is_the_cure_for_a_stretched_obtuse_mesh():
         cf.Simulation(channel, model, start, 0)
     sim = cf.Simulation(channel, model, start, 0, scheme="positive_galerkin", time_order=2)
     sim.run(0.05, 0.002)
-    print("channel", sim.u.x.array.max() / peak - 1)
     assert sim.u.x.array.max() == pytest.approx(peak, rel=0.005)
 
 
 def test_the_blow_up_time_to_four_digits():
     sim = collapse(degree=3, time_order=4)
     result = sim.run(2e-4, rtol=1e-6, observers=[cf.BlowUp()])
-    print(result, sim.graph.global_size)
     assert f"{result.blow_up_time:.3e}" == f"{BLOW_UP_TIME:.3e}"
     assert result.mass_drift <= 1e-12
