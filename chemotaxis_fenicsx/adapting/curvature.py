@@ -30,9 +30,8 @@ def curvatures(mesh: Mesh, values: Array) -> Array:
     (a, b), corners = corner_pairs(mesh), cell_points(mesh)[:, :, : mesh.geometry.dim]
     edges, rises = corners[:, b] - corners[:, a], values[:, b] - values[:, a]
     starts, ends = cell_vertices(mesh)[:, a], cell_vertices(mesh)[:, b]
-    gradients = _gradients(
-        mesh, *(np.stack(p) for p in ((starts, ends), (edges, -edges), (rises, -rises)))
-    )
+    both_ways = np.stack([edges, -edges]), np.stack([rises, -rises])
+    gradients = _gradients(mesh, np.stack([starts, ends]), *both_ways)
     first = np.einsum("kpg,kpgr->kpr", edges, gradients[starts]) - rises
     second = rises - np.einsum("kpg,kpgr->kpr", edges, gradients[ends])
     smaller = np.minimum(2 * np.minimum(abs(first), abs(second)), abs(first + second) / 2)
