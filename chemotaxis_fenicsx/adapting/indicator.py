@@ -19,7 +19,7 @@ from ..fem.elements import basis_means, element_of
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import cell_points, cell_vertices
 from ..meshes.simplices import measure
-from ..parallel import total
+from ..parallel import on_any, total
 
 type Array = NDArray[np.float64]
 
@@ -80,6 +80,8 @@ class Indicator:
     def tail_shares(self, wavenumbers: Array) -> Array:
         """What each cell adds to the mean error in the speed of tails like exp(-wavenumber x)."""
         graph, degree = self._graph, element_of(self._graph.space).degree
+        if not on_any(graph.comm, wavenumbers.any()):
+            return np.zeros(len(self.volumes))
         graph.nodes.put(wavenumbers, self._function)
         steepest = self._function.x.array[self._dofs.T].max(axis=0, initial=0.0)
         (extent,) = total(graph.comm, [self.volumes @ (steepest > 0)])
