@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.terms import Terms
-from ..parallel import largest
+from ..parallel import largest, on_any
 from ..schemes.interface import Scheme
 
 type Array = NDArray[np.float64]
@@ -28,7 +28,7 @@ def tail_wavenumbers(scheme: Scheme, terms: Terms, state: Array, time_left: floa
     """sqrt(r / D) at the nodes of a tail that can grow to matter in the time left, and else 0."""
     values, rate = state[terms.index], scheme.evaluate(terms.slopes[terms.index], state)
     (top,) = largest(scheme.graph.comm, [values.max(initial=0.0)])
-    if not np.any(rate > 0):
+    if not on_any(scheme.graph.comm, np.any(rate > 0)):
         return np.zeros(len(values))
     diffusion = np.max(
         np.broadcast_arrays(*(scheme.evaluate(d, state) for d in terms.diffusion)), 0
