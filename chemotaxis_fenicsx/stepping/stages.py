@@ -24,7 +24,7 @@ def staged_step(
     """The new state, and a balance whose gains are those of the whole step."""
     last = state = history.states[0]
     changes: list[tuple[Array, Array]] = []
-    repair = 0.0
+    repair = moved = 0.0
     for weights in _WEIGHTS:
         start, gains = last, 0 * history.masses
         for weight, (change, gain) in zip(weights, changes, strict=True):
@@ -35,5 +35,5 @@ def staged_step(
             Step(start, last, _GAMMA * step, time, masses, history.greatest, tol), state
         )
         changes.append((state - start, balance.gains))
-        repair = max(repair, balance.repair)
-    return state, replace(balance, gains=gains + balance.gains, repair=repair)
+        repair, moved = max(repair, balance.repair), moved + balance.moved
+    return state, replace(balance, gains=gains + balance.gains, repair=repair, moved=moved)
