@@ -371,5 +371,7 @@ class Simulation:
         state = np.array([graph.extend(row) for row in values])
         for name, row, may_be_negative in zip(self.fields, state, signed, strict=True):
             check_density(graph, name, row, signed=may_be_negative)
+        if self.settings.is_positive_galerkin:  # Between the nodes they may still dip.
+            self._stage.scheme.confine(state, self._stage.scheme.keeps_bounds(state))
         fresh = History.fresh(self.t, state, graph, self.history.fluxes)
         self._adopt(replace(fresh, proposal=self.history.proposal))
