@@ -22,7 +22,7 @@ from .identity import check_model, check_space, degree_of, match_nodes, node_sig
 
 # Whatever the schedule says, no more than this much computing is ever at risk.
 _LONGEST_INTERVAL = 600.0
-_CONTROL = ("proposal", "settling", "order")
+_CONTROL = ("proposal", "settling", "order", "strain")
 _BUDGETS = ("masses", "gains", "greatest")
 
 

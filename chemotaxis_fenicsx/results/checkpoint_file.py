@@ -72,7 +72,7 @@ def _read_share(
             "Upgrade chemotaxis-fenicsx."
         )
     header = json.loads(file["header"][...].tobytes()) | {"version": version}
-    header.setdefault("order", 1)
+    header = {"order": 1, "strain": 0.0} | header
     if version < 3:
         header |= {"degree": 1, "refined": False, "overhead": 1.0, "settling": 0}
     names = ["nodes", "states", *(_MESH if header["refined"] else ())]

@@ -43,6 +43,7 @@ class Step:
     masses: Array  # What the fields of `start` should have.
     greatest: Array
     tol: float
+    strain: float = 0.0  # That of the last step.
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Balance:
     fluxes: Array  # Inwards through each part that has a condition, field by field.
     repair: float  # Relative size of what was removed from an inexact solve.
     moved: float = 0.0  # The greatest share of a field's mass that was moved to keep its sign.
+    strain: float = 0.0  # The same, but it stays 1 once the taxis has had to be upwinded.
 
 
 class Scheme(Protocol):

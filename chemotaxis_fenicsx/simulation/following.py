@@ -99,4 +99,5 @@ class Follower:
         self.overhead = change.overhead
         statistics.mesh_changes += 1
         statistics.largest_transfer = max(statistics.largest_transfer, share)
-        return new, replace(history, states=states, settling=self._problem.settings.time_order + 2)
+        settling = self._problem.settings.time_order + 2
+        return new, replace(history, states=states, settling=settling, strain=0.0)

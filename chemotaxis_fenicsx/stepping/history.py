@@ -25,6 +25,7 @@ class History:
     settling: int = 0  # The steps that the states still need to forget a change of mesh.
     order: int = 1  # Of the next adaptive step, where steps choose their order.
     moved: float = 0.0  # The shares of a mass that were moved to keep a sign, added up.
+    strain: float = 0.0  # That of the last `Balance` on this mesh.
 
     @classmethod
     def fresh(
@@ -51,6 +52,7 @@ class History:
             balance.fluxes,
             settling=max(self.settling - 1, 0),
             order=self.order,
+            strain=balance.strain,
             moved=self.moved + balance.moved,
         )
 

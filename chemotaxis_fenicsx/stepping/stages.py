@@ -24,7 +24,7 @@ def staged_step(
     """The new state, and a balance whose gains are those of the whole step."""
     last = state = history.states[0]
     changes: list[tuple[Array, Array]] = []
-    repair = moved = 0.0
+    repair, moved, strain = 0.0, 0.0, history.strain
     for weights in _WEIGHTS:
         start, gains = last, 0 * history.masses
         for weight, (change, gain) in zip(weights, changes, strict=True):
@@ -32,8 +32,9 @@ def staged_step(
         time, masses = history.time + (sum(weights) + _GAMMA) * step, history.masses + gains
         state = state.copy()
         balance = solve(
-            Step(start, last, _GAMMA * step, time, masses, history.greatest, tol), state
+            Step(start, last, _GAMMA * step, time, masses, history.greatest, tol, strain), state
         )
+        strain = balance.strain
         changes.append((state - start, balance.gains))
         repair, moved = max(repair, balance.repair), moved + balance.moved
     return state, replace(balance, gains=gains + balance.gains, repair=repair, moved=moved)

@@ -61,7 +61,9 @@ class Stepper:
         # The budget is a constant, so round-off cannot pile up.
         gains[self.scheme.conserved] = 0.0
         masses, time = history.masses + gains, history.time + step
-        return Step(start, history.states[0], size, time, masses, history.greatest, tol), gains
+        return Step(
+            start, history.states[0], size, time, masses, history.greatest, tol, history.strain
+        ), gains
 
     def attempt(self, history: History, step: float, tol: float | None = None) -> History:
         """One step, or a `StepFailure`.

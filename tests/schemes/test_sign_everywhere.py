@@ -88,6 +88,23 @@ def test_taxis_that_has_to_be_upwinded_gets_a_warning():
     assert any("diffusion is added" in str(warning.message) for warning in caught)
 
 
+@coarse
+def test_a_resumed_run_stays_upwinded(tmp_path):
+    first, second = top_hat(degree=2), top_hat(degree=2)
+    first.run(0.05, 0.01, observers=[cf.Checkpoint(tmp_path / "state.h5")])
+    cf.load_checkpoint(tmp_path / "state.h5", second)
+    first.step(1e-3), second.step(1e-3)
+    assert distance(values(second), values(first)) < 1e-7
+
+
+@coarse
+def test_values_that_the_user_writes_are_corrected():
+    sim = simulation(degree=3)
+    sim.u.interpolate(block)
+    assert sim.diagnostics()["u_min"] == 0
+    assert lowest(sim) >= ROUND_OFF
+
+
 def test_a_field_that_its_data_drive_below_zero_is_not_clipped():
     model = cf.Model({"a": cf.Field(diffusion=1, source=-1.0)})
     sim = cf.Simulation(box(4), model, initial={"a": 0.5}, degree=2, time_order=3)

@@ -91,10 +91,10 @@ class Equation:
         ):
             raise SolverError(f"{source.name} is not finite at t = {time:.6g}.")
 
-    def smear(self, sample: Sample) -> None:
-        """Add the diffusion that upwinding would, for the drift of `sample`."""
-        terms, integrals = self.terms, self._integrals
-        if terms.drifts:
+    def smear(self, sample: Sample | None) -> None:
+        """Add the diffusion that upwinding would, for the drift of `sample`, or none."""
+        terms, integrals, self._smearing = self.terms, self._integrals, None
+        if sample is not None and terms.drifts:
             drift = self._drift(sample)
             speed = np.sqrt(abs((drift * integrals.raised(drift)).sum(axis=0))).max(
                 axis=0, initial=0

@@ -59,7 +59,7 @@ class PositiveGalerkin:
         self._signs = Signs(equations, integrals, self._data, self.evaluate)
         self._nodal: dict[Any, Any] = {}
         self._unchecked: set[Any] = set()
-        self._is_read, self._smears, self._last_moved = False, False, 0.0
+        self._is_read = self._smears = False
         self.has_inertia = [not terms.time_scale.is_zero for terms in model.terms]
         self.refresh()
 
@@ -101,10 +101,12 @@ class PositiveGalerkin:
         self.newton.floored = self.keeps_bounds(step.last)
         for equation, row in zip(self._equations, step.start, strict=True):
             equation.begin(row, step.size, step.time)
-        if self._smears:
-            sample = Sample(self._integrals, step.last, self.newton.floored)
-            for equation in self._equations:
-                equation.smear(sample)
+        if self._smears != (step.strain > _MOST_MOVED):
+            self._smears = not self._smears
+            self.newton.forget_matrices()
+        sample = Sample(self._integrals, step.last, self.newton.floored) if self._smears else None
+        for equation in self._equations:
+            equation.smear(sample)
         self.newton.pose(step, fields, closes_budgets)
 
     def prepare(self, state: Array, time: float) -> tuple[Array, float]:
@@ -153,20 +155,18 @@ class PositiveGalerkin:
 
     def solve(self, step: Step, state: Array) -> Balance:
         """A collapse into a single cell leaves Galerkin's equations with no sensible solution."""
-        if self._smears or not any(terms.drifts for terms in self.model.terms):
-            return self._solve(step, state)
+        if step.strain > _MOST_MOVED or not any(terms.drifts for terms in self.model.terms):
+            return replace(self._solve(step, state), strain=step.strain)
         guess = state.copy()
         try:
             balance = self._solve(step, state)
             if (moved := balance.moved) <= _MOST_MOVED:
-                self._last_moved = moved
-                return balance
+                return replace(balance, strain=moved)
         except StepFailure:
-            if (moved := self._last_moved) <= _MOST_MOVED**2:
+            if (moved := step.strain) <= _MOST_MOVED**2:
                 raise
-        self._smears, state[:] = True, guess
-        self.newton.forget_matrices()
-        return replace(self._solve(step, state), moved=moved)
+        state[:] = guess
+        return replace(self._solve(replace(step, strain=1.0), state), moved=moved, strain=1.0)
 
     def _solve(self, step: Step, state: Array) -> Balance:
         newton, guess, fields = self.newton, state.copy(), list(range(len(state)))
