@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from ..fem.unknowns import Unknowns
 from ..model.pointwise import Pointwise
 from ..model.terms import Equations
@@ -17,6 +18,11 @@ type Array = NDArray[np.float64]
 
 # Below this size a field has too few digits left for a relative tolerance.
 NEGLIGIBLE = 1e-280
+
+
+class TooNarrow(InputError):
+    def __init__(self) -> None:
+        super().__init__("The initial data are far narrower than the cells. Refine the mesh.")
 
 
 class Past(Protocol):

@@ -51,7 +51,7 @@ class Follower:
         is_linear = problem.settings.degree == 1
         strictness = _FINER_START ** (2 / max(problem.mesh.topology.dim, 2)) if is_linear else 1.0
         for _ in range(_MOST_ROUNDS):
-            history = problem.begin(stage, starts)
+            history = problem.sketch(stage, starts)
             try:
                 change = self._adapter.change(
                     stage.refined,
@@ -65,9 +65,7 @@ class Follower:
                 break
             problem.notices.clear()
             stage = problem.stage_on(change.refined)
-        else:
-            history = problem.begin(stage, starts)
-        return stage, history
+        return stage, problem.begin(stage, starts)
 
     def _skips(self, history: History, steps: int) -> bool:
         is_routine = self._adaptive and steps > _FIRST_STEPS and len(history.steps) > 2

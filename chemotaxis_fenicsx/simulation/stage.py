@@ -29,7 +29,7 @@ from ..schemes.afc.capacity import cannot_keep
 from ..schemes.afc.scheme import EdgeScheme
 from ..schemes.afc.signature import signature
 from ..schemes.galerkin.scheme import PositiveGalerkin
-from ..schemes.interface import Array, Scheme
+from ..schemes.interface import Array, Scheme, TooNarrow
 from ..settings import Settings
 from ..stepping.history import History
 
@@ -126,6 +126,15 @@ class Problem:
         hand_down(self._parts, refined)
         graph = self._graph(refined.mesh, Mirrors(refined))
         return Stage(self._scheme_on(graph, Parts(refined.mesh, None, graph.periodic)), refined)
+
+    def sketch(self, stage: Stage, starts: dict[str, Start]) -> History:
+        """The initial data, or their plain interpolant if that is too poor to be a state."""
+        try:
+            return self.begin(stage, starts)
+        except TooNarrow:
+            graph = stage.scheme.graph
+            state = initial_state(starts, self.equations.terms, graph, self.settings, self.notices)
+            return History.fresh(self.origin, state, graph, np.empty(0))
 
     def begin(self, stage: Stage, starts: dict[str, Start]) -> History:
         """The initial data, evaluated on this stage."""

@@ -61,6 +61,16 @@ def test_initial_data_are_evaluated_again_even_where_no_given_node_sees_them():
     assert integral(sim.u - 1, sim.mesh) == pytest.approx(0.1 * np.pi, rel=0.015)
 
 
+def test_initial_data_whose_first_interpolant_has_no_mass_are_refined_too():
+    def spike(x):
+        return 1e3 * np.exp(-1e4 * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2))
+
+    with pytest.raises(cf.InputError, match="far narrower"):
+        cf.Simulation(box(8, 8), cf.KellerSegel(), spike, 0.0, degree=4)
+    sim = cf.Simulation(box(8, 8), cf.KellerSegel(), spike, 0.0, degree=4, adapt=1e-3)
+    assert integral(sim.u, sim.mesh) == pytest.approx(0.1 * np.pi, rel=1e-3)
+
+
 def test_the_order_in_time_survives_changes_of_mesh():
     """The mass grows as exp(t) whatever the mesh, so its error is that of BDF2 alone."""
     model = cf.Model({"a": cf.Field(diffusion=1e-3, velocity=[1], reaction=lambda a: a)})

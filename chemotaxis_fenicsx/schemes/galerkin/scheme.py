@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, SolverError
+from ...errors import SolverError
 from ...fem.dofs import CellGraph
 from ...fem.elements import basis_at
 from ...fem.pieces import without_round_off
@@ -22,7 +22,7 @@ from ...solvers.picard import Picard
 from ...solvers.snes import Snes
 from ..cautions import check_boundary, check_drain, check_options, check_source
 from ..energy import free_energy, summary
-from ..interface import Array, Balance, Past, Step
+from ..interface import Array, Balance, Past, Step, TooNarrow
 from .budget import crossings
 from .equation import Equation
 from .integrals import Integrals, Sample
@@ -118,9 +118,7 @@ class PositiveGalerkin:
         try:
             moved = self._signs.restore(state, kept, step, initial=True)
         except StepFailure:
-            raise InputError(
-                "The initial data are far narrower than the cells. Refine the mesh."
-            ) from None
+            raise TooNarrow from None
         try:
             if elliptic:
                 with np.errstate(all="ignore"):
