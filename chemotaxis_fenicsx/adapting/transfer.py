@@ -4,6 +4,7 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
+from ..errors import SolverError
 from ..fem.elements import basis_at, basis_means, node_weights
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined, cell_count, cell_points, cell_volumes
@@ -15,6 +16,13 @@ from ..schemes.interface import Scheme
 from .curvature import corner_pairs, curvatures
 
 type Array = NDArray[np.float64]
+
+
+class NoRoom(SolverError):
+    """Every node is empty or full, so a mass cannot be put back."""
+
+    def __init__(self) -> None:
+        super().__init__("The fields cannot be moved to a new mesh with both mass and bounds kept.")
 
 
 class Side:
@@ -91,6 +99,8 @@ def transfer(
             if not (matters := (abs(lack) > 2e-15 * sizes) & (held > 0)).any():
                 break
             state[matters] += np.clip(lack[matters] / held[matters], -1, 1)[:, None] * room[matters]
+        if (abs(lack) > 1e-13 * sizes).any():
+            raise NoRoom
     return tuple(found), float(largest_share)
 
 

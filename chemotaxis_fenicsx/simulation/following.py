@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..adapting.adapter import Adapter, Change
 from ..adapting.limits import MeshLimit
-from ..adapting.transfer import transfer
+from ..adapting.transfer import NoRoom, transfer
 from ..model.general import Start
 from ..schemes.interface import Array
 from ..stepping.history import History
@@ -93,7 +93,15 @@ class Follower:
     ) -> tuple[Stage, History]:
         self._problem.equations.time.value = history.time
         new = self._problem.stage_on(change.refined)
-        states, share = transfer(stage.side, new.side, change.parents, history.states)
+        try:
+            states, share = transfer(stage.side, new.side, change.parents, history.states)
+        except NoRoom:
+            if change.parents is not None:
+                raise
+            finer = self._adapter.change(
+                stage.refined, self._shares(stage, history), self.overhead, False
+            )
+            return self.move(stage, history, finer, statistics) if finer else (stage, history)
         self.overhead = change.overhead
         statistics.mesh_changes += 1
         statistics.largest_transfer = max(statistics.largest_transfer, share)
