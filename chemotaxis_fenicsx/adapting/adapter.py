@@ -26,7 +26,7 @@ _MOST_HALVINGS = 2
 class Change:
     """`parents` has the global old cell of each new one, if the meshes are nested.
 
-    `overhead` is how many cells the last rebuilt mesh had for each that was asked for.
+    `overhead` is how many cells the last rebuild added for each that was asked for.
     """
 
     refined: Refined
@@ -47,6 +47,7 @@ class Adapter:
         )
         self._limits = Limits(whole, settings, fields, bool(periodic))
         self._dimension = dimension = whole.given.topology.dim
+        self._roots = whole.given.topology.index_map(dimension).size_global
         self._nodes_a_vertex = settings.degree**dimension
         self._rate = (settings.degree + 1) / dimension  # Cut in n, a cell has n^-rate of its error.
 
@@ -73,7 +74,9 @@ class Adapter:
         is_poor, cuts = self.excess(shares) > 1, wanted - old.levels
         pieces = [2.0**cuts, 2.0 ** np.maximum(is_poor * cuts, 0), np.ones(len(cuts))]
         afresh, in_place, cells = total(self._comm, [part.sum() for part in pieces])
-        is_wasteful = coarsen and in_place > _WASTE * overhead * afresh
+        is_wasteful = coarsen and in_place > _WASTE * (
+            self._roots + overhead * (afresh - self._roots)
+        )
         if not (is_wasteful or in_place > cells):
             return None
         most, limit = self._limits.nodes()
@@ -90,4 +93,5 @@ class Adapter:
             if is_poor:
                 raise limit from None
             return None
-        return Change(new, None, float(total(self._comm, [len(new.roots)])[0] / afresh))
+        (added,) = total(self._comm, [len(new.roots)]) - self._roots
+        return Change(new, None, max(float(added) / max(afresh - self._roots, 1.0), 1.0))

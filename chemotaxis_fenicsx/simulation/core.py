@@ -45,7 +45,7 @@ class State:
     history: History
     statistics: Statistics
     refined: Refined | None = None  # The mesh of the history, unless that is the given one.
-    overhead: float = 1.0  # The cells of the last rebuilt mesh, for each that was asked for.
+    overhead: float = 1.0  # The cells that the last rebuild added, for each that was asked for.
 
 
 class Simulation:

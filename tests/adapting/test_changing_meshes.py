@@ -24,7 +24,7 @@ def test_a_blob_is_followed_through_a_periodic_seam(dimension, tolerance):
     assert found["least"] >= 0
     assert found["drift"] <= 1e-12
     assert found["error"] < 10 * tolerance if dimension < 3 else found["error"] < 2 * tolerance
-    assert max(found["nodes"]) < 3 * min(found["nodes"])
+    assert max(found["nodes"][1:]) < 3 * min(found["nodes"])  # The first mesh is finer by design.
 
 
 @pytest.mark.filterwarnings("ignore:This mesh is not acute")
@@ -44,9 +44,9 @@ def test_the_mesh_is_refined_for_a_peak_and_coarsened_when_it_is_gone(kind, sett
     model = cf.KellerSegel(sensitivity=0.1, signal_production=0)
     adapt = {"interval": 0.003, "tetrahedra": 0.2}.get(kind, 0.05)
     sim = cf.Simulation(domain := MESHES[kind](), model, peak, 0.0, adapt=adapt, **settings)
-    found, given = outcome(sim, 12, 1.0), domain.geometry.index_map().size_global
+    found, given = outcome(sim, 13, 1.0), domain.geometry.index_map().size_global
     assert found["nodes"][0] > 1.5 * given
-    assert found["nodes"][-1] < 1.6 * given
+    assert found["nodes"][-1] < 2.2 * given  # A smaller waste is not worth a new mesh.
     assert found["drift"] <= 1e-12
     assert found["least"] >= 0 or settings == {"scheme": "galerkin"}
     assert sim.fields["u"].function_space.mesh is sim.mesh
