@@ -14,7 +14,7 @@ from shared_checkpoints import error_of, slit_square
 import chemotaxis_fenicsx as cf
 
 WORLD = MPI.COMM_WORLD
-MIDDLE, END, STEP = 2e-5, 5.4e-5, 2e-6
+MIDDLE, END, STEP = 2e-5, 9.2e-5, 4e-6
 
 
 def square(cells=16):
