@@ -91,7 +91,9 @@ class AdaptiveSteps:
                 if self._stepper.settings.time_order > 2 and not history.settling:
                     order, factor = self._next_order(history, new, order, factor)
                     new = replace(new, order=order)
-                longest = step if failures else _GROWTH[order] * step
+                # Steps that were shortened to land must be able to merge again.
+                growth = min(_GROWTH[order] * max(self.proposal / step, 1.0), 2.0)
+                longest = step if failures else growth * step
                 self.proposal = min(factor * step * self._trend(new), longest)
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self.proposal)

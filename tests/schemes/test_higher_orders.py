@@ -80,6 +80,11 @@ def test_adaptive_steps_rise_to_the_order_that_they_are_allowed():
     assert errors_in_time(runs[4][0]).max() < 1e-6
 
 
+def test_frequent_output_does_not_hold_steps_below_its_interval():
+    result = growing(4).run(0.1, observers=[cf.Observer(every=0.002)])
+    assert result.steps < 50 + 10
+
+
 def test_the_cosine_case_meets_its_spectral_value():
     def u0(x):
         return np.cos(2 * np.pi * x[0]) + np.cos(2 * np.pi * x[1]) + 3
