@@ -77,7 +77,7 @@ def _band() -> Iterator[Row]:
     run = _run("band", 2, {"adapt": 2e-3})
     # By default an adapted step is solved less exactly than others, which is no merit of its mesh.
     for label, settings in (("", {}), (" with tol = 1e-5", {"tol": 1e-5})):
-        ladder = [_run("band", across, settings) for across in (6, 8)]
+        ladder = [_run("band", across, settings) for across in (4, 6)]
         line = np.polyfit(*np.log([(each["error"], each["cpu"]) for each in ladder]).T, 1)
         seconds = float(np.exp(np.polyval(line, np.log(run["error"]))))
         detail = "; ".join(
