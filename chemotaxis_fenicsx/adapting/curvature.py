@@ -5,21 +5,16 @@ linearly, but with sum_ab kappa_ab lambda_a lambda_b added in each cell, which i
 quadratic.
 """
 
-from itertools import combinations
-
 import numpy as np
 from dolfinx import la
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..fem.cells import corner_pairs
 from ..meshes.lineage import cell_points, cell_vertices
 
 type Array = NDArray[np.float64]
-
-
-def corner_pairs(mesh: Mesh) -> NDArray[np.intp]:
-    return np.array([*combinations(range(mesh.topology.dim + 1), 2)]).T
 
 
 def curvatures(mesh: Mesh, values: Array) -> Array:
@@ -27,7 +22,8 @@ def curvatures(mesh: Mesh, values: Array) -> Array:
 
     The two ends of an edge must agree on its sign, so a jump gets none, and no overshoot.
     """
-    (a, b), corners = corner_pairs(mesh), cell_points(mesh)[:, :, : mesh.geometry.dim]
+    corners = cell_points(mesh)[:, :, : mesh.geometry.dim]
+    a, b = np.transpose(corner_pairs(corners.shape[1]))
     edges, rises = corners[:, b] - corners[:, a], values[:, b] - values[:, a]
     starts, ends = cell_vertices(mesh)[:, a], cell_vertices(mesh)[:, b]
     both_ways = np.stack([edges, -edges]), np.stack([rises, -rises])

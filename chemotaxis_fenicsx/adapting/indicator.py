@@ -6,7 +6,7 @@ around the corners measures the next derivative, and so the error of interpolati
 
 import math
 from functools import cache, cached_property
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 import basix
@@ -15,6 +15,7 @@ from dolfinx import fem, la
 from numpy.typing import NDArray
 
 from ..compiled import FloatBlocks, FloatRows, Floats, IndexRows, kernel
+from ..fem.cells import corner_pairs
 from ..fem.elements import basis_means, element_of
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import cell_points, cell_vertices
@@ -122,7 +123,7 @@ def _leading_terms(element: Any, corners: Array, gradients: Array) -> tuple[Arra
     )
     directions = _exponents(corners.shape[2], degree) / degree
     leading = _monomials(directions @ gradients.swapaxes(1, 2), degree) @ reference
-    a, b = np.array([*combinations(range(dimension + 1), 2)]).T
+    a, b = np.transpose(corner_pairs(dimension + 1))
     on_edges = _monomials(corners[:, a] - corners[:, b], degree)
     on_edges = on_edges @ np.linalg.inv(_monomials(directions, degree))
     return np.ascontiguousarray(leading), _error_constant(degree) * on_edges

@@ -5,6 +5,7 @@ from dolfinx import fem, la
 from numpy.typing import NDArray
 
 from ..errors import SolverError
+from ..fem.cells import corner_pairs
 from ..fem.elements import basis_at, basis_means, node_weights
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined, cell_count, cell_points, cell_volumes
@@ -13,7 +14,7 @@ from ..meshes.simplices import barycentric
 from ..parallel import total
 from ..routes import Routes, fetch
 from ..schemes.interface import Scheme
-from .curvature import corner_pairs, curvatures
+from .curvature import curvatures
 
 type Array = NDArray[np.float64]
 
@@ -115,7 +116,8 @@ def _interpolated(
     rows: Array,
     is_curved: NDArray[np.bool_],
 ) -> Array:
-    graph, values, (a, b) = new.graph, old.by_cell(rows), corner_pairs(old.refined.mesh)
+    graph, values = new.graph, old.by_cell(rows)
+    a, b = np.transpose(corner_pairs(graph.space.mesh.topology.dim + 1))
     count = values.shape[1]
     if is_curved.any():  # The curvatures travel below the nodal values.
         values = np.hstack([values, np.zeros((len(values), len(a), len(rows)))])
