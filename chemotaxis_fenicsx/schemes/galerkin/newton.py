@@ -30,7 +30,7 @@ class Block:
     """Some fields that are corrected together. Their unknowns alternate node by node."""
 
     def __init__(self, equations: list[Equation], graph: CellGraph, options: UserOptions) -> None:
-        self.equations, self._graph, count = equations, graph, len(equations)
+        self.equations, count = equations, len(equations)
         self._pairs = [
             (m, n) for m, n in np.ndindex(count, count) if equations[n].index in equations[m].reads
         ]
