@@ -14,6 +14,8 @@ FloatRows = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
 FloatBlocks = Annotated[NDArray[np.float64], numba.float64[:, :, ::1]]
 Indices = Annotated[NDArray[np.uint32], numba.uint32[::1]]
 IndexRows = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
+Integers = Annotated[NDArray[np.int64], numba.int64[::1]]
+IntegerRows = Annotated[NDArray[np.int64], numba.int64[:, ::1]]
 Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
