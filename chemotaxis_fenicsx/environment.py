@@ -79,10 +79,11 @@ def versions() -> dict[str, str]:
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(has_scipy: bool) -> ThreadpoolController:
+    """The libraries are looked for again once SciPy has brought a BLAS of its own."""
     return ThreadpoolController()
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
     """Keep BLAS on one thread for a block, so that its threads do not compete with ranks."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")

@@ -7,23 +7,71 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..errors import InputError
-from ..fem.unknowns import Unknowns
+from ..fem.dofs import CellGraph
 from ..settings import StepFailure
+from .frontal import FrontalSolver
 from .options import UserOptions, in_database, petsc_cause
 
 type Array = NDArray[np.float64]
 
 # Up to this many unknowns, by dimension, a factorisation is the fastest way.
-_FACTOR_LIMIT = {1: np.inf, 2: 300_000, 3: 8_000}
+_FACTOR_LIMIT = {1: np.inf, 2: 1_500_000, 3: 20_000}
+_PETSC_FACTOR_LIMIT = {1: np.inf, 2: 300_000, 3: 8_000}
+# Every rank factorises the system on all the seams, which pays only while they are few.
+_MOST_RANKS = 16
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_max_it": 600, "ksp_rtol": 1e-2}
 
 
-class FrozenSolver:
-    """Entry n of the values that `freeze` takes is added at (rows[n], columns[n])."""
+def frozen_solver(
+    name: str,
+    graph: CellGraph,
+    fixed: list[Any],
+    pairs: list[tuple[int, int]],
+    options: UserOptions,
+) -> "FrontalSolver | PetscSolver":
+    """A solver for fields whose unknowns alternate node by node, and are prescribed at `fixed`.
+
+    Its `freeze` takes a matrix for each cell, ordered by field and then by node. Only the blocks
+    `pairs` of those may differ from zero.
+    """
+    block, dimension = len(fixed), graph.space.mesh.topology.dim
+    numbers = block * np.arange(graph.size) + np.arange(block)[:, None]
+    for row, nodes in zip(numbers, fixed, strict=True):
+        row[nodes] = -1
+    unknowns = np.hstack([row[graph.cells] for row in numbers])
+    # The fronts of several fields are dense, however few of the fields are coupled.
+    is_small = block**2 * graph.global_size <= _FACTOR_LIMIT[dimension]
+    is_chosen = any(not option.startswith("snes_") for option in options.keys_for(name))
+    if is_small and not is_chosen and graph.comm.size <= _MOST_RANKS:
+        return FrontalSolver(name, graph, block, unknowns, graph.corners.mean(axis=1))
+    fixed_rows = np.flatnonzero(numbers.T[: graph.owned].ravel() < 0)
+    return PetscSolver(name, graph, block, unknowns, fixed_rows, pairs, options)
+
+
+class PetscSolver:
+    """For large systems, and whenever the user gives PETSc options."""
 
     def __init__(
-        self, name: str, graph: Unknowns, block: int, rows: Any, columns: Any, options: UserOptions
+        self,
+        name: str,
+        graph: CellGraph,
+        block: int,
+        unknowns: Any,
+        fixed: Any,
+        pairs: list[tuple[int, int]],
+        options: UserOptions,
     ) -> None:
+        coupled = np.zeros((block, block), dtype=bool)
+        coupled[*np.transpose(pairs)] = True
+        self._used = np.kron(coupled, np.ones((graph.cells.shape[1],) * 2, dtype=bool)).ravel()
+        # PETSc drops the entries with a negative number.
+        numbers = block * graph.numbers[unknowns // block] + unknowns % block
+        numbers = np.where(unknowns < 0, -1, numbers)
+        rows, columns = (
+            np.append(numbers[:, places], block * graph.nodes.first + fixed)
+            for places in np.divmod(np.flatnonzero(self._used), numbers.shape[1])
+        )
+        self._ones = np.ones(len(fixed))
         self._name, self._user, self._keys = name, options, options.keys_for(name)
         self._prefix, comm = f"{options.prefix}{name}_", graph.comm
         size = (block * graph.owned, block * graph.global_size)
@@ -42,7 +90,7 @@ class FrozenSolver:
         if "pc_type" in given:
             self._choices = [_ITERATIVE]
         elif (
-            size[1] > _FACTOR_LIMIT[graph.space.mesh.topology.dim]
+            size[1] > _PETSC_FACTOR_LIMIT[graph.space.mesh.topology.dim]
             and given.get("ksp_type") != "preonly"
         ):
             self._choices = [iterative, direct] if size[1] <= 500_000 else [iterative]
@@ -65,7 +113,8 @@ class FrozenSolver:
         self._user.read.update(self._keys[option] for option in read & self._keys.keys())
 
     def freeze(self, values: Array) -> None:
-        self.matrix.setValuesCOO(values)
+        used = values.reshape(-1, len(self._used))[:, self._used]
+        self.matrix.setValuesCOO(np.append(used, self._ones))
         self._is_new = True
 
     def solve(self, right_side: Array) -> Array:

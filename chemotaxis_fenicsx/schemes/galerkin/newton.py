@@ -8,7 +8,7 @@ from ...fem.dofs import CellGraph
 from ...model.terms import Equations
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
-from ...solvers.frozen import FrozenSolver
+from ...solvers.frozen import frozen_solver
 from ...solvers.options import UserOptions
 from ...solvers.vectors import magnitude
 from ..interface import NEGLIGIBLE, Balance, Step
@@ -34,29 +34,25 @@ class Block:
         self._pairs = [
             (m, n) for m, n in np.ndindex(count, count) if equations[n].index in equations[m].reads
         ]
-        numbers = []  # PETSc drops the entries with a negative one.
-        for n, equation in enumerate(equations):
-            numbers.append(count * graph.numbers + n)
-            numbers[n][equation.sides.fixed] = -1
-        shape = (*graph.cells.shape, graph.cells.shape[1])
-        fixed = [count * graph.numbers[e.sides.owned] + n for n, e in enumerate(equations)]
-        rows = [np.broadcast_to(numbers[m][graph.cells][:, :, None], shape) for m, _ in self._pairs]
-        columns = [np.broadcast_to(numbers[n][graph.cells][:, None], shape) for _, n in self._pairs]
-        i, j = (np.concatenate([*map(np.ravel, part), *fixed]) for part in (rows, columns))
         name = "_".join(equation.terms.name for equation in equations)
-        self.solver = FrozenSolver(name, graph, count, i, j, options)
-        self._ones = np.ones(sum(map(len, fixed)))
+        fixed = [equation.sides.fixed for equation in equations]
+        self.solver = frozen_solver(name, graph, fixed, self._pairs, options)
         self.step = 0.0  # The one that the matrix was made for.
 
     def freeze(self, sample: Sample, floating: list[bool]) -> None:
-        values = []
+        values = {}
         for m, n in self._pairs:
             equation = self.equations[m]
             matrices = equation.derivative(self.equations[n].index, sample)
             if m == n and floating[equation.index]:  # This fixes the constants, which are free.
                 np.einsum("kii->ki", matrices)[:] *= 1 + 1e-10
-            values.append(matrices.ravel())
-        self.solver.freeze(np.concatenate([*values, self._ones]))
+            values[m, n] = matrices
+        if (count := len(self.equations)) > 1:
+            none = np.zeros_like(matrices)
+            rows = [[values.get((m, n), none) for n in range(count)] for m in range(count)]
+            matrices = np.block(rows)
+        self.step = 0.0
+        self.solver.freeze(matrices.ravel())
         self.step = self.equations[0].step
 
 
