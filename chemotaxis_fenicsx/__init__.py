@@ -2,26 +2,27 @@
 
 from . import environment
 
-environment.require_dolfinx()
-environment.import_h5py()
+with environment.collector_paused():
+    environment.require_dolfinx()
+    environment.import_h5py()
 
-from . import presets
-from .errors import AccuracyWarning, InputError, SolverError
-from .meshes.files import read_mesh
-from .meshes.parts import boundaries, regions
-from .model.boundary import Exchange, Flux, Outflow, Value
-from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
-from .model.general import Field, Model
-from .model.noise import perturbed
-from .model.stability import growth_rates
-from .observers.blow_up import BlowUp
-from .observers.progress import Progress
-from .observers.steady_state import SteadyState
-from .plots.pictures import animate, plot_diagnostics, plot_fields
-from .results.checkpoint import Checkpoint, load_checkpoint
-from .results.series import DiagnosticsFile, FieldSeries
-from .simulation import Observer, RunResult, Simulation, Stop
-from .verification import error_norms, observed_orders, with_exact_solution
+    from . import presets
+    from .errors import AccuracyWarning, InputError, SolverError
+    from .meshes.files import read_mesh
+    from .meshes.parts import boundaries, regions
+    from .model.boundary import Exchange, Flux, Outflow, Value
+    from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
+    from .model.general import Field, Model
+    from .model.noise import perturbed
+    from .model.stability import growth_rates
+    from .observers.blow_up import BlowUp
+    from .observers.progress import Progress
+    from .observers.steady_state import SteadyState
+    from .plots.pictures import animate, plot_diagnostics, plot_fields
+    from .results.checkpoint import Checkpoint, load_checkpoint
+    from .results.series import DiagnosticsFile, FieldSeries
+    from .simulation import Observer, RunResult, Simulation, Stop
+    from .verification import error_norms, observed_orders, with_exact_solution
 
 __version__ = environment.VERSION
 

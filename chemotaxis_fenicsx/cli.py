@@ -1,6 +1,8 @@
 """The `chemotaxis` command: arguments in, exit status out."""
 
 import argparse
+import atexit
+import gc
 import signal
 import sys
 import time
@@ -190,6 +192,7 @@ def _fail(error: Exception, rescue: MPI.Intracomm) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     rescue = _WORLD.Dup()
+    atexit.register(gc.freeze)  # Python would search all its objects for cycles as it exits.
     # Outside the time loop there is nothing to save, so a signal just ends the process.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)

@@ -1,13 +1,15 @@
 """Checks the FEniCSx installation before anything else imports it."""
 
 import functools
+import gc
 import importlib.util
 import os
 import platform
 import signal
 import sys
 import threading
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
@@ -18,6 +20,18 @@ _ADVICE = (
     'On Linux x86_64, run `pip install ".[dolfinx]"` in the source folder. Elsewhere, run '
     '`conda install -c conda-forge "python>=3.12" fenics-dolfinx=0.11 "petsc=*=real*"`.'
 )
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Do not search for garbage in a block that makes many lasting objects, as imports do."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def require_dolfinx() -> None:

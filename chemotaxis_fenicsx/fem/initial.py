@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.fem.petsc import LinearProblem
 from numpy.typing import NDArray
 from ufl.classes import Expr
 
@@ -123,6 +122,8 @@ def _sample(name: str, data: Any, points: NDArray[np.float64]) -> NDArray[np.flo
 
 def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np.float64]:
     """The function nearest to the data in the H1 norm."""
+    from dolfinx.fem.petsc import LinearProblem
+
     if isinstance(data, Real) or (isinstance(data, Expr) and not varies_in_space(data)):
         return initial_values(name, data, graph)
     if not isinstance(data, Expr):
