@@ -1,57 +1,60 @@
-"""`make bench`: measures this solver and its peers in one run, and prints the ratios."""
+"""`make bench`: measures this solver and its peers in one run, and prints the figures."""
 
 import argparse
 import json
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, adapting, generality, scaling
-from .processes import Row, hardware, probe
+from . import accuracy, adapting, generality, release, scaling
+from .problems import PROBLEMS
+from .processes import Row, hardware
 
-
-def step() -> Iterator[Row]:
-    """The first 2,000 steps of the paper's reference run."""
-    found = probe("step_cost", 320, 5e-6, 2000)
-    ours = found["ours"]
-    detail = f"first 100 steps {found['first']:.1f}, last 100 {found['last']:.1f}"
-    yield Row("One afc step, 320², k = 5e-6, in mat-vecs", ours, "≤", 20, detail)
-    for key, name in (("DolfinxNewton", "NonlinearProblem"), ("FiPy", "FiPy")):
-        yield Row(f"Speed-up over {name}", found[key] / ours, "≥", 25, f"{found[key]:.0f} mat-vecs")
-    ratio = found["nonlinear"] / found["minimal"]
-    yield Row("An iteration of a nonlinear model over a minimal one", ratio, "≤", 3)
-    found = probe("convergence_gap", 320, 20_000, 1000)
-    detail = f"1,000 such steps; mass drift {found['drift']:.0e}"
-    yield Row("Distance from the fully converged run", found["gap"], "≤", 1e-6, detail)
+_SPEED = ("accuracy", "afc", "ball", "command", "step", "ranks", "size")
 
 
 def main() -> None:
     groups: dict[str, Callable[[], Iterator[Row]]] = {
-        "step": step,
-        "accuracy": lambda: accuracy.rows(out),
-        "release": generality.release,
+        "accuracy": lambda: accuracy.rows(out, problems, with_peers=True),
+        "ours": lambda: accuracy.rows(out, problems, with_peers=False),
+        "afc": release.pattern,
+        "ball": release.ball,
+        "command": release.command,
+        "step": scaling.step,
+        "ranks": scaling.ranks,
+        "size": scaling.size,
+        "size-3d": scaling.size_in_space,
+        "memory": scaling.memory,
+        "sweeps": generality.sweeps,
         "fields": generality.fields,
         "boundaries": generality.boundaries,
         "adapt": adapting.rows,
-        "ranks": scaling.ranks,
-        "size": scaling.size,
         "startup": scaling.startup,
         "traffic": scaling.traffic,
     }
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="GROUP", help=f"of {', '.join(groups)}")
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog=f"`ours` is `accuracy` without the peers. `speed` stands for {', '.join(_SPEED)}.",
+    )
+    parser.add_argument("names", nargs="*", metavar="GROUP", help=f"of speed, {', '.join(groups)}")
+    parser.add_argument("--problem", choices=PROBLEMS, help="the only one for `accuracy` or `ours`")
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))
     arguments = parser.parse_args()
-    for name in set(arguments.names) - groups.keys():
+    names = [name for word in arguments.names for name in (_SPEED if word == "speed" else [word])]
+    for name in set(names) - groups.keys():
         parser.error(f"there is no group {name}")
+    problems = [arguments.problem] if arguments.problem else list(PROBLEMS)
     (out := arguments.out).mkdir(parents=True, exist_ok=True)
 
-    print(hardware(), "", "| Measure | Result | Target | Detail |", "|---|---|---|---|", sep="\n")
-    for name in arguments.names or groups:
-        rows = []
+    print(hardware(), "", "| Measure | Result | Detail |", "|---|---|---|", sep="\n", flush=True)
+    for name in names or [name for name in groups if name != "ours"]:
+        rows, start = [], time.perf_counter()
         for row in groups[name]():
             print(row, flush=True)
             rows.append(vars(row))
-        (out / f"{name}.json").write_text(json.dumps(rows, indent=2))
+            (out / f"{name}.json").write_text(json.dumps(rows, indent=2))
+        print(Row(f"Seconds for the group `{name}`", time.perf_counter() - start), flush=True)
 
 
 main()

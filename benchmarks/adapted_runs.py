@@ -1,7 +1,5 @@
-"""Single runs for the group `adapt`. Each has a process of its own, and prints JSON."""
+"""Single runs for the group `adapt`. Each has a process of its own."""
 
-import json
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -100,7 +98,3 @@ def band(cells_across: int, settings: dict[str, Any]) -> Result:
         for part in (sim.fields["b"] - exact, exact)
     )
     return found | {"error": (error / norm) ** 0.5}
-
-
-if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))

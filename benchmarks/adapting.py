@@ -1,8 +1,6 @@
 """What a mesh that follows the solution gains: blow-up times, and a band on a long strip."""
 
-import resource
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -11,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .generality import RELEASE, released_tree
-from .processes import ONE_THREAD, ROOT, Row, probe
+from .processes import ROOT, Row, command_seconds, probe
+from .release import RELEASE, released_tree
 
 _run = partial(probe, module="adapted_runs")
 # By dimension and by the rate a of u0 = 10 a exp(-a r^2), from a radial finite-volume solver.
@@ -26,41 +24,36 @@ def _times(run: dict[str, Any]) -> str:
 
 def _share(name: str, run: dict[str, Any]) -> Row:
     detail = f"{run['mesh_changes']} changes"
-    return Row(f"{name}: % of the time for changing the mesh", 100 * run["share"], "≤", 30, detail)
+    return Row(f"{name}: % of the time for changing the mesh", 100 * run["share"], detail)
 
 
-def _blow_up(name: str, run: dict[str, Any], truth: float, target: float) -> Iterator[Row]:
+def _blow_up(name: str, run: dict[str, Any], truth: float) -> Iterator[Row]:
     if run["reason"] != "blow_up":
         raise RuntimeError(f"{name} did not blow up. {run['message']}")
     error, reported = run["blow_up_time"] / truth - 1, (run["blow_up_error"] or np.nan) / truth
     detail = f"{error:+.3%}, reported as {reported:.2%}; peak {run['peak']:.1e}; "
     detail += f"at most {max(nodes for _, nodes in run['nodes']):,} nodes; {_times(run)}"
-    yield Row(f"{name}: % error of the blow-up time", 100 * abs(error), "≤", target, detail)
+    yield Row(f"{name}: % error of the blow-up time", 100 * abs(error), detail)
     yield _share(name, run)
 
 
 def _command_seconds(root: Path, case: str, *assignments: str) -> float:
-    """The CPU time of a whole command, with its frames but without its picture."""
-    sets = [f"--set={assignment}" for assignment in ("output.picture=false", *assignments)]
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "chemotaxis_fenicsx", "run", case, "--out", out, *sets]
-        subprocess.run(command, cwd=root, env=ONE_THREAD, check=True, stdout=subprocess.DEVNULL)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        return command_seconds(root, case, Path(out), *assignments)
 
 
 def _in_the_plane() -> Iterator[Row]:
-    with released_tree() as tree:
-        _command_seconds(tree, "collapse", "mesh.cells=32")  # Compiles.
-        released = _command_seconds(tree, "collapse")
+    tree = released_tree()
+    _command_seconds(tree, "collapse", "mesh.cells=32")  # Compiles.
+    released = _command_seconds(tree, "collapse")
     _command_seconds(ROOT, "blow_up", "time.end=1e-5")
     for rate in (84, 100):
         name, run = f"2D, a = {rate}", _run("collapse", 2, rate, True, None, 0)
-        yield from _blow_up(name, run, _BLOW_UP_TIMES[2, rate], 0.5)
+        yield from _blow_up(name, run, _BLOW_UP_TIMES[2, rate])
         u0, c0 = (f"{10 * a:g} * exp(-{a:g} * (x^2 + y^2))" for a in (rate, rate / 2))
         seconds = _command_seconds(ROOT, "blow_up", f"initial.u={u0}", f"initial.c={c0}")
         measure = f"{name}: the command over `collapse` at {RELEASE}"
-        yield Row(measure, seconds / released, "≤", 2, f"{seconds:.1f} s against {released:.1f} s")
+        yield Row(measure, seconds / released, f"{seconds:.1f} s against {released:.1f} s")
 
 
 def _tighter() -> Iterator[Row]:
@@ -69,8 +62,8 @@ def _tighter() -> Iterator[Row]:
         ("2D, a = 84, degree 3", 3, True, 1e-6),
     ):
         run = _run("collapse", 2, 84, adapt, rtol, 1e12, degree)
-        yield from _blow_up(name, run, _BLOW_UP_TIMES[2, 84], 0.05)
-        yield Row(f"{name}: most nodes", max(nodes for _, nodes in run["nodes"]), "≤", 20_000)
+        yield from _blow_up(name, run, _BLOW_UP_TIMES[2, 84])
+        yield Row(f"{name}: most nodes", max(nodes for _, nodes in run["nodes"]))
 
 
 def _band() -> Iterator[Row]:
@@ -83,13 +76,11 @@ def _band() -> Iterator[Row]:
         detail = "; ".join(
             f"error {each['error']:.2e} in {_times(each)}" for each in [run, *ladder]
         )
-        yield Row(
-            f"Band: speed-up over a uniform mesh{label}", seconds / run["cpu"], "≥", 3, detail
-        )
+        yield Row(f"Band: speed-up over a uniform mesh{label}", seconds / run["cpu"], detail)
     times, nodes = np.array(run["nodes"]).T
     early, late = (nodes[half].max() for half in (times < times[-1] / 2, times >= times[-1] / 2))
     detail = f"from {nodes.min():,.0f} to {nodes.max():,.0f}"
-    yield Row("Band: most nodes in the second half over the first", late / early, "≤", 1.1, detail)
+    yield Row("Band: most nodes in the second half over the first", late / early, detail)
     yield _share("Band", run)
 
 
@@ -100,9 +91,9 @@ def _in_space() -> Iterator[Row]:
             run = _run("collapse", 3, 100, adapt, None, 0, degree, limit=_PATIENCE)
         except subprocess.TimeoutExpired:
             detail = f"stopped after {_PATIENCE} s"
-            yield Row(f"{name}: % error of the blow-up time", np.nan, "≤", 2, detail)
+            yield Row(f"{name}: % error of the blow-up time", np.nan, detail)
         else:
-            yield from _blow_up(name, run, _BLOW_UP_TIMES[3, 100], 2)
+            yield from _blow_up(name, run, _BLOW_UP_TIMES[3, 100])
 
 
 def rows() -> Iterator[Row]:

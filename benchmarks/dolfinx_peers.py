@@ -19,6 +19,11 @@ from .stopwatch import Stopwatch
 _RICHARDSON = {3: (-1.0, 2.0), 4: (1 / 2, -4.0, 9 / 2)}
 
 
+def _prolonged(initial: Array, early: Array) -> Array:
+    """The state at k from that at 2 k / 3, to which an Euler step has the matrices of BDF2."""
+    return 1.5 * early - 0.5 * initial
+
+
 class _Splitting:
     """Implicit diffusion and decay, with drift, growth and production from a guess of u."""
 
@@ -76,9 +81,8 @@ def explicit_drift(
 
     def start(state: Array) -> Array:
         if order == 2:
-            # An Euler step of 2 k / 3 has the matrices of BDF2. It is prolonged to k.
             shift = BDF[2][0] / step
-            return 1.5 * splitting.solve(shift, shift * state, state[0]) - 0.5 * state
+            return _prolonged(state, splitting.solve(shift, shift * state, state[0]))
         ends = [splitting.euler(state, step, count) for count in range(1, order)]
         return combined(_RICHARDSON[order], ends)
 
@@ -107,10 +111,11 @@ def newton(
     """Fully implicit BDF2 by `NonlinearProblem`. The factorised Jacobian serves `lag` times."""
     domain, step = problem.triangles(cells), problem.end / steps
     space = fem.functionspace(domain, basix.ufl.element("Lagrange", "triangle", degree, shape=(2,)))
-    state, known, shift = fem.Function(space), fem.Function(space), fem.Constant(domain, 0.0)
+    state, known = fem.Function(space), fem.Function(space)
+    shift = BDF[2][0] / step
     state.interpolate(lambda x: np.array([problem.u0(x), problem.c0(x)]))
     (u, c), (v, w) = ufl.split(state), ufl.TestFunctions(space)
-    rate = shift * state - known
+    rate = fem.Constant(domain, shift) * state - known
     flux = problem.diffusion * ufl.grad(u) - problem.sensitivity * u * ufl.grad(c)
     form = (rate[0] - problem.growth * u * (1 - u)) * v + ufl.dot(flux, ufl.grad(v))
     form += (rate[1] + c - u) * w + ufl.dot(ufl.grad(c), ufl.grad(w))
@@ -118,6 +123,7 @@ def newton(
         "snes_rtol": rtol,
         "snes_linesearch_type": "none",
         "snes_error_if_not_converged": True,
+        "snes_lag_jacobian": lag,
         "snes_lag_jacobian_persists": True,
         "ksp_type": "preonly",
         "pc_type": "lu",
@@ -126,14 +132,15 @@ def newton(
     nonlinear = NonlinearProblem(
         form * ufl.dx(degree=2 * degree), state, petsc_options_prefix="peer_", petsc_options=options
     )
-    history = [state.x.array.copy()]
-    for n in range(steps):
-        shift.value, known.x.array[:] = rate_terms(history, step)
-        state.x.array[:] = extrapolated(history)
-        # -2 asks for one new Jacobian, which is then kept.
-        if n == 0 or (n - 1) % lag == 0:
-            nonlinear.solver.setLagJacobian(-2)
+
+    def solve(known_part: Array, guess: Array) -> Array:
+        known.x.array[:], state.x.array[:] = known_part, guess
         nonlinear.solve()
-        history = [state.x.array.copy(), history[0]]
+        return state.x.array.copy()
+
+    initial = state.x.array.copy()
+    history = [_prolonged(initial, solve(shift * initial, initial)), initial]
+    for _ in range(steps - 1):
+        history = [solve(rate_terms(history, step)[1], extrapolated(history)), history[0]]
         watch.check()
     return state.sub(0).collapse()

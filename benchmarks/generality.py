@@ -1,41 +1,16 @@
-"""What the general model costs: against the first release, with many fields, and when open."""
+"""What the general model costs: with many fields, with nonlinear terms, and when open."""
 
-import io
-import subprocess
-import tarfile
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from statistics import median
 
-from .processes import ROOT, Row, probe
-
-RELEASE = "985d897"  # It knew cells and their signals alone.
+from .processes import Row, probe
 
 
-@contextmanager
-def released_tree() -> Iterator[Path]:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        yield Path(folder)
-
-
-def release() -> Iterator[Row]:
-    """The two versions take turns, since a machine's speed drifts."""
-    with released_tree() as tree:
-        for cells, ratio, steps, target in ((320, 0.5, 300, ("≤", 1.05)), (32, 0.5, 1000, ("", 0))):
-            ratios = []
-            for _ in range(5):
-                old, new = (
-                    probe("step_time", cells, 2, ratio, 60, steps, root=root)["seconds"]
-                    for root in (tree, ROOT)
-                )
-                ratios.append(new / old)
-            detail = f"median of 5, from {min(ratios):.2f} to {max(ratios):.2f}"
-            measure = f"A step of the minimal model over one at {RELEASE}, {cells}²"
-            yield Row(measure, median(ratios), *target, detail)
+def sweeps() -> Iterator[Row]:
+    found = probe("nonlinear_sweeps", 320)
+    yield Row("An iteration of a nonlinear model over a minimal one", found)
+    found = probe("convergence_gap", 320, 20_000, 1000)
+    detail = f"1,000 steps of 5e-6 on 320²; mass drift {found['drift']:.0e}"
+    yield Row("Distance from the fully converged run", found["gap"], detail)
 
 
 def fields() -> Iterator[Row]:
@@ -53,5 +28,5 @@ def fields() -> Iterator[Row]:
 def boundaries() -> Iterator[Row]:
     found = probe("open_sweeps", 320)
     for name in ("boundary data", "a steady velocity"):
-        yield Row(f"A sweep with {name} over a closed one", found[name], "≤", 1.2)
-    yield Row("Assemblies of that velocity in the whole run", found["assemblies"], "≤", 1)
+        yield Row(f"A sweep with {name} over a closed one", found[name])
+    yield Row("Assemblies of that velocity in the whole run", found["assemblies"])

@@ -1,6 +1,5 @@
-"""Single measurements. Each runs in a process of its own, and prints its result as JSON."""
+"""Single measurements. Each runs in a process of its own."""
 
-import json
 import resource
 import sys
 import time
@@ -15,32 +14,35 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
+from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx import parallel
 
-from . import solvers
-from .cosine import END, Spectral, c0, u0
+from . import ours
+from .problems import COSINE, PATTERN
 
 type Result = dict[str, Any]
 
 WORLD = MPI.COMM_WORLD
+END, u0, c0 = COSINE.end, COSINE.u0, COSINE.c0
 
 
-def _seconds(task: Callable[[], object]) -> float:
-    WORLD.Barrier()
-    start = time.perf_counter()
+def _cpu_seconds(task: Callable[[], object]) -> float:
+    start = time.process_time()
     task()
-    return WORLD.allreduce(time.perf_counter() - start, MPI.MAX)
+    return time.process_time() - start
 
 
-def _simulation(cells: int, dimension: int = 2, model: Any = None) -> cf.Simulation:
+def _simulation(
+    cells: int, dimension: int = 2, model: Any = None, **settings: Any
+) -> cf.Simulation:
     if dimension == 2:
         domain = mesh.create_unit_square(WORLD, cells, cells)
     else:
         domain = mesh.create_unit_cube(WORLD, cells, cells, cells)
-    return cf.Simulation(domain, model or cf.KellerSegel(), u0, c0)
+    return cf.Simulation(domain, model or cf.KellerSegel(), u0, c0, **settings)
 
 
 def _advance(sim: cf.Simulation, step: float, steps: int) -> cf.RunResult:
@@ -48,64 +50,62 @@ def _advance(sim: cf.Simulation, step: float, steps: int) -> cf.RunResult:
 
 
 def step_cost(cells: int, step: float, steps: int) -> Result:
-    """Costs in mat-vecs. These are timed around each block, since a machine's speed drifts."""
-    ours = solvers.Ours(cells, step, order=1)
-    matrix = ours.sim._stepper.scheme.system.equations[0].linear.matrix
+    """The cost in mat-vecs. These are timed around each block, since a machine's speed drifts."""
+    _advance(_simulation(8), step, 20)
+    sim = _simulation(cells)
+    space = sim.u.function_space
+    matrix = assemble_matrix(fem.form(ufl.TrialFunction(space) * ufl.TestFunction(space) * ufl.dx))
+    matrix.assemble()
     x, y = matrix.createVecs()
     x.set(1.0)
 
     def mat_vec() -> float:
-        return float(np.median([_seconds(lambda: matrix.mult(x, y)) for _ in range(15)]))
+        return float(np.median([_cpu_seconds(lambda: matrix.mult(x, y)) for _ in range(15)]))
 
-    def cost(task: Callable[[], object]) -> float:
+    def cost() -> float:
         before = mat_vec()
-        return 2 * _seconds(task) / (before + mat_vec())
+        return 2 * _cpu_seconds(lambda: _advance(sim, step, 20)) / 20 / (before + mat_vec())
 
-    blocks = [cost(lambda: ours.advance(20)) / 20 for _ in range(steps // 20)]
-    result = {"ours": np.mean(blocks), "first": np.mean(blocks[:5]), "last": np.mean(blocks[-5:])}
-    for name in ("DolfinxNewton", "FiPy"):
-        peer = getattr(solvers, name)(cells, step, order=1)
-        peer.advance(3)
-        result[name] = np.mean([cost(partial(peer.advance, 1)) for _ in range(10)])
+    blocks = [cost() for _ in range(steps // 20)]
+    means = {"mean": np.mean(blocks), "first": np.mean(blocks[:5]), "last": np.mean(blocks[-5:])}
+    return means | {"mat_vec_seconds": mat_vec()}
+
+
+def nonlinear_sweeps(cells: int) -> float:
+    """The cost of an iteration with nonlinear coefficients, over that of the minimal model."""
     nonlinear = cf.KellerSegel(
         cell_diffusion=lambda u, c: 1 + 0.1 * u,
         sensitivity=lambda u, c: 1 / (1 + 0.1 * c) ** 2,
         growth=lambda u, c: u * (1 - u),
     )
-    for name, model in (("minimal", None), ("nonlinear", nonlinear)):
-        sim = _simulation(cells, model=model)
-        spent = sum(cost(partial(_advance, sim, step, 10)) for _ in range(10))
-        result[name] = spent / sim.statistics.iterations
-    return result | {"mat_vec_seconds": mat_vec()}
+    sims = [_simulation(cells, model=model) for model in (nonlinear, None)]
+    turns = [[_cpu_seconds(partial(_advance, sim, 5e-6, 10)) for sim in sims] for _ in range(10)]
+    costs = np.sum(turns, axis=0) / [sim.statistics.iterations for sim in sims]
+    return costs[0] / costs[1]
 
 
-def accuracy(name: str, cells: int, steps: int) -> Result:
-    """Time and error at END. Setting up counts, apart from what is spent on compiling."""
-    build = partial(getattr(solvers, name), step=END / steps)
-    truth, times = Spectral(32, 400), []
-    compile_seconds = 0.0 if name == "PyPde" else _seconds(lambda: build(4).advance(2))
-    while sum(times) < 3 and len(times) < 5:
-        start = time.perf_counter()
-        solver = build(cells)
-        if name == "PyPde":
-            compile_seconds, start = time.perf_counter() - start, time.perf_counter()
-        solver.advance(steps)
-        times.append(time.perf_counter() - start)
-        if name == "PyPde":
-            break
-    return {"seconds": min(times), "error": solver.error(truth), "compile": compile_seconds}
+def pattern_start(cells: int, end: float, rtol: float) -> Result:
+    """Seconds on the clock for the pattern case up to `end`, with adaptive `afc`."""
+    ours.simulation(PATTERN, 48, time_order=2).run(end, rtol=rtol)
+    start = time.perf_counter()
+    sim = ours.simulation(PATTERN, cells, time_order=2)
+    WORLD.Barrier()
+    ready = time.perf_counter()
+    result = sim.run(end, rtol=rtol)
+    return {"set-up": ready - start, "run": time.perf_counter() - ready, "steps": result.steps}
 
 
-def step_time(cells: int, dimension: int, ratio: float, warm_up: int, steps: int) -> Result:
-    """Seconds a step at k / h^2 = `ratio`, and the peak memory of the process."""
-    sim, step = _simulation(cells, dimension), ratio / cells**2
+def step_time(
+    nodes: int, dimension: int, ratio: float, warm_up: int, steps: int, settings: dict[str, Any]
+) -> Result:
+    """CPU seconds a step at k / h^2 = `ratio`, with h between nodes, and the peak memory."""
+    degree = settings.get("degree", 1)
+    cells = round((nodes ** (1 / dimension) - 1) / degree)
+    sim, step = _simulation(cells, dimension, **settings), ratio / (degree * cells) ** 2
     _advance(sim, step, warm_up)
-    result = _advance(sim, step, steps)
     return {
-        "seconds": result.seconds / steps,
-        "iterations": result.iterations / steps,
-        "linear_iterations": result.linear_iterations / steps,
-        "nodes": sim.graph.global_size,
+        "seconds": _cpu_seconds(lambda: _advance(sim, step, steps)) / steps,
+        "nodes": sim.u.function_space.dofmap.index_map.size_global,
         "peak_bytes": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
     }
 
@@ -212,9 +212,3 @@ def convergence_gap(cells: int, steps_to_end: int, steps: int) -> Result:
     drift = [_advance(sim, END / steps_to_end, steps).mass_drift for sim in sims]
     default, converged = (sim.u.x.array for sim in sims)
     return {"gap": abs(default - converged).max() / converged.max(), "drift": drift[0]}
-
-
-if __name__ == "__main__":
-    measured = globals()[sys.argv[1]](*json.loads(sys.argv[2]))
-    if WORLD.rank == 0:
-        print(json.dumps(measured))

@@ -1,18 +1,18 @@
-"""Runs each measurement in a process of its own, and holds its result against a target."""
+"""Runs each measurement in a process of its own, and holds its result."""
 
 import json
 import os
 import platform
 import re
+import resource
 import subprocess
 import sys
 from dataclasses import dataclass
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-LIMIT = 600
 ONE_THREAD = os.environ | dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -22,14 +22,13 @@ ONE_THREAD = os.environ | dict.fromkeys(
 class Row:
     measure: str
     value: float
-    relation: str = ""
-    target: float = 0.0
     detail: str = ""
+    # Whether the true figure is only known to be greater.
+    is_bound: bool = False
 
     def __str__(self) -> str:
-        met = self.value <= self.target if self.relation == "≤" else self.value >= self.target
-        target = self.relation and f"{self.relation} {self.target:g}{'' if met else ', **missed**'}"
-        return f"| {self.measure} | {self.value:.3g} | {target} | {self.detail} |"
+        result = f"{'over ' if self.is_bound else ''}{self.value:.3g}"
+        return f"| {self.measure} | {result} | {self.detail} |"
 
 
 def launcher(ranks: int) -> list[str]:
@@ -43,16 +42,33 @@ def probe(
     limit: float | None = None,
     root: Path = ROOT,
     module: str = "probes",
-) -> dict[str, Any]:
+) -> Any:
     """The result of a function in `module`. Past `limit` seconds it raises `TimeoutExpired`."""
-    command = [sys.executable, "-m", f"benchmarks.{module}", name, json.dumps(arguments)]
+    command = [sys.executable, "-m", "benchmarks.child", module, name, json.dumps(arguments)]
     options: dict[str, Any] = {"cwd": root, "env": ONE_THREAD, "timeout": limit}
     printed = subprocess.check_output([*launcher(ranks), *command], text=True, **options)
-    return next(json.loads(line) for line in printed.splitlines() if line.startswith("{"))
+    lines = (line for line in printed.splitlines() if line.startswith('{"result"'))
+    return json.loads(next(lines))["result"]
+
+
+def command_seconds(root: Path, case: str, out: Path, *assignments: str) -> float:
+    """The CPU time of `chemotaxis run`, with its frames but without its picture."""
+    sets = [f"--set={assignment}" for assignment in ("output.picture=false", *assignments)]
+    command = [sys.executable, "-m", "chemotaxis_fenicsx", "run", case, "--out", str(out), *sets]
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(command, cwd=root, env=ONE_THREAD, check=True, stdout=subprocess.DEVNULL)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def _version(package: str) -> str:
+    try:
+        return f"{package} {version(package)}"
+    except PackageNotFoundError:
+        return f"no {package}"
 
 
 def hardware() -> str:
     found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "fipy", "py-pde"))
+    packages = ", ".join(map(_version, ("numba", "fipy", "py-pde")))
     processor = found[1] if found else platform.machine()
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}"

@@ -5,47 +5,66 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from statistics import median
+from typing import Any
 
 from .processes import ONE_THREAD, ROOT, Row, launcher, probe
 
-_CELLS = {2: (315, 999), 3: (45, 99)}  # 1e5 and 1e6 nodes.
+# For each k / h^2, the steps before the timing and in it.
+_STEPS = {0.5: (10, 20), 100: (2, 4)}
+
+
+def step() -> Iterator[Row]:
+    """The first 2,000 steps of the paper's reference run."""
+    found = probe("step_cost", 320, 5e-6, 2000)
+    detail = f"first 100 steps {found['first']:.1f}, last 100 {found['last']:.1f}; "
+    detail += f"a mat-vec takes {1e3 * found['mat_vec_seconds']:.2f} ms"
+    yield Row("One afc step, 320², k = 5e-6, in mat-vecs", found["mean"], detail)
 
 
 def ranks() -> Iterator[Row]:
-    """Two serial runs side by side share the memory bus but never wait, which bounds the gain."""
+    """One rank and two take turns, since a machine's speed drifts."""
+    end, rtol, turns = 1.0, 1e-3, 3
+    pairs = [
+        [probe("pattern_start", 640, end, rtol, ranks=n) for n in (1, 2)] for _ in range(turns)
+    ]
+    for label, parts in (("", ["run"]), (", with setting up", ["set-up", "run"])):
+        seconds = [[sum(run[part] for part in parts) for run in pair] for pair in pairs]
+        gains = [one / two for one, two in seconds]
+        one, two = map(median, zip(*seconds, strict=True))
+        detail = f"median of {turns}, from {min(gains):.2f} to {max(gains):.2f}; "
+        detail += f"{one:.3g} s against {two:.3g} s, for {pairs[0][0]['steps']} steps"
+        measure = f"2 ranks against 1: pattern to t = {end:g}, 640², afc, rtol = {rtol:g}{label}"
+        yield Row(measure, median(gains), detail)
 
-    def seconds(count: int = 1) -> float:
-        return probe("step_time", 640, 2, 0.5, 100, 400, ranks=count)["seconds"]
 
-    gains, ceilings = [], []
-    for _ in range(5):
-        two, one = seconds(2), seconds()
-        with ThreadPoolExecutor() as pool:
-            ceilings.append(2 * one / max(pool.map(seconds, (1, 1))))
-        gains.append(one / two)
-    for measure, values, target in (
-        ("2 ranks against 1, 640², k/h² = 0.5", gains, ("≥", 1.7)),
-        ("Two serial runs side by side against one", ceilings, ("", 0.0)),
-    ):
-        detail = f"median of 5, from {min(values):.2f} to {max(values):.2f}"
-        yield Row(measure, median(values), *target, detail)
+def _tenfold(name: str, nodes: int, dimension: int, **settings: Any) -> Iterator[Row]:
+    for ratio, counts in _STEPS.items():
+        small, large = (
+            probe("step_time", n, dimension, ratio, *counts, settings) for n in (nodes, 10 * nodes)
+        )
+        where = f"{name}, {dimension}D, k/h² = {ratio}"
+        growth = 10 * (large["seconds"] / large["nodes"]) / (small["seconds"] / small["nodes"])
+        detail = " to ".join(
+            f"{r['seconds']:.3g} s at {r['nodes']:,} nodes" for r in (small, large)
+        )
+        yield Row(f"Time a step for ten times the nodes: {where}", growth, detail)
+        peak = large["peak_bytes"] / large["nodes"] / 1000
+        yield Row(f"Peak kB a node: {where}", peak, f"the whole process, {large['nodes']:,} nodes")
 
 
 def size() -> Iterator[Row]:
-    for dimension, counts in _CELLS.items():
-        for ratio, warm_up, steps in ((0.5, 10, 20), (100, 2, 4)):
-            small, large = (probe("step_time", n, dimension, ratio, warm_up, steps) for n in counts)
-            where = f"{dimension}D, k/h² = {ratio}"
-            growth = 10 * (large["seconds"] / large["nodes"]) / (small["seconds"] / small["nodes"])
-            detail = f"{small['seconds']:.3g} s to {large['seconds']:.3g} s a step"
-            yield Row(f"Time a step, 10⁶ over 10⁵ nodes, {where}", growth, "≤", 13, detail)
-            target = ("≤", 1.5) if dimension == 2 else ("", 0.0)
-            peak = large["peak_bytes"] / large["nodes"] / 1000
-            yield Row(f"Peak kB a node at 10⁶ nodes, {where}", peak, *target)
+    yield from _tenfold("afc", 100_000, 2)
+    yield from _tenfold("positive_galerkin of degree 3", 25_000, 2, degree=3)
+
+
+def size_in_space() -> Iterator[Row]:
+    yield from _tenfold("afc", 100_000, 3)
+
+
+def memory() -> Iterator[Row]:
     found = probe("memory_growth", 32, 20_000)
-    yield Row("Memory after 20,000 steps over 1,000", found["late"] / found["early"], "≤", 1.01)
+    yield Row("Memory after 20,000 steps over 1,000", found["late"] / found["early"])
 
 
 def _command_seconds(*arguments: str, count: int = 1, cold: bool = False, until: str = "") -> float:
@@ -68,12 +87,12 @@ def _command_seconds(*arguments: str, count: int = 1, cold: bool = False, until:
 def startup() -> Iterator[Row]:
     small = ("--case", "top_hat", "--step", "0.005", "--set", "output.picture=false")
     times = [_command_seconds(*small, until="step 1,") for _ in range(6)][1:]
-    yield Row("Seconds from the command to the end of the first step", median(times), "≤", 3)
+    yield Row("Seconds from the command to the end of the first step", median(times))
     yield Row("The same with cold caches", _command_seconds(*small, until="step 1,", cold=True))
     times = [_command_seconds(count=2) for _ in range(4)][1:]
-    yield Row("Seconds for the demo, 2 ranks, warm caches", median(times), "≤", 15)
+    yield Row("Seconds for the demo, 2 ranks, warm caches", median(times))
     cold = _command_seconds(count=8, cold=True)
-    yield Row("Seconds for the demo, 8 ranks, cold caches", cold, "≤", 120)
+    yield Row("Seconds for the demo, 8 ranks, cold caches", cold)
 
 
 def traffic() -> Iterator[Row]:

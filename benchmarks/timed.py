@@ -27,7 +27,7 @@ CODES: dict[str, Callable[..., Solution]] = {
     "fipy": volume_peers.with_fipy,
     "py-pde": volume_peers.with_py_pde,
 }
-_REPEATS, _REPEAT_SECONDS = 7, 0.5
+_REPEATS, _REPEAT_SECONDS = 7, 1.5
 
 
 def _compile(problem: Problem, code: str, settings: dict[str, Any]) -> None:
@@ -56,9 +56,21 @@ def measure(
             return {"settings": settings, "seconds": limit, "error": None}
         times.append(watch.seconds)
     distance, excess = relative_errors(solution, truth)
+    if not math.isfinite(distance):
+        raise FloatingPointError(f"{code} diverged on {name} with {settings}.")
     error = abs(excess) if problem.norm_only else distance
     found = {"error": error, "distance": distance, "excess": excess}
     return {"settings": settings, "seconds": min(times)} | found
+
+
+def climb(name: str, code: str, rungs: list[dict[str, Any]], limit: float) -> list[dict[str, Any]]:
+    """The runs of a ladder, up to the first that is stopped."""
+    runs = []
+    for settings in rungs:
+        runs.append(measure(name, code, settings, limit))
+        if runs[-1]["error"] is None:
+            break
+    return runs
 
 
 def _value(text: str) -> Any:

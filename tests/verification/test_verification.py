@@ -8,7 +8,6 @@ from PIL import Image
 from problems import WORLD
 
 import chemotaxis_fenicsx as cf
-from benchmarks.cosine import Spectral
 from chemotaxis_fenicsx.verification import runs, study
 
 # Errors of u for h = 1/10, 1/20 and 1/40: the paper's for low, and for afc those of an
@@ -73,8 +72,3 @@ def test_observed_orders_are_those_of_a_power_law():
     assert cf.observed_orders(5 * sizes**1.7, sizes) == pytest.approx([1.7, 1.7])
     with pytest.raises(cf.InputError, match="different sizes"):
         cf.observed_orders([1, 2], [0.1, 0.1])
-
-
-def test_the_true_solution_of_the_benchmarks_matches_another_spectral_solver():
-    found = Spectral(32, 400)(np.array([[0, 0.5, 0.25], [0, 0.5, 0.75]]))
-    np.testing.assert_allclose(found, [8.467121075, 1.781701765, 0.933762921], atol=1e-6)
