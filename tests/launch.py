@@ -18,6 +18,8 @@ ENVIRONMENT = os.environ | {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     # A rank that waits must sleep, since the one that it waits for may need its core.
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",  # Also where DOLFINx and PETSc poll for themselves.
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PYTHONDONTWRITEBYTECODE": "",  # Or each process compiles the whole package.
 }
