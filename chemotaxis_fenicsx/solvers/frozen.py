@@ -8,9 +8,11 @@ from petsc4py import PETSc
 
 from ..errors import InputError
 from ..fem.dofs import CellGraph
+from ..parallel import largest
 from ..settings import StepFailure
 from .frontal import FrontalSolver
 from .options import UserOptions, in_database, petsc_cause
+from .vectors import magnitude
 
 type Array = NDArray[np.float64]
 
@@ -71,7 +73,7 @@ class PetscSolver:
             np.append(numbers[:, places], block * graph.nodes.first + fixed)
             for places in np.divmod(np.flatnonzero(self._used), numbers.shape[1])
         )
-        self._ones = np.ones(len(fixed))
+        self._comm, self._ones = graph.comm, np.ones(len(fixed))
         self._name, self._user, self._keys = name, options, options.keys_for(name)
         self._prefix, comm = f"{options.prefix}{name}_", graph.comm
         size = (block * graph.owned, block * graph.global_size)
@@ -118,7 +120,10 @@ class PetscSolver:
         self._is_new = True
 
     def solve(self, right_side: Array) -> Array:
-        self._right_side.array_w[:] = right_side
+        (size,) = largest(self._comm, [magnitude(right_side)])
+        if not 1e-300 < size < np.inf:
+            return right_side
+        self._right_side.array_w[:] = right_side / size  # PETSc's norms stay clear of underflow.
         while True:
             try:
                 if self._is_new:  # Nested solvers read their options inside the first solve.
@@ -130,7 +135,7 @@ class PetscSolver:
             self.iterations += self.ksp.getIterationNumber()
             self._is_new = self.ksp.getConvergedReason() <= 0
             if not self._is_new:
-                return self._solution.array_r.copy()
+                return size * self._solution.array_r
             if len(self._choices) == 1:
                 raise StepFailure(f"the linear solver for {self._name} did not converge")
             del self._choices[0]

@@ -15,6 +15,7 @@ from ...model.pointwise import Pointwise, constants_of
 from ...model.terms import Terms
 from ...parallel import on_any
 from .integrals import Integrals, Sample
+from .kernels import weigh_flux, weigh_storage
 from .sides import Sides
 
 type Array = NDArray[np.float64]
@@ -24,6 +25,7 @@ class Equation:
     def __init__(self, terms: Terms, integrals: Integrals, data: PointData, sides: Sides) -> None:
         self.terms, self.index, self.sides = terms, terms.index, sides
         self._integrals, self._data = integrals, data
+        self._none = np.zeros((1, integrals.shape[1]))
         self._velocity: Any = None
         self._tensor: Any = None
         self._smearing: Any = None  # Diffusion that is added in each cell.
@@ -33,7 +35,8 @@ class Equation:
         timed = any(constants_of(datum) for part in terms.coefficients for datum in part.data)
         varying = terms.drifts or terms.velocity or terms.rate_varies or timed or sides.natural
         self.has_constant_matrix = not (varying or any(part.is_nonlinear for part in parts))
-        self.start, self.step = np.zeros(0), 0.0
+        self.start, self.step = np.empty(integrals.shape), 0.0
+        self._steady: dict[Pointwise, Array] = {}  # The rows of coefficients that hold no field.
         self.is_negative = False  # Whether a coefficient that must not be was last seen so.
         self.reads = {terms.index, *terms.drifts, *(n for p in terms.coefficients for n in p.reads)}
 
@@ -44,6 +47,7 @@ class Equation:
         def is_new(*parts: Pointwise) -> bool:
             return any(datum in changed for part in parts for datum in part.data)
 
+        self._steady = {part: rows for part, rows in self._steady.items() if not is_new(part)}
         for part in (*terms.coefficients, *terms.velocity, *(terms.linear or {}).values()):
             if is_new(part) and not part.is_nonlinear:
                 is_diagonal = part in terms.diffusion[:: int(len(terms.diffusion) ** 0.5) + 1]
@@ -85,7 +89,8 @@ class Equation:
         return True
 
     def begin(self, start: Array, step: float, time: float) -> None:
-        self.start, self.step, source = self._integrals.values(start), step, self.terms.source
+        self._integrals.values(start, self.start)
+        self.step, source = step, self.terms.source
         if source.data and on_any(
             self._integrals.graph.comm, not np.isfinite(self._data(source)).all()
         ):
@@ -105,6 +110,13 @@ class Equation:
     def value(self, part: Pointwise, sample: Sample, followed: int | None = None) -> Any:
         return self._data(part, sample.unknowns(part.reads, followed))
 
+    def _rows(self, part: Pointwise, sample: Sample, followed: int | None = None) -> Array:
+        if (rows := self._steady.get(part)) is None:
+            rows = self._integrals.as_rows(self.value(part, sample, followed))
+            if not part.is_nonlinear:
+                self._steady[part] = rows
+        return rows
+
     def _slope(self, part: Pointwise, by: int, sample: Sample, followed: int | None = None) -> Any:
         """A derivative. One that is infinite, as of a root at zero, is left out."""
         values = self.value(part.derivative(by), sample, followed)
@@ -117,7 +129,9 @@ class Equation:
     def income(self, sample: Sample) -> Any:
         """f + s. Below zero, f goes on along its tangent."""
         terms = self.terms
-        found = self._data(terms.source) + self.value(terms.reaction, sample)
+        found = self.value(terms.reaction, sample)
+        if not terms.source.is_zero:
+            found = found + self._data(terms.source)
         for n in filter(sample.dips, terms.slopes):
             found = found + self.reaction_slope(n, sample) * np.minimum(sample.values(n), 0.0)
         return found
@@ -128,31 +142,36 @@ class Equation:
     def residual(self, w: Array, sample: Sample) -> Array:
         """What the equation of each owned node lacks, also where the value is prescribed."""
         terms, integrals, own = self.terms, self._integrals, sample.values(self.index)
-        scale, flux = self.time_scale(sample), None
+        scale = self._rows(terms.time_scale, sample)
         self.is_negative = terms.time_scale.is_nonlinear and np.min(scale, initial=0) < 0
-        lumped = scale * (self.start - own) + self.step * self.income(sample)
+        is_idle = terms.reaction.is_zero and terms.source.is_zero
+        income = self._none if is_idle else integrals.as_rows(self.income(sample))
+        volumes = integrals.graph.volumes
+        weigh_storage(scale, self.start, own, income, self.step, volumes, integrals.weighed[0])
         if terms.moves:
-            gradient, drift = sample.gradient(self.index), self._drift(sample)
-            if self._tensor is not None:
-                flux = -integrals.raised(gradient, self._tensor)
-                if terms.drifts:
-                    flux += own * integrals.raised(drift)
-            else:
-                diffusion = self.value(terms.diffusion[0], sample)
-                if terms.diffusion[0].is_nonlinear:
-                    self.is_negative |= diffusion.min(initial=0) < -1e-2 * diffusion.max(initial=0)
-                    diffusion = np.maximum(diffusion, 0.0)
-                flux = gradient * -diffusion
-                if terms.drifts:
-                    flux += own * drift
-                flux = integrals.raised(flux)
-            if self._smearing is not None:
-                flux -= self._smearing * integrals.raised(gradient)
-            if self._velocity is not None:
-                flux += own * self._velocity
-            flux *= self.step
-        found = integrals.vector(lumped, flux)
+            self._weigh_flux(sample, own, integrals.weighed[1:])
+        found = integrals.vector(terms.moves)
         return found + self.step * self.sides.inflow(w) if self.sides.natural else found
+
+    def _weigh_flux(self, sample: Sample, own: Array, found: Array) -> None:
+        terms, integrals, gradient = self.terms, self._integrals, sample.gradient(self.index)
+        diffusion = self._none if terms.diffusion[1:] else self._rows(terms.diffusion[0], sample)
+        if terms.diffusion[0].is_nonlinear:
+            self.is_negative |= diffusion.min(initial=0) < -1e-2 * diffusion.max(initial=0)
+            diffusion = np.maximum(diffusion, 0.0)
+        if self._smearing is not None:
+            diffusion = diffusion + self._smearing
+        chi, pull = self._none, gradient[:0]
+        if len(terms.drifts) == 1:
+            ((followed, part),) = terms.drifts.items()
+            chi, pull = self._rows(part, sample, followed), sample.gradient(followed)
+        elif terms.drifts:
+            chi, pull = chi + 1, self._drift(sample)
+        weigh_flux(diffusion, gradient, chi, own, pull, self.step, integrals.weighted_metric, found)
+        if self._tensor is not None:
+            found -= self.step * integrals.graph.volumes * integrals.raised(gradient, self._tensor)
+        if self._velocity is not None:
+            found += own * (self.step * integrals.graph.volumes * self._velocity)
 
     def _drift(self, sample: Sample) -> Any:
         drifts = self.terms.drifts.items()

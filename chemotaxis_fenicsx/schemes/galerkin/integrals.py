@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...fem.dofs import CellGraph
 from ...fem.elements import element_of
 from ...fem.points import Points, quadrature
+from .kernels import assemble, has_negative, tabulate
 
 type Array = NDArray[np.float64]
 
@@ -26,25 +27,39 @@ class Integrals:
         self.pattern, self.weights = quadrature(self.dimension, degree)
         self.points = Points.in_cells(graph, self.pattern)
         # The basis functions, and then their derivatives along each axis.
-        self._tables = element.tabulate(1, self.pattern[:, 1:].copy())[..., 0]
+        self._tables = element.tabulate(1, self.pattern[:, 1:].copy())[..., 0].copy()
         self._slopes = self._tables[1:].reshape(-1, element.dim)
         self._tests = (self._tables * self.weights[:, None]).swapaxes(1, 2).copy()
+        self._all_tests = np.hstack(list(self._tests))
         self._products: dict[tuple[int, int], Array] = {}
         self.to_reference = graph.gradients.transpose(1, 2, 0)[:, :, None]
         self.metric = np.einsum("kag,kbg->abk", graph.gradients, graph.gradients)[:, :, None].copy()
+        self.weighted_metric = self.metric[:, :, 0] * graph.volumes
+        self.shape = (len(self.weights), len(graph.volumes))
+        self._by_node = np.empty(graph.by_cell.shape)
+        # For `vector`: what is paired with a basis function, and with each of its derivatives.
+        self.weighed = np.empty((1 + self.dimension, *self.shape))
 
     @cached_property
     def extents(self) -> Array:
         return np.ptp(self.graph.corners, axis=1).max(axis=1, initial=0.0)
 
-    def values(self, row: Array) -> Array:
-        return self._tables[0] @ row[self.graph.by_cell]
+    def values(self, row: Array, found: Array | None = None) -> Array:
+        found = np.empty(self.shape) if found is None else found
+        tabulate(self._tables[0], self.graph.by_cell, row, self._by_node, found, False)
+        return found
 
-    def gradient(self, row: Array) -> Array:
-        nodal = row[self.graph.by_cell]
-        # Differences leave no round-off of a large mean.
-        found = self._slopes @ (nodal - nodal[0])
-        return found.reshape(self.dimension, len(self.weights), nodal.shape[1])
+    def gradient(self, row: Array, found: Array | None = None) -> Array:
+        found = np.empty((self.dimension, *self.shape)) if found is None else found
+        rows = found.reshape(len(self._slopes), self.shape[1])
+        tabulate(self._slopes, self.graph.by_cell, row, self._by_node, rows, True)
+        return found
+
+    def as_rows(self, values: Any) -> Array:
+        """A coefficient in the form that the kernels take."""
+        if values.ndim == 2:
+            return np.ascontiguousarray(values, dtype=np.float64)
+        return np.full((1, self.shape[1]), values, dtype=np.float64)
 
     def raised(self, gradient: Array, metric: Array | None = None) -> Array:
         metric = self.metric if metric is None else metric
@@ -55,17 +70,17 @@ class Integrals:
 
     def integral(self, values: Any) -> float:
         """This rank's part."""
-        if np.ndim(values) == 0:
+        if values.ndim == 0:
             return float(values * self.graph.volumes.sum())
         return float(self.weights @ values @ self.graph.volumes)
 
-    def vector(self, values: Array, flux: Array | None) -> Array:
-        """(values, phi_i) + (flux, grad phi_i) at the owned nodes."""
-        by_cell = self._tests[0] @ values
-        for tests, part in zip(self._tests[1:], () if flux is None else flux, strict=False):
-            by_cell += tests @ part
-        by_cell *= self.graph.volumes
-        return self.graph.summed(by_cell)
+    def vector(self, has_flux: bool) -> Array:
+        """(weighed[0], phi_i) + (weighed[1:], grad phi_i) at the owned nodes, without volumes."""
+        graph, tests = self.graph, self._all_tests if has_flux else self._tests[0]
+        weighed = self.weighed.reshape(self._all_tests.shape[1], self.shape[1])[: tests.shape[1]]
+        sums = assemble(tests, weighed, graph.by_cell, self._by_node, graph.size)
+        graph.halo.collect(sums)
+        return sums[: graph.owned]
 
     def matrices(self, terms: dict[tuple[int, int], Any]) -> Array:
         """By cell, row and column: the sum of (terms[a, b] D_b phi_j, D_a phi_i), where D_0 = 1."""
@@ -93,19 +108,29 @@ class Sample:
         self.slope_index = len(state)
         self._values: dict[int, Array] = {}
         self._gradients: dict[int, Array] = {}
+        self._dips: dict[int, bool] = {}
+        # The arrays of what was forgotten. New ones of this size would cost as much as their sums.
+        self._spare: dict[tuple[int, bool], Array] = {}
+
+    def move_to(self, state: Array, floored: Any) -> None:
+        """Sample another state. That overwrites the arrays that were handed out before."""
+        self._state, self._floored = state, floored
+        self._values, self._gradients, self._dips = {}, {}, {}
 
     def forget(self, field: int) -> None:
-        self._values.pop(field, None)
-        self._gradients.pop(field, None)
+        for known in (self._values, self._gradients, self._dips):
+            known.pop(field, None)
 
     def values(self, field: int) -> Array:
         if field not in self._values:
-            self._values[field] = self._integrals.values(self._state[field])
+            found = self._integrals.values(self._state[field], self._spare.get((field, False)))
+            self._values[field] = self._spare[field, False] = found
         return self._values[field]
 
     def gradient(self, field: int) -> Array:
         if field not in self._gradients:
-            self._gradients[field] = self._integrals.gradient(self._state[field])
+            found = self._integrals.gradient(self._state[field], self._spare.get((field, True)))
+            self._gradients[field] = self._spare[field, True] = found
         return self._gradients[field]
 
     def slope(self, field: int) -> Array:
@@ -113,7 +138,9 @@ class Sample:
         return np.sqrt(abs((gradient * self._integrals.raised(gradient)).sum(axis=0)))
 
     def dips(self, field: int) -> bool:
-        return bool(self._floored[field] and self.values(field).min(initial=0.0) < 0)
+        if field not in self._dips:
+            self._dips[field] = bool(self._floored[field]) and has_negative(self.values(field))
+        return self._dips[field]
 
     def unknowns(self, reads: list[int], followed: int | None = None) -> dict[int, Array]:
         """What a coefficient takes. The unknown after the last field is the slope of `followed`."""

@@ -1,5 +1,7 @@
 """The iteration of a step: Newton's method with matrices that are kept while they serve."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,7 @@ from ...parallel import largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.frozen import frozen_solver
 from ...solvers.options import UserOptions
-from ...solvers.vectors import magnitude
+from ...solvers.vectors import apply_correction
 from ..interface import NEGLIGIBLE, Balance, Step
 from .budget import close_budgets
 from .equation import Equation
@@ -34,6 +36,7 @@ class Block:
         self._pairs = [
             (m, n) for m, n in np.ndindex(count, count) if equations[n].index in equations[m].reads
         ]
+        self.names = " or ".join(equation.terms.name for equation in equations)
         name = "_".join(equation.terms.name for equation in equations)
         fixed = [equation.sides.fixed for equation in equations]
         self.solver = frozen_solver(name, graph, fixed, self._pairs, options)
@@ -55,6 +58,11 @@ class Block:
         self.solver.freeze(matrices.ravel())
         self.step = self.equations[0].step
 
+    def solve(self, residuals: list[Array]) -> Iterable[Array]:
+        if len(residuals) == 1:
+            return [self.solver.solve(residuals[0])]
+        return self.solver.solve(np.column_stack(residuals).ravel()).reshape(-1, len(residuals)).T
+
 
 class Newton:
     """A `FixedPoint`. It corrects the fields in turn, or all at once when that has proved slow."""
@@ -69,6 +77,7 @@ class Newton:
         self.floored, self.floating = [False] * len(equations), [False] * len(equations)
         self.sweeps, self.is_joint = 0, False
         self._step: Step | None = None
+        self._sample = Sample(integrals, self.correction, self.floored)
         self._made: dict[tuple[int, ...], Block] = {}
         self._blocks: list[Block] = []
         self._renewals = 0  # In this step.
@@ -100,6 +109,7 @@ class Newton:
             self._renew()
         self.tol, self._changes, self._is_fresh, self._renewals = step.tol, [], False, 0
         self._rate = min(1.2 * self._rate, 1.0)  # So that it is measured again now and then.
+        self.correction.fill(0.0)
         self._least_scales = np.full(len(self.scales), NEGLIGIBLE)
 
     def _renew(self) -> None:
@@ -115,41 +125,35 @@ class Newton:
             equation.sides.impose(row)
 
     def sweep(self, state: Array) -> float:
-        graph, sample = self.graph, Sample(self._integrals, state, self.floored)
-        sizes, self.sweeps = np.zeros((4, len(state))), self.sweeps + 1
-        self.correction.fill(0.0)
+        graph, sample, self.sweeps = self.graph, self._sample, self.sweeps + 1
+        sample.move_to(state, self.floored)
+        sizes = np.zeros((len(state), 4))
         for block in self._blocks:
             equations = block.equations
             if not 1 / _STEP_RANGE < block.step / equations[0].step < _STEP_RANGE:
                 block.freeze(sample, self.floating)
                 self._rate, self._is_fresh = 1.0, True
-            residuals = np.column_stack([self._residual(e, state, sample) for e in equations])
-            (size,) = largest(graph.comm, [magnitude(residuals)])
-            if not np.isfinite(size):
-                names = " or ".join(equation.terms.name for equation in equations)
-                raise StepFailure(f"a value in the equation for {names} is not finite")
-            if size > 1e-300:  # The scaling keeps PETSc's norms clear of underflow.
-                residuals = size * block.solver.solve(residuals.ravel() / size)
-            for equation, change in zip(
-                equations, residuals.reshape(-1, len(equations)).T, strict=True
-            ):
+            found = block.solve([self._residual(e, state, sample) for e in equations])
+            for equation, change in zip(equations, found, strict=True):
                 n = equation.index
                 if self.floating[n]:
                     change -= graph.integral(state[n, : graph.owned] + change) / graph.volume
                 self.correction[n] = change
-                state[n, : graph.owned] += change
+                size, below, above = apply_correction(state[n], self.correction[n])
                 graph.halo.update(state[n])
                 sample.forget(n)
-                sizes[:3, n] = magnitude(change), magnitude(state[n]), equation.is_negative
-        sizes[3] = interrupts.are_waiting()
-        changes, scales, negative, interrupted = largest(graph.comm, sizes)
-        if interrupted[0]:
+                sizes[n] = size, max(below, above), equation.is_negative, interrupts.are_waiting()
+        changes, scales, negative, interrupted = largest(graph.comm, sizes).T
+        if interrupted.any():
             interrupts.deliver(graph.comm)
         if negative.any():
             name = self._equations[int(negative.argmax())].terms.name
             raise StepFailure(f"the diffusion or the time scale of {name} became negative")
-        if not np.isfinite(changes).all():
-            raise StepFailure("the solution is not finite")
+        if not changes.max() < np.inf:
+            spoilt = (
+                b for b in self._blocks if any(changes[e.index] == np.inf for e in b.equations)
+            )
+            raise StepFailure(f"a value in the equation for {next(spoilt).names} is not finite")
         # A field that dies out within the step is judged against the size that it had.
         self._least_scales = np.maximum(self._least_scales, 1e-6 * np.maximum(scales, changes))
         self.scales = np.maximum(scales, self._least_scales)
@@ -176,7 +180,8 @@ class Newton:
 
     def _residual(self, equation: Equation, state: Array, sample: Sample) -> Array:
         graph, found = self.graph, equation.residual(state[equation.index], sample)
-        found[equation.sides.owned] = 0.0
+        if equation.sides.prescribed:
+            found[equation.sides.owned] = 0.0
         if self.floating[equation.index]:
             found -= total(graph.comm, [found.sum()])[0] / graph.volume * graph.mass[: graph.owned]
         return found
@@ -184,7 +189,7 @@ class Newton:
     def accept(self, state: Array) -> Balance | None:
         if self._step is None:
             return Balance(none := np.empty(0), none, none, 0.0)
-        sample = Sample(self._integrals, state, self.floored)
+        self._sample.move_to(state, self.floored)
         return close_budgets(
-            self._equations, self._integrals, self._step, state, sample, self.settings.repair
+            self._equations, self._integrals, self._step, state, self._sample, self.settings.repair
         )
