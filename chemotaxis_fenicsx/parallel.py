@@ -23,6 +23,10 @@ def collectively(comm: MPI.Comm, *, patient: bool = False) -> Iterator[None]:
         yield
     except (Exception, KeyboardInterrupt, SystemExit) as caught:
         error = caught
+    if comm.size == 1:
+        if error is not None:
+            raise error
+        return
     if patient:
         request = comm.Ibarrier()
         while not request.Test():
@@ -66,20 +70,22 @@ def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
 def largest(comm: MPI.Comm, values: Any) -> NDArray[np.float64]:
     """Entry-wise maximum over the ranks. NaN counts as infinity, since MPI may drop it."""
     result = np.fmin(values, np.inf, dtype=np.float64)
-    comm.Allreduce(MPI.IN_PLACE, result, MPI.MAX)
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, result, MPI.MAX)
     return result
 
 
 def total(comm: MPI.Comm, values: Any) -> NDArray[np.float64]:
     """Entry-wise sum over the ranks."""
     result = np.array(values, dtype=np.float64)
-    comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)
     return result
 
 
 def on_any(comm: MPI.Comm, condition: object) -> bool:
     """Whether `condition` is true on at least one rank."""
-    return bool(largest(comm, [bool(condition)])[0])
+    return bool(largest(comm, [bool(condition)])[0] if comm.size > 1 else condition)
 
 
 def at_nearest(comm: MPI.Comm, points: NDArray[Any], arrays: list[Any], point: Any) -> list[Any]:
