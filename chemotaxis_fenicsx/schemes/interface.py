@@ -50,6 +50,9 @@ class Step:
     greatest: Array
     tol: float
     strain: float = 0.0  # That of the last step.
+    # For each field, a relative change in L2 that is small against its error in time. A sweep
+    # that stays within these may end the step, although it exceeds `tol` at some nodes.
+    allowances: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,15 @@ def weighted_magnitude(values: Floats, weights: Floats) -> float:
 
 
 @kernel
+def weighted_square(values: Floats, scale: float, weights: Floats) -> float:
+    """The sum of weights_i (scale values_i)^2."""
+    result = 0.0
+    for i in range(len(weights)):
+        result += weights[i] * (scale * values[i]) ** 2
+    return result
+
+
+@kernel
 def apply_correction(values: Floats, correction: Floats) -> tuple[float, float, float]:
     """Add `correction`. Returns its size, and how far the sum reaches below and above zero."""
     size = below = above = np.int64(0)  # As bits, for the reason given above.

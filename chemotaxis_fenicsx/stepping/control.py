@@ -119,8 +119,8 @@ class AdaptiveSteps:
         present = history.greatest > 0
         if is_first:  # Two half steps give the three states that an estimate needs.
             step /= 2
-            history = stepper.attempt(history, step, self._norm.tol)
-        new = stepper.attempt(history, step, self._norm.tol)
+            history = stepper.attempt(history, step, self._norm.tol, self._norm.allowances)
+        new = stepper.attempt(history, step, self._norm.tol, self._norm.allowances)
         if is_first:
             new = replace(new, fluxes=(history.fluxes + new.fluxes) / 2)
         order = min(stepper.order, len(history.steps))

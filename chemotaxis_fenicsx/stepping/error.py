@@ -33,6 +33,7 @@ class ErrorNorm:
         self._terms = stepper.scheme.model.terms
         self._lost = np.zeros(len(self._terms), dtype=bool)
         self._contrast = 1e-4  # The least spread of a field over its size, at the last step.
+        self._contrasts = np.full(len(self._terms), 1e-4)  # That of each field.
 
     @property
     def tol(self) -> float:
@@ -42,6 +43,13 @@ class ErrorNorm:
         for_patterns = max(1e-9, 0.01 * self._rtol * self._contrast)
         return min(self._stepper.settings.tol, max(min(0.01 * self._rtol, for_patterns), 1e-13))
 
+    @property
+    def allowances(self) -> Array | None:
+        """Those of a `Step`, unless the user's `tol` must be obeyed."""
+        if not self._stepper.settings.solves_to_rtol:
+            return None
+        return np.maximum(_SOLVED_TO * self._rtol * self._contrasts, 1e-13)
+
     def look_at(self, history: History) -> None:
         """Take the contrast from the start of a run, as its last step would have left it."""
         state = history.states[0]
@@ -50,7 +58,9 @@ class ErrorNorm:
             self._note_contrast(*self._moments(state, units))
 
     def _note_contrast(self, size: Array, spread: Array) -> None:
-        self._contrast = float(np.fmin.reduce(np.maximum(spread / size, 1e-4), initial=1.0))
+        contrasts = np.maximum(spread / size, 1e-4)
+        self._contrast = float(np.fmin.reduce(contrasts, initial=1.0))
+        self._contrasts = np.fmax(contrasts, self._contrast)
 
     def _moments(self, rows: Array, units: Array) -> tuple[Array, Array]:
         """The L2 size of each row, and that of its departure from its mean."""

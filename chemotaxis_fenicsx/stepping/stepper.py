@@ -65,7 +65,13 @@ class Stepper:
             start, history.states[0], size, time, masses, history.greatest, tol, history.strain
         ), gains
 
-    def attempt(self, history: History, step: float, tol: float | None = None) -> History:
+    def attempt(
+        self,
+        history: History,
+        step: float,
+        tol: float | None = None,
+        allowances: NDArray[np.float64] | None = None,
+    ) -> History:
         """One step, or a `StepFailure`.
 
         Without a past that can be trusted it is backward Euler, solved from the last state.
@@ -90,6 +96,8 @@ class Stepper:
                     return self._advanced(history, state, step, balance)
                 order = 1
         posed, gains = self._pose(history, step, tol or self.settings.tol, order)
+        if allowances is not None:
+            posed = replace(posed, allowances=allowances)
         if not has_past:
             state = history.states[0].copy()
         elif highest > 2:
