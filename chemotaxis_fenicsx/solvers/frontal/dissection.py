@@ -8,7 +8,7 @@ import numpy as np
 from ...compiled import Flags, FloatRows, IntegerRows, Integers, formula, kernel
 
 # A part with no more unknowns than this is one dense matrix.
-_LEAF = 48
+_LEAF = 26
 
 
 @formula
