@@ -178,9 +178,9 @@ class Equation:
         pulls = [self.value(chi, sample, b) * sample.gradient(b) for b, chi in drifts]
         return sum(pulls[1:], pulls[0]) if pulls else None
 
-    def derivative(self, by: int, sample: Sample) -> Array:
-        """The cell matrices of minus the derivative of the residual by one field."""
-        terms, integrals, step = self.terms, self._integrals, self.step
+    def derivative(self, by: int, sample: Sample, step: float) -> Array:
+        """The cell matrices of minus the derivative of the residual by one field, for a step."""
+        terms, integrals = self.terms, self._integrals
         own, is_own, axes = sample.values(self.index), by == self.index, range(integrals.dimension)
         found: dict[tuple[int, int], Any] = defaultdict(float)
         if is_own:

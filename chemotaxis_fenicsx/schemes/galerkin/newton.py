@@ -12,7 +12,7 @@ from ...parallel import largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.frozen import frozen_solver
 from ...solvers.options import UserOptions
-from ...solvers.vectors import apply_correction
+from ...solvers.vectors import apply_correction, weighted_square
 from ..interface import NEGLIGIBLE, Balance, Step
 from .budget import close_budgets
 from .equation import Equation
@@ -20,9 +20,14 @@ from .integrals import Integrals, Sample
 
 type Array = NDArray[np.float64]
 
-# A matrix serves steps within this factor of its own, and until it has cost so many more sweeps.
-_STEP_RANGE, _EXTRA_SWEEPS = 1.6, 15
-_SLOW = 0.5
+# A matrix serves steps between these multiples of its own, and until it has cost so many more
+# sweeps. From twice its step, the iteration would diverge.
+_STEP_RANGE, _ADAPTIVE_RANGE, _EXTRA_SWEEPS = (1 / 1.6, 1.6), (1 / 2.5, 1.7), 15
+# When adaptive steps outgrow a matrix, the next one is made for this multiple of them.
+_AHEAD = 1.6
+_SLOW, _ADAPTIVE_SLOW = 0.5, 0.7
+# At a single node, the error left may exceed a field's allowance by this factor.
+_LOCAL_EXCESS = 30.0
 # After a change of this size, no matrix is near enough to be kept.
 _FAR = 0.2
 _MOST_RENEWALS = 8
@@ -42,11 +47,11 @@ class Block:
         self.solver = frozen_solver(name, graph, fixed, self._pairs, options)
         self.step = 0.0  # The one that the matrix was made for.
 
-    def freeze(self, sample: Sample, floating: list[bool]) -> None:
+    def freeze(self, sample: Sample, floating: list[bool], step: float) -> None:
         values = {}
         for m, n in self._pairs:
             equation = self.equations[m]
-            matrices = equation.derivative(self.equations[n].index, sample)
+            matrices = equation.derivative(self.equations[n].index, sample, step)
             if m == n and floating[equation.index]:  # This fixes the constants, which are free.
                 np.einsum("kii->ki", matrices)[:] *= 1 + 1e-10
             values[m, n] = matrices
@@ -56,7 +61,11 @@ class Block:
             matrices = np.block(rows)
         self.step = 0.0
         self.solver.freeze(matrices.ravel())
-        self.step = self.equations[0].step
+        self.step = step
+
+    @property
+    def has_inertia(self) -> bool:
+        return all(equation.has_inertia for equation in self.equations)
 
     def solve(self, residuals: list[Array]) -> Iterable[Array]:
         if len(residuals) == 1:
@@ -77,6 +86,7 @@ class Newton:
         self.floored, self.floating = [False] * len(equations), [False] * len(equations)
         self.sweeps, self.is_joint = 0, False
         self._step: Step | None = None
+        self._allowances: Array | None = None
         self._sample = Sample(integrals, self.correction, self.floored)
         self._made: dict[tuple[int, ...], Block] = {}
         self._blocks: list[Block] = []
@@ -105,7 +115,8 @@ class Newton:
             [self._made[key] for key in keys],
             step if closes_budgets else None,
         )
-        if self._extra > _EXTRA_SWEEPS:
+        self._allowances = step.allowances
+        if self._extra > _EXTRA_SWEEPS * (1 if self._allowances is None else 2):
             self._renew()
         self.tol, self._changes, self._is_fresh, self._renewals = step.tol, [], False, 0
         self._rate = min(1.2 * self._rate, 1.0)  # So that it is measured again now and then.
@@ -127,11 +138,13 @@ class Newton:
     def sweep(self, state: Array) -> float:
         graph, sample, self.sweeps = self.graph, self._sample, self.sweeps + 1
         sample.move_to(state, self.floored)
-        sizes = np.zeros((len(state), 4))
+        sizes, is_adaptive = np.zeros((len(state), 4)), self._allowances is not None
+        shortest, longest = _ADAPTIVE_RANGE if is_adaptive else _STEP_RANGE
         for block in self._blocks:
-            equations = block.equations
-            if not 1 / _STEP_RANGE < block.step / equations[0].step < _STEP_RANGE:
-                block.freeze(sample, self.floating)
+            equations, step = block.equations, block.equations[0].step
+            if not shortest * block.step < step < longest * block.step:
+                is_outgrown = is_adaptive and 0 < block.step < step and block.has_inertia
+                block.freeze(sample, self.floating, _AHEAD * step if is_outgrown else step)
                 self._rate, self._is_fresh = 1.0, True
             found = block.solve([self._residual(e, state, sample) for e in equations])
             for equation, change in zip(equations, found, strict=True):
@@ -157,26 +170,58 @@ class Newton:
         # A field that dies out within the step is judged against the size that it had.
         self._least_scales = np.maximum(self._least_scales, 1e-6 * np.maximum(scales, changes))
         self.scales = np.maximum(scales, self._least_scales)
-        return self._error(float((changes / self.scales).max()))
+        changes /= self.scales
+        if self._renewals > _MOST_RENEWALS and changes.max() > 1e-2:
+            raise StepFailure(
+                f"Newton's method is not converging, at a change of {changes.max():.2g}"
+            )
+        if self._allowances is None:
+            return self._error(float(changes.max()))
+        overall = np.maximum(self._changes_in_l2(state), changes / _LOCAL_EXCESS)
+        overall = np.fmin(overall * self.tol / self._allowances, changes)
+        return self._rough_error(float(overall.max()), float(changes.max()))
+
+    def _changes_in_l2(self, state: Array) -> Array:
+        """Those of the last sweep, relative to each field."""
+        weights, units = self.graph.norm_weights, (1 / self.scales).tolist()
+        squares = [
+            [weighted_square(row, unit, weights) for row, unit in zip(rows, units, strict=True)]
+            for rows in (self.correction, state)
+        ]
+        change, size = total(self.graph.comm, squares)
+        return np.sqrt(change / size)
+
+    def _rate_of(self, change: float) -> float:
+        """Note a change, and return its ratio to the one before, or 0 for the first."""
+        self._changes.append(change)
+        if len(self._changes) == 1:
+            return 0.0
+        rate = change / max(self._changes[-2], 1e-300)
+        self._rate = min(max(0.3 * self._rate, rate), 1.0)
+        return rate
 
     def _error(self, change: float) -> float:
         """The error that is left after a sweep. An old matrix can hide it behind a small change."""
-        if self._renewals > _MOST_RENEWALS and change > 1e-2:
-            raise StepFailure(f"Newton's method is not converging, at a change of {change:.2g}")
-        self._changes.append(change)
+        rate = self._rate_of(change)
         self._extra += len(self._changes) > 2
-        is_loose = self.tol > self.settings.tol
         if change > _FAR:
             self._renew()
-        elif len(self._changes) > 1:
-            rate = change / max(self._changes[-2], 1e-300)
-            self._rate = min(max(0.3 * self._rate, rate), 1.0)
-            if rate > _SLOW and change > 1e-3 * self.tol and (change > 1e-2 or not self._is_fresh):
-                self._renew()
-                return max(change, 2 * self.tol)
-        elif not (is_loose or self._is_fresh):
+        elif rate > _SLOW and change > 1e-3 * self.tol and (change > 1e-2 or not self._is_fresh):
+            self._renew()
+            return max(change, 2 * self.tol)
+        elif len(self._changes) == 1 and not self._is_fresh:
             return 30 * change
-        return change * min(2 * self._rate, 1.0) if is_loose else change
+        return change
+
+    def _rough_error(self, change: float, greatest: float) -> float:
+        """The same in an adaptive step, where the rate of convergence is trusted."""
+        rate = self._rate_of(change)
+        self._extra += len(self._changes) > 2 and not self._is_fresh
+        is_slow = rate > _ADAPTIVE_SLOW and change > self.tol
+        if greatest > _FAR or (is_slow and (greatest > 1e-2 or not self._is_fresh)):
+            self._renew()
+            return change
+        return change * min(2 * self._rate, 1.0)
 
     def _residual(self, equation: Equation, state: Array, sample: Sample) -> Array:
         graph, found = self.graph, equation.residual(state[equation.index], sample)
