@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compiled import FloatRows, Floats, IntegerRows, kernel
 from ...fem.dofs import CellGraph
 from ...fem.elements import multi_indices, node_weights, pieces
 from ...parallel import on_any, total
 from ...settings import StepFailure
+from .kernels import tabulate
 
 type Array = NDArray[np.float64]
 
@@ -45,27 +47,72 @@ def _subdivision(indices: tuple[tuple[int, ...], ...]) -> Array:
     return np.unique(np.rint(rows.reshape(-1, len(powers)) / unit) + 0.0, axis=0) * unit
 
 
+@kernel
+def _find_failing(cut: FloatRows, by_cell: FloatRows, nodes: IntegerRows, share: Floats) -> int:
+    """Count the cells whose proof fails. `cut` has a column for each coefficient of the pieces.
+
+    Each node gets the greatest share of their negative part that its cells must lose.
+    """
+    least, values, lift = np.zeros(by_cell.shape[1]), np.empty(len(cut.T)), np.empty(len(cut.T))
+    for row in by_cell:
+        for cell in range(len(least)):
+            least[cell] = row[cell] if row[cell] < least[cell] else least[cell]
+    count = 0
+    for cell in range(len(least)):
+        if not least[cell] < -_SMALLEST:
+            continue
+        values[:], lift[:], greatest, most, fails = 0.0, 0.0, 0.0, 0.0, False
+        for i in range(len(cut)):
+            value, row = by_cell[i, cell], cut[i]
+            greatest, below = max(greatest, abs(value)), max(-value, 0.0)
+            for k in range(len(row)):
+                values[k] += value * row[k]
+                lift[k] += below * row[k]
+        for k in range(len(values)):
+            if values[k] < 0:
+                fails |= values[k] < -_ROUND_OFF * greatest - _SMALLEST
+                most = max(most, -values[k] / max(lift[k], 1e-300))
+        if fails:
+            count += 1
+            for i in range(len(nodes)):
+                share[nodes[i, cell]] = max(share[nodes[i, cell]], most)
+    return count
+
+
+@kernel
+def _sum_around(nodes: IntegerRows, values: Floats) -> Floats:
+    """For each node, the sum over its cells of the values at all their nodes."""
+    by_cell, sums = np.zeros(nodes.shape[1]), np.zeros(len(values))
+    for i in range(len(nodes)):
+        for cell, node in enumerate(nodes[i].view(np.uint64)):
+            by_cell[cell] += values[node]
+    for i in range(len(nodes)):
+        for cell, node in enumerate(nodes[i].view(np.uint64)):
+            sums[node] += by_cell[cell]
+    return sums
+
+
 class Positivity:
     def __init__(self, graph: CellGraph) -> None:
         self._graph, self.indices = graph, multi_indices(graph.space)
         self._to_values = bernstein(self.indices, node_weights(graph.space))
         # What belongs to a facet depends on that alone, so a large cell spoils no small neighbour.
         self._to_coefficients = np.linalg.inv(self._to_values) * (self._to_values != 0)
-        self._cut = _subdivision(tuple(map(tuple, self.indices.tolist())))
+        self._to_coefficients = np.ascontiguousarray(self._to_coefficients)
+        self._cut = _subdivision(tuple(map(tuple, self.indices.tolist()))).T.copy()
+        self._work = np.empty((2, *graph.by_cell.shape))
 
     def _coefficients(self, w: Array) -> Array:
-        return self._to_coefficients @ w[self._graph.by_cell]
+        """By cell, and valid until the next call."""
+        work, found = self._work
+        tabulate(self._to_coefficients, self._graph.by_cell, w, work, found, False)
+        return found
 
-    def _failing(self, by_cell: Array) -> tuple[Any, Array]:
-        """The cells whose proof fails, and the share of their negative part that must go."""
-        cells = np.flatnonzero(by_cell.min(axis=0, initial=0.0) < -_SMALLEST)
-        suspect = by_cell[:, cells]
-        cut = self._cut @ suspect
-        fails = cut.min(axis=0, initial=0.0) < -_ROUND_OFF * abs(suspect).max(axis=0) - _SMALLEST
-        lift = self._cut @ np.maximum(-suspect[:, fails], 0.0)
-        return cells[fails], (np.maximum(-cut[:, fails], 0.0) / np.maximum(lift, 1e-300)).max(
-            axis=0, initial=0.0
-        )
+    def _shortfall(self, by_cell: Array) -> Array | None:
+        """The share of its negative part that each node must lose, or None if the proof holds."""
+        share = np.zeros(self._graph.size)
+        failing = _find_failing(self._cut, by_cell, self._graph.by_cell, share)
+        return share if on_any(self._graph.comm, failing) else None
 
     def extension(self, w: Array, nodes: Any) -> Array:
         """The function that has the coefficients of `w` at these nodes, and no others."""
@@ -75,7 +122,7 @@ class Positivity:
 
     def holds(self, w: Array) -> bool:
         """Whether the function is proved non-negative, to round-off."""
-        return not on_any(self._graph.comm, len(self._failing(self._coefficients(w))[0]))
+        return self._shortfall(self._coefficients(w)) is None
 
     def correct(self, w: Array, masses: Array, fixed: Any) -> float:
         """Change `w` in place, and return the mass that was moved.
@@ -87,13 +134,10 @@ class Positivity:
         c = graph.placed(self._coefficients(w))
         before = c.copy()
         for count in range(_LOCAL_PASSES + 20):
-            cells, shares = self._failing(c[nodes])
-            if not on_any(graph.comm, len(cells)):
+            if (share := self._shortfall(c[nodes])) is None:
                 break
             # Lending undoes a little of each proof, so later passes go further than they must.
-            share = np.zeros(graph.size)
-            for row in nodes[:, cells]:
-                np.maximum.at(share, row, np.minimum(shares * 1.01 * 2**count, 1.0))
+            share = np.minimum(share * 1.01 * 2**count, 1.0)
             graph.halo.collect(share, greatest=True)
             share[fixed] = share[fixed] > 0
             rise = graph.extend(share) * np.maximum(-c, 0.0)
@@ -114,7 +158,9 @@ class Positivity:
         held[fixed] = 0.0
 
         def around(values: Array) -> Array:
-            return graph.extend(graph.summed(values[graph.by_cell].sum(axis=0)))
+            graph.halo.collect(sums := _sum_around(graph.by_cell, values))
+            graph.halo.update(sums)
+            return sums
 
         available, debt = around(held * masses), rise * masses
         taken = np.minimum(debt / np.maximum(available, 1e-300), 0.25)
