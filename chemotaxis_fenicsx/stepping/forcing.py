@@ -54,6 +54,8 @@ class Forcing:
 
     def longest_step(self, time: float) -> float:
         """Steps are a fraction of a swing within it, and for as long again on either side."""
+        if not len(self._starts):
+            return math.inf
         ahead = self._starts + 2 * self._widths > time
         starts, widths = self._starts[ahead], self._widths[ahead]
         return float(

@@ -25,6 +25,8 @@ class Equation:
     def __init__(self, terms: Terms, integrals: Integrals, data: PointData, sides: Sides) -> None:
         self.terms, self.index, self.sides = terms, terms.index, sides
         self._integrals, self._data = integrals, data
+        # The slopes of the reaction, if those are numbers and nothing else is made or taken.
+        self.uniform_rates: dict[int, float] | None = None
         self._none = np.zeros((1, integrals.shape[1]))
         self._velocity: Any = None
         self._tensor: Any = None
@@ -60,6 +62,9 @@ class Equation:
                 reference[:, None, m] * reference[None, :, n] * data(entry)
                 for (m, n), entry in zip(pairs, terms.diffusion, strict=True)
             )
+        if terms.linear is not None and None not in terms.linear and terms.source.is_zero:
+            rates = {n: data(part) for n, part in terms.linear.items() if n is not None}
+            self.uniform_rates = None if any(map(np.ndim, rates.values())) else rates
         self.has_inertia = terms.time_scale.is_nonlinear
         if not self.has_inertia:
             scale = data(terms.time_scale)

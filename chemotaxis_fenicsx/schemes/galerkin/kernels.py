@@ -98,3 +98,9 @@ def assemble(
         for cell in range(len(row)):
             sums[places[cell]] += row[cell]
     return sums
+
+
+@kernel
+def add_difference(factor: float, newer: Floats, older: Floats, found: Floats) -> None:
+    for i in range(len(found)):
+        found[i] += factor * (newer[i] - older[i])

@@ -26,6 +26,7 @@ from ..interface import Array, Balance, Past, Step, TooNarrow
 from .budget import crossings
 from .equation import Equation
 from .integrals import Integrals, Sample
+from .kernels import add_difference
 from .newton import Newton
 from .sides import Sides
 from .signs import Signs
@@ -137,12 +138,17 @@ class PositiveGalerkin:
 
     def extrapolate(self, past: Past, trends: Sequence[float]) -> tuple[Array, Array] | None:
         states, graph = past.states, self.graph
-        change = trends[0] * (states[0] - states[1])
-        for n, trend in enumerate(trends[1:], 1):
-            change += trend * (states[n] - states[n + 1])
-        start, own = states[0] + change, slice(graph.owned)
+        change, own = np.zeros_like(states[0]), slice(graph.owned)
+        for trend, newer, older in zip(trends, states, states[1:], strict=False):
+            add_difference(trend, newer.ravel(), older.ravel(), change.ravel())
+        start = states[0] + change
+        gains, dips = total(
+            graph.comm, [change[:, own] @ graph.mass[own], start.min(axis=1, initial=0.0)]
+        )
+        if not dips.any():
+            return start, gains
         sums = [row[:, own] @ graph.norm_weights for row in (np.maximum(-start, 0), abs(states[0]))]
-        gains, below, size = total(graph.comm, [[*map(graph.local_integral, change)], *sums])
+        below, size = total(graph.comm, sums)
         # A density that falls too fast for the formula would be overshot.
         overshot = (below > 0.01 * size) & self.has_inertia
         return (
@@ -181,13 +187,12 @@ class PositiveGalerkin:
                     raise
                 newton.is_joint, state[:] = True, guess
         newton.is_joint |= newton.sweeps - sweeps > _MOST_SWEEPS
-        before = [*map(self.graph.local_integral, state)]
+        own = slice(self.graph.owned)
+        before = state[:, own] @ self.graph.mass[own]
         moved = self._signs.restore(state, newton.floored, step)
         if not moved:
             return balance
-        changes = total(
-            self.graph.comm, np.subtract([*map(self.graph.local_integral, state)], before)
-        )
+        changes = total(self.graph.comm, state[:, own] @ self.graph.mass[own] - before)
         gains, entered = balance.gains.copy(), [np.empty(0)]
         for equation, change in zip(self._equations, changes, strict=True):
             # The correction keeps the integral of time_scale * field, but for what comes in.
