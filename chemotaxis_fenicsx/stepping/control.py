@@ -69,6 +69,7 @@ class AdaptiveSteps:
     def advance(self, history: History, target: float) -> History:
         self.proposal = min(self.proposal, self._longest, self._forcing.longest_step(history.time))
         left, failures, first = target - history.time, 0, self.proposal
+        rejected: tuple[float, float] | None = None
         for _ in range(100):
             pieces = math.ceil(left / self.proposal * (1 - SLACK))
             step = left / pieces if pieces <= 3 else self.proposal
@@ -98,7 +99,11 @@ class AdaptiveSteps:
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self.proposal)
             self._stepper.statistics.rejected_steps += 1
-            self.proposal = step * max(factor, 0.1)
+            if rejected and step < rejected[0] and not history.steps:
+                # The error of a pattern that starts from nothing falls only as the step does.
+                power = math.log(rejected[1] / error) / math.log(rejected[0] / step)
+                factor = _factor(error, min(max(power, 1.0), 2.0) - 1)
+            self.proposal, rejected = step * max(factor, 0.1), (step, error)
             if factor < 0.5 and history.order > 1:  # The solution is not smooth here.
                 history = replace(history, order=history.order - 1)
         raise SolverError(
@@ -161,5 +166,5 @@ class AdaptiveSteps:
         return best, factor
 
 
-def _factor(error: float, order: int) -> float:
+def _factor(error: float, order: float) -> float:
     return 0.9 * max(error, 1e-10) ** (-1 / (order + 1))
