@@ -58,6 +58,16 @@ def test_pursuit_is_right(run):
     np.testing.assert_allclose(at("prey", 0, 1, 2), [0.3922, 0.5087, 0.4896], rtol=5e-3)
 
 
+def test_the_pattern_has_the_values_of_a_spectral_solution(chemotaxis):
+    chemotaxis("run", "pattern", "--out", "out", *NO_PICTURE, "--set", "output.every=6")
+    series = pyvista.PVDReader("out/fields.pvd")
+    series.set_active_time_value(6)
+    grid = series.read()[0]
+    places = [(0, 0, 0), (4, 4, 0), (2, 6, 0), (8, 0, 0)]
+    found = grid["u"][[grid.find_closest_point(place) for place in places]]
+    np.testing.assert_allclose(found, [1.254, 1.364, 1.115, 0.2751], rtol=1e-2)
+
+
 def test_competitors_coexist_in_a_pattern(run):
     summary, _ = run("competition", "--cells", 32)
     assert summary["keen_max"] > 3 * summary["keen_min"]
