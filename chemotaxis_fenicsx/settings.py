@@ -16,6 +16,10 @@ class _Default(float):
     """A value that the user did not give."""
 
 
+class _DefaultCount(int):
+    """A whole number that the user did not give."""
+
+
 class _DefaultName(str):
     """A name that the user did not give."""
 
@@ -29,7 +33,7 @@ class Settings:
     boundary_bounds: str = "positive"
     limiter_nu: float | None = None
     initial_projection: str = "interpolate"
-    time_order: int = 1
+    time_order: int = _DefaultCount(1)
     adapt: bool | float = False
     max_nodes: int = 500_000
     max_levels: int = 30
@@ -46,9 +50,12 @@ class Settings:
         choice("scheme", self.scheme, SCHEMES)
         choice("boundary_bounds", self.boundary_bounds, BOUNDARY_BOUNDS)
         choice("initial_projection", self.initial_projection, ("interpolate", "ritz"))
+        is_order_given = not isinstance(self.time_order, _DefaultCount)
         for name in ("degree", "time_order"):
             choice(name, getattr(self, name), (1, 2, 3, 4))
             object.__setattr__(self, name, int(getattr(self, name)))
+        if self.degree > 1 and not is_order_given:  # As high in time as in space.
+            object.__setattr__(self, "time_order", min(self.degree + 1, 4))
         self._check_scheme()
         choice("solver", self.solver, ("picard", "snes"))
         for name in ("tol", "limiter_nu"):

@@ -134,7 +134,7 @@ def test_a_fast_reaction_only_moves_mass():
 @coarse
 @pytest.mark.parametrize("solver", ["picard", "snes"])
 def test_the_fluxes_through_the_parts_add_up_to_the_change_of_mass(solver):
-    sim = open_problems.channel(degree=2, solver=solver)
+    sim = open_problems.channel(degree=2, time_order=1, solver=solver)
     before = integral(sim.fields["a"], sim.mesh)
     sim.step(0.02)
     entered = sum(v for key, v in sim.diagnostics().items() if key.startswith("a_flux"))
@@ -191,7 +191,7 @@ def test_adapted_meshes_keep_seams_names_and_the_users_functions():
     assert found["result"].largest_transfer > 0
     assert found["error"] < 0.005
     assert found["drift"] <= 1e-12
-    assert steered(degree=2)["mass"] == pytest.approx(0.3375, rel=1e-12)
+    assert steered(degree=2, time_order=1)["mass"] == pytest.approx(0.3375, rel=1e-12)
 
 
 def test_a_constant_that_the_user_changes_is_taken_up_or_refused():
@@ -200,7 +200,7 @@ def test_a_constant_that_the_user_changes_is_taken_up_or_refused():
         cf.Model({"a": cf.Field(diffusion=diffusion)}),
         lambda x: 2 + np.cos(np.pi * x[0]),
     )
-    sim = cf.Simulation(domain, model, initial={"a": initial}, degree=4)
+    sim = cf.Simulation(domain, model, initial={"a": initial}, degree=4, time_order=1)
     sim.step(0.1)
     diffusion.value = 1.0
     sim.step(0.1)
