@@ -58,10 +58,18 @@ def restarted(path):
     return found
 
 
+def adaptive(**settings):
+    sim = open_problems.channel(MESHES["square"](), **settings)
+    result = sim.run(0.05, rtol=1e-3)
+    return {"values": values(sim), "least": lowest(sim), "result": result, "fluxes": []}
+
+
 def runs(folder):
     with always(degree=3, time_order=3):
         yield "top hat", recorded(top_hat(), 1e-3, 3)
         yield "restart", restarted(Path(folder) / "state.h5")
+        yield "adaptive", adaptive()
+        yield "PETSc", recorded(top_hat(petsc_options={"ksp_type": "preonly"}), 1e-3, 2)
         yield "ring", recorded(*open_problems.carried(dimension=1, chi=0.2)[:2])
     with always(degree=2):
         yield "tetrahedra", recorded(open_problems.channel(MESHES["tetrahedra"]()), 0.02, 1)

@@ -80,6 +80,43 @@ def test_adaptive_steps_rise_to_the_order_that_they_are_allowed():
     assert errors_in_time(runs[4][0]).max() < 1e-6
 
 
+@pytest.mark.parametrize(("degree", "order"), [(1, 1), (2, 3), (3, 4), (4, 4)])
+def test_the_order_in_time_follows_the_degree_unless_it_is_given(degree, order):
+    def settings(**given):
+        return cf.Simulation(box(2), cf.KellerSegel(), 1, 1, degree=degree, **given).settings
+
+    assert (settings().time_order, settings(time_order=1).time_order) == (order, 1)
+
+
+def test_what_adaptive_steps_leave_unsolved_is_below_their_error_in_time():
+    def run(rtol, **settings):
+        model = cf.KellerSegel(cell_diffusion=0.1, sensitivity=3, growth=lambda u, c: u * (1 - u))
+        sim = cf.Simulation(
+            box(20), model, lambda x: 1 + 0.3 * np.cos(np.pi * x[0]), 1, degree=4, **settings
+        )
+        return sim.run(2, rtol=rtol), sim.u.x.array
+
+    (rough, found), (tight, solved), (_, exact) = run(1e-4), run(1e-4, tol=1e-11), run(1e-9)
+    assert abs(found - exact).max() < 2 * abs(solved - exact).max()
+    assert rough.iterations < tight.iterations / 2
+    assert rough.largest_repair < 1e-4 / 30
+    assert rough.mass_drift <= 1e-12
+
+
+def test_petsc_gives_the_same_when_it_has_options():
+    def wave(x):
+        return 2 + np.cos(np.pi * x[0]) * np.cos(np.pi * x[1])
+
+    options = {"ksp_type": "gmres", "pc_type": "ilu"}
+    own, petsc = (
+        cf.Simulation(box(6, 6), cf.KellerSegel(), wave, 0, degree=3, petsc_options=given)
+        for given in (None, options)
+    )
+    counts = [sim.run(0.02, 0.005) for sim in (own, petsc)]
+    np.testing.assert_allclose(petsc.u.x.array, own.u.x.array, rtol=1e-7)
+    assert counts[1].linear_iterations > 2 * counts[1].iterations
+
+
 def test_frequent_output_does_not_hold_steps_below_its_interval():
     result = growing(4).run(0.1, observers=[cf.Observer(every=0.002)])
     assert result.steps < 50 + 10
