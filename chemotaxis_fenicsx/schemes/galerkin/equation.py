@@ -39,7 +39,7 @@ class Equation:
         self.has_constant_matrix = not (varying or any(part.is_nonlinear for part in parts))
         self.start, self.step = np.empty(integrals.shape), 0.0
         self._steady: dict[Pointwise, Array] = {}  # The rows of coefficients that hold no field.
-        self.is_negative = False  # Whether a coefficient that must not be was last seen so.
+        self.is_negative: Any = False  # Whether a coefficient that must not be was last seen so.
         self.reads = {terms.index, *terms.drifts, *(n for p in terms.coefficients for n in p.reads)}
 
     def read(self, changed: set[Any]) -> bool:
