@@ -30,7 +30,7 @@ def _speed_ups(title: str, found: dict[Ladder, Crossing]) -> Iterator[Row]:
     ours = [ladder for ladder in found if ladder in OURS]
     best = min(ours, key=lambda ladder: (not found[ladder].reached, found[ladder].seconds))
     peers = [ladder for ladder in found if ladder in PEERS]
-    low_order = [ladder for ladder in peers if ladder.settings.get("order", 2) <= 2]
+    low_order = [ladder for ladder in peers if "order" not in ladder.settings]
     for name, rivals in (("peer", peers), ("peer of order 2 or less in time", low_order)):
         # A ladder that falls short counts only if no other gets there.
         rival = min(rivals, key=lambda ladder: (not found[ladder].reached, found[ladder].seconds))

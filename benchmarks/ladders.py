@@ -44,7 +44,7 @@ OURS = [
     _ours("pattern", "afc", time_order=2, cells=(128, 160), rtol=1e-3),
     _ours("cosine", "positive_galerkin", degree=4, time_order=4,
           cells=(4, 5, 10, 11), rtol=(1e-4, 1e-4, 2e-7, 1e-7)),
-    _ours("cosine", "afc", time_order=2, cells=(96, 140), rtol=1e-5),
+    _ours("cosine", "afc", time_order=2, cells=(96, 150), rtol=(1e-5, 3e-6)),
     _ours("collapse", "positive_galerkin", degree=3, time_order=4, cells=8,
           adapt=(4e-3, 2e-3, 1e-3, 5e-4), rtol=(1e-3, 5e-4, 2e-4, 1e-4)),
     _ours("collapse", "afc", time_order=2, cells=16, adapt=(7e-3, 3e-3), rtol=1e-4),
@@ -55,7 +55,7 @@ BALL_RTOLS = [1.2e-3, 8e-4, 4e-4]
 
 PEERS = [
     _explicit("pattern", 1, cells=(112, 128, 256), steps=(80, 90, 180)),
-    _explicit("pattern", 2, cells=(40, 46, 96, 110), steps=(70, 80, 220, 250)),
+    _explicit("pattern", 2, cells=(40, 46, 90, 100), steps=(70, 80, 210, 230)),
     _explicit("pattern", 3, cells=(24, 27, 48, 54), steps=(70, 80, 190, 210)),
     _explicit("pattern", 4, cells=(17, 19, 32, 35), steps=(65, 70, 170, 185)),
     _explicit("pattern", 4, order=3, cells=(17, 19, 32, 35), steps=(60, 60, 120, 125)),
@@ -76,9 +76,9 @@ PEERS = [
 
     _explicit("collapse", 1, cells=(128, 256), steps=100),
     _explicit("collapse", 2, cells=(64, 84, 96), steps=(80, 90, 100)),
-    _explicit("collapse", 3, cells=(40, 46, 56), steps=(80, 80, 100)),
-    _explicit("collapse", 4, cells=(28, 32, 40), steps=(75, 75, 90)),
-    _explicit("collapse", 4, order=3, cells=(28, 32, 36), steps=(70, 70, 90)),
+    _explicit("collapse", 3, cells=(40, 44, 52), steps=(75, 75, 90)),
+    _explicit("collapse", 4, cells=(28, 30, 36), steps=(75, 75, 80)),
+    _explicit("collapse", 4, order=3, cells=(28, 32, 36), steps=(80, 80, 90)),
     _other("collapse", "newton", degree=4, lag=30, rtol=0.1, cells=(28, 34, 38), steps=100),
     _other("collapse", "fipy", cells=(101, 161), steps=50),
     _other("collapse", "py-pde", cells=(400, 560), steps=(300, 600)),

@@ -25,13 +25,9 @@ def early_pattern():
     return spectral.solve(EARLY_PATTERN, 40, 50)
 
 
-@pytest.fixture(scope="module")
-def cosine():
-    return spectral.solve(COSINE, *COSINE.resolution)
-
-
-def test_the_cosine_reference_matches_another_spectral_solver(cosine):
-    found = cosine(np.array([[0, 0.5, 0.25], [0, 0.5, 0.75]]))
+def test_the_cosine_reference_matches_another_spectral_solver():
+    u = spectral.solve(COSINE, *COSINE.resolution)
+    found = u(np.array([[0, 0.5, 0.25], [0, 0.5, 0.75]]))
     np.testing.assert_allclose(found, [8.467121075, 1.781701765, 0.933762921], rtol=0, atol=2e-8)
 
 
@@ -85,9 +81,10 @@ def test_the_explicit_peer_has_the_order_of_its_elements(early_pattern, degree):
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
-def test_the_explicit_peer_has_its_order_in_time(cosine, order):
-    found = _order(explicit_drift, cosine, (20, 60), (20, 120), degree=4, order=order)
-    assert found == pytest.approx(order, abs=0.4)
+def test_the_explicit_peer_has_its_order_in_time(order):
+    ends = [explicit_drift(EARLY_PATTERN, Stopwatch(), 6, n, 4, order) for n in (80, 160, 320)]
+    coarse, fine = np.linalg.norm(np.diff([u.x.array for u in ends], axis=0), axis=1)
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.3)
 
 
 def test_the_newton_peer_has_second_order(early_pattern):
