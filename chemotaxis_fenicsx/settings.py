@@ -110,7 +110,7 @@ class Settings:
     @property
     def solves_to_rtol(self) -> bool:
         """Whether an adaptive step is solved only as well as its error in time requires."""
-        return bool(self.adapt or self.is_positive_galerkin) and not self.has_own_tol
+        return not self.has_own_tol
 
     @property
     def mesh_tolerance(self) -> float:

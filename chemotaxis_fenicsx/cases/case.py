@@ -16,6 +16,7 @@ from .field_form import FieldForm
 from .formulas import COORDINATES, Formula, check_name
 from .keys import SECTIONS, check_keys
 from .notices import idle_settings, unused_boundaries, unused_parameters
+from .origin import drop_filled_tol
 from .short_form import ShortForm
 from .tables import Table, check_switch, check_table, filled, located
 from .toml_text import apply_override, parse_toml, read_text
@@ -65,8 +66,7 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
             raise InputError("It is empty. `chemotaxis show gaussian` prints a case to start from.")
         if isinstance(mesh := tables.get("mesh"), dict) and isinstance(mesh.get("file"), str):
             mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
-        if text.startswith(CASE_HEADING):
-            _drop_filled_tol(tables.get("solver"))
+        drop_filled_tol(tables, text)
         overridden = []
         for assignment in overrides:
             section, key, *_ = apply_override(tables, assignment, SECTIONS)
@@ -80,12 +80,6 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
         parameters = [name for name in parameters if ("parameters", name) in overridden]
     unused = unused_parameters(tables, parameters, form.homes)
     return Case(source, resolved, (*unused, *unused_boundaries(resolved), *idle_settings(resolved)))
-
-
-def _drop_filled_tol(solver: Any) -> None:
-    """A case saved with a fixed mesh shows the default tol, which `adapt` must not obey."""
-    if isinstance(solver, dict) and not solver.get("adapt") and solver.get("tol") == Settings.tol:
-        del solver["tol"]
 
 
 class _Resolver:
@@ -209,8 +203,8 @@ class _Resolver:
 
     def _solver(self) -> Table:
         settings = Settings(**self._section("solver"))
-        # A tol in the saved case would be obeyed, and so change the run.
-        tol = None if settings.solves_to_rtol else float(settings.tol)
+        # A tol in the table would be obeyed, and so change the run.
+        tol = float(settings.tol) if settings.has_own_tol else None
         return filled({}, asdict(settings) | {"tol": tol})
 
     def _stop(self, time: Table, solver: Table) -> Table:

@@ -1,11 +1,10 @@
 """The case.toml of a results folder, which runs as it is wherever the folder goes.
 
-A comment in it notes what the keys of a case cannot: which case file the results are of, and
-how to find and recognise the mesh file after a move.
+A comment in it notes what the keys of a case cannot: which case file the results are of,
+how to find and recognise the mesh file after a move, and whether its `tol` is only the default.
 """
 
 import hashlib
-import json
 import os
 import tomllib
 from collections.abc import Callable
@@ -16,15 +15,15 @@ from typing import Any
 import tomli_w
 
 from ..results.folder import CASE, CASE_HEADING
+from ..settings import Settings
 from . import bundled, find_case
 from .case import Case
-
-_NOTES = "# Origin: "
+from .origin import drop_filled_tol, heading, notes_in
 
 
 def saved_text(case: Case, folder: Path) -> str:
     """What the case.toml of a run of `case` in `folder` holds."""
-    tables, notes = dict(case.tables), {}
+    tables, notes = dict(case.tables), dict[str, Any]()
     if is_saved_in(case, folder):
         notes["case"] = _notes(folder / CASE).get("case")
     else:
@@ -34,7 +33,10 @@ def saved_text(case: Case, folder: Path) -> str:
         relative = os.path.relpath(mesh, folder.resolve())
         tables["mesh"] = tables["mesh"] | {"file": relative}
         notes |= {"mesh": relative, "mesh_was": str(mesh), "mesh_sha256": _digest(mesh)}
-    return f"{CASE_HEADING}{_NOTES}{json.dumps(notes)}\n{_toml(tables)}"
+    notes["default_tol"] = "step" in tables["time"] and "tol" not in tables["solver"]
+    if notes["default_tol"]:
+        tables["solver"] = tables["solver"] | {"tol": float(Settings.tol)}
+    return heading(notes) + _toml(tables)
 
 
 def _toml(tables: dict[str, Any]) -> str:
@@ -69,9 +71,11 @@ def _inline(value: Any) -> str:
 
 def saved_tables(folder: Path) -> dict[str, Any] | None:
     try:
-        return tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
+        tables = tomllib.loads(text := (folder / CASE).read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None
+    drop_filled_tol(tables, text)
+    return tables
 
 
 def is_saved_in(case: Case, folder: Path) -> bool:
@@ -114,9 +118,8 @@ def _origin(case: Case, folder: Path) -> str:
 
 def _notes(path: Path) -> dict[str, Any]:
     try:
-        lines = path.read_text(encoding="utf-8").splitlines()
-        return dict(json.loads(next(s for s in lines if s.startswith(_NOTES)).removeprefix(_NOTES)))
-    except (OSError, ValueError, TypeError, StopIteration):
+        return notes_in(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
         return {}
 
 
