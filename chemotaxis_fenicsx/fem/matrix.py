@@ -1,5 +1,7 @@
 """PETSc matrices whose CSR values are NumPy arrays that the kernels write in place."""
 
+from functools import cached_property
+
 from mpi4py import MPI
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..compiled import IndexRows
+from ..compiled import IndexRows, Indices
 
 
 class Pattern:
@@ -45,6 +47,22 @@ class Pattern:
         slots[np.concatenate([near.data, far.data])] = origins[: self.entries]
         self.edge_slots = slots[: edges.size].reshape(-1, 2)
         self.diagonal_slots = slots[edges.size :]
+
+    @cached_property
+    def own_block(self) -> tuple[Indices, Indices, Indices]:
+        """For the block of owned columns: the starts of the rows, their diagonals, the columns."""
+        starts, columns = (
+            part.view(np.uint32) if part.itemsize == 4 else part.astype(np.uint32)
+            for part in self._blocks[0]
+        )
+        return starts, self.diagonal_slots, columns
+
+    @cached_property
+    def ghost_entries(self) -> tuple[Indices, Indices]:
+        """The row and the local column of each entry in the block of ghost columns."""
+        starts, columns = self._blocks[1]
+        rows = np.repeat(np.arange(self.owned, dtype=np.uint32), np.diff(starts))
+        return rows, (self.owned + columns).astype(np.uint32)
 
     def create_matrix(self) -> tuple[PETSc.Mat, NDArray[np.float64]]:
         """A matrix and its values. After writing to them, call its `assemble`."""

@@ -14,10 +14,15 @@ from ..fem.matrix import Pattern
 from ..parallel import collectively
 from ..settings import StepFailure
 from .options import UserOptions, in_database, petsc_cause
-from .smoother import Smoother
+from .orthomin import Orthomin
+from .smoother import SeamSmoother
+from .triangular import gauss_seidel
 
 # Each solve is one correction in an outer iteration, so it need not be tight.
 _RTOL = 1e-2
+_ROUGH_RTOL = 5e-2
+# Past this many iterations of Orthomin, a costlier preconditioner pays.
+_MOST_ITERATIONS = 40
 # On one rank and up to this many nodes, by dimension, a reused factorisation beats multigrid.
 _FACTOR_LIMIT = {1: np.inf, 2: 50_000, 3: 3_000}
 # On fewer nodes, smoothing saves no time, and its uneven error would seed patterns.
@@ -74,6 +79,7 @@ class LinearSolver:
         pattern = blocks or graph.pattern
         self.matrix, self.values = pattern.create_matrix()
         self.iterations = 0
+        self.is_rough = False  # Whether the outer iteration needs only a digit or two.
         self._name, self._graph = name, graph
         self._prefix = f"{options.prefix}{name}_"
         self._user, self._keys = options, options.keys_for(name)
@@ -86,9 +92,14 @@ class LinearSolver:
             _ladder(graph, symmetric, block) if self._automatic else [{"ksp_type": "gmres"}]
         )
         self._right_side, self._solution = self.matrix.createVecs()
-        self._smoother: Smoother | None = None
+        self._smoother: SeamSmoother | None = None
         self._may_smooth = block == 1 and self._automatic and "ksp_type" not in self._options
         self._may_smooth &= graph.global_size >= _LEAST_TO_SMOOTH
+        self._orthomin: Orthomin | None = None
+        tuned = any(key.startswith(("ksp_", "pc_")) for key in self._options.keys() - {"ksp_rtol"})
+        if self._may_smooth and not tuned:
+            self._orthomin = Orthomin(graph, self.values)
+        self._is_assembled = False
         self._step = 0.0  # The step size for which the current rung was chosen.
         self._extra_iterations = 0
         self._fresh_iterations: int | None = None
@@ -131,16 +142,30 @@ class LinearSolver:
         with self._options_in_place():
             self.ksp.setFromOptions()
 
+    def values_changed(self) -> None:
+        """To be called after writing to `values`."""
+        self._is_assembled = False
+        if self._orthomin is not None:
+            self._orthomin.is_current = False
+
+    def _assemble(self) -> None:
+        if not self._is_assembled:
+            self.matrix.assemble()
+            self._is_assembled = True
+
     @property
     def can_smooth(self) -> bool:
         return self._rung == 0 and self._may_smooth
 
     def smooth(self, residual: NDArray[np.float64], solution: NDArray[np.float64]) -> None:
         """A rough solution, for an iterate that is within the tolerance already."""
-        if self._smoother is None:
-            self._smoother = Smoother(self.matrix, self._graph, f"{self._prefix}smoother_")
-        with self._vectors_on(residual, solution):
-            self._smoother.solve(self._right_side, self._solution)
+        gauss_seidel(*self._graph.pattern.own_block, self.values, residual, solution)
+        if self._graph.comm.size > 1:
+            self._assemble()
+            if self._smoother is None:
+                self._smoother = SeamSmoother(self.matrix, self._graph, f"{self._prefix}seam_")
+            with self._vectors_on(residual, solution):
+                self._smoother.mend(self._right_side, self._solution)
         self.iterations += 1
 
     def solve(
@@ -150,9 +175,25 @@ class LinearSolver:
         if self._rung > 0 and step < self._step / 4:
             self._use(0)
         residual *= 1 / size  # This keeps PETSc's norms clear of underflow.
-        with self._vectors_on(residual, solution):
-            self._climb(step)
+        if not self._solves_quickly(residual, solution, step):
+            self._assemble()
+            with self._vectors_on(residual, solution):
+                self._climb(step)
         solution *= size
+
+    def _solves_quickly(
+        self, residual: NDArray[np.float64], solution: NDArray[np.float64], step: float
+    ) -> bool:
+        if self._orthomin is None or self._rung > 0:
+            return False
+        rough = self.is_rough and "ksp_rtol" not in self._options
+        rtol = _ROUGH_RTOL if rough else self.ksp.getTolerances()[0]
+        iterations, solved = self._orthomin.solve(residual, solution, rtol, _MOST_ITERATIONS)
+        self.iterations += iterations
+        if not solved:
+            self._use(1)
+            self._step = step
+        return solved
 
     @contextmanager
     def _vectors_on(self, *arrays: NDArray[np.float64]) -> Iterator[None]:

@@ -4,6 +4,8 @@
 minus left side" at the iterate u, so solving for it gives the correction to u.
 """
 
+import numpy as np
+
 from ...compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
 
 
@@ -34,9 +36,8 @@ def lumped_residual(
 @formula
 def correction_factor(flux: float, ratios: FloatRows, i: int, j: int) -> float:
     """Share of an antidiffusive flux that both ends admit: min(R_i^+, R_j^-) for f_ij > 0."""
-    if flux > 0.0:
-        return min(ratios[i, 0], ratios[j, 1])
-    return min(ratios[i, 1], ratios[j, 0])
+    # As an index, the sign costs no branch, which an unstructured mesh would make unpredictable.
+    return min(ratios[i, np.uint64(flux <= 0.0)], ratios[j, np.uint64(flux > 0.0)])
 
 
 @formula
@@ -94,10 +95,10 @@ def add_flux_matrix(
         into_j = max(tau[e, 1] + d[e] - stiffness[e], 0.0)
         if patankar:
             flux = limited_flux(d[e], u[i], u[j], ratios, i, j)
-            if flux > 0.0 and u[j] > 0.0:
-                into_i += flux / u[j]
-            elif flux < 0.0 and u[i] > 0.0:
-                into_j -= flux / u[i]
+            drained = min(u[i], u[j])  # Antidiffusion runs from the lesser value to the greater.
+            rate = flux / (drained if drained > 0.0 else np.inf)
+            into_i += max(rate, 0.0)
+            into_j -= min(rate, 0.0)
         values[slots[e, 0]] = -step * into_i
         values[slots[e, 1]] = -step * into_j
         diagonal[i] += step * into_j

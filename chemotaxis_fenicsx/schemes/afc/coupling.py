@@ -204,7 +204,7 @@ class _BlockMatrix:
             if edge_mass is not None:
                 blocks += edge_mass[:, None, None] * rows @ rates[graph.edges[:, 1 - end]]
             self.solver.values[slots] = blocks * scales
-        self.solver.matrix.assemble()
+        self.solver.values_changed()
 
     def solve(self, right_side: Array, step: float) -> Array:
         solution = np.zeros(right_side.size)

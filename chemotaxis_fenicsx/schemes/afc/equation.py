@@ -180,7 +180,7 @@ class Equation:
             current = self._has_fixed_matrix or (near and self._matrix_age <= _OLDEST_MATRIX)
             if not (current and self._assembled_step == self.step):
                 self.write_matrix(state, self._diagonal(state), linear.values)
-                linear.matrix.assemble()
+                linear.values_changed()
                 self._assembled_step, self._matrix_age = self.step, 0
             if settled:
                 linear.smooth(self.residual, correction)

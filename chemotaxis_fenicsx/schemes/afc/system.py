@@ -14,7 +14,7 @@ from ...notices import Notices
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.options import UserOptions
-from ...solvers.vectors import apply_correction
+from ...solvers.vectors import apply_correction, weighted_square
 from ..interface import NEGLIGIBLE, Balance, Step
 from .budget import Budget, is_conservative
 from .capacity import cannot_keep, find_crowds
@@ -27,6 +27,10 @@ type Array = NDArray[np.float64]
 
 # A sweep that changes the fields by less than this leaves their coupling as it was.
 _SAME_COUPLING = 1e-4
+# At a single node, the last sweep of a step may exceed a field's allowance by this factor.
+_LOCAL_EXCESS = 30.0
+# The repair of a step with allowances stays within this share of its `tol`.
+_REPAIR_SHARE = 1 / 30
 
 
 class System:
@@ -57,6 +61,7 @@ class System:
         self.crowds: list[Crowd] = []
         self._bounded: list[Crowd] = []  # The crowds that the posed step keeps to.
         self._budget: Budget | None = None
+        self._allowances: Array | None = None
         self._least_scales, self._excess = self.scales.copy(), 0.0
         self._version, self._change = 0, np.inf
         self.refresh()
@@ -112,12 +117,14 @@ class System:
                 self.crowds = find_crowds(self.coefficients, self.graph, self.notices)
 
     def begin(self, step: Step) -> None:
-        start, self.tol = step.start, step.tol
+        start, self.tol, self._allowances = step.start, step.tol, step.allowances
         self._budget = Budget(self.graph, self.equations, step.masses, step.greatest)
         self.coefficients.set_time(step.time)
         for equation, row in zip(self.equations, start, strict=True):
             equation.begin(row, step.size, step.time)
             equation.bound(None)
+            if equation.linear is not None:
+                equation.linear.is_rough = step.allowances is not None
         self._bounded = [crowd for crowd in self.crowds if self.can_keep(crowd, start)]
         for crowd in self._bounded:
             for index in crowd.weights:
@@ -167,7 +174,8 @@ class System:
         return self.sweep_over(state, self._order, self._loops)
 
     def sweep_over(self, state: Array, order: list[int], loops: list[Loop]) -> float:
-        sizes = np.zeros((5, len(state)))
+        sizes = np.zeros((6, len(state)))
+        tols = np.full(len(state), self.tol) if self._allowances is None else self._allowances
         self.sweeps += 1
         for loop in loops if self._change > _SAME_COUPLING else ():
             loop.judge(state)
@@ -182,15 +190,16 @@ class System:
             # Only a correction of one field keeps the sign with no repair.
             if index not in tight or not self.settings.repair:
                 equation, correction = self.equations[index], self.correction[index]
-                equation.correct(state, correction, self.tol * self.scales[index])
+                equation.correct(state, correction, tols[index] * self.scales[index])
                 change, scale, excess = self._apply(equation, state, clip=self.settings.repair)
                 hidden = equation.hidden_error(state[index, : len(correction)], correction, scale)
                 sizes[:3, index] = max(change, hidden, sizes[0, index]), scale, excess
+                sizes[5, index] = hidden
         for crowd in self._bounded:
             if not crowd.is_plain:
                 sizes[3] = np.maximum(sizes[3], crowd.project(state))
         sizes[4] = interrupts.are_waiting()
-        changes, scales, excesses, overfull, interrupted = largest(self.graph.comm, sizes)
+        changes, scales, excesses, overfull, interrupted, hiding = largest(self.graph.comm, sizes)
         if interrupted[0]:
             interrupts.deliver(self.graph.comm)
         if not np.isfinite(changes).all():
@@ -200,7 +209,22 @@ class System:
         self.scales = np.maximum(scales, self._least_scales)
         self._excess = float(max((excesses / self.scales).max(), overfull[0]))
         self._change = float((changes / self.scales).max())
-        return self._change
+        if self._allowances is None or self._change <= self.tol:
+            return self._change
+        changes /= self.scales
+        local = np.maximum(changes / _LOCAL_EXCESS, hiding / self.scales)
+        overall = np.maximum(self._changes_in_l2(state), local) * self.tol / tols
+        return float(np.fmin(overall, changes).max())
+
+    def _changes_in_l2(self, state: Array) -> Array:
+        """Those of the last sweep, relative to each field."""
+        mass = self.graph.mass[: self.graph.owned]
+        squares = [
+            [weighted_square(rows[n], 1 / scale, mass) for n, scale in enumerate(self.scales)]
+            for rows in (self.correction, state)
+        ]
+        change, size = total(self.graph.comm, squares)
+        return np.sqrt(change / size)
 
     def _apply(self, equation: Equation, state: Array, clip: bool) -> tuple[float, float, float]:
         """Add a correction. Returns its size, that of the field, and the excess over its bounds."""
@@ -219,7 +243,10 @@ class System:
         """Close the budgets, or return None if that takes more than the tolerance."""
         assert self._budget is not None
         coupled = [index for loop in self._loops if loop.is_tight for index in loop.indices]
-        return self._budget.close(state, coupled, self.tol, self._excess, self.settings.repair)
+        tol = self.tol
+        if self._allowances is not None:
+            tol = max(_REPAIR_SHARE * tol, min(tol, self.settings.tol))
+        return self._budget.close(state, coupled, tol, self._excess, self.settings.repair)
 
 
 class Partial:

@@ -1,0 +1,76 @@
+"""Short linear solves in compiled loops, with a preconditioner that costs almost nothing to make."""
+
+import numpy as np
+
+from ..compiled import Floats, kernel
+from ..fem.graph import NodeGraph
+from ..parallel import total
+from . import triangular
+
+# A pivot keeps this share of its diagonal entry, which bounds the largest eigenvalue.
+_LEAST_PIVOT = 0.1
+
+
+@kernel
+def _image(pivots: Floats, t: Floats, z: Floats, weighted: Floats) -> None:
+    """Add t to z, and weight the sum with the pivots."""
+    for i in range(len(z)):
+        z[i] += t[i]
+        weighted[i] = pivots[i] * z[i]
+
+
+@kernel
+def _advance(alpha: float, beta: float, new: Floats, direction: Floats, result: Floats) -> None:
+    """direction = new + beta direction, and then result += alpha direction."""
+    for i in range(len(result)):
+        direction[i] = new[i] + beta * direction[i]
+        result[i] += alpha * direction[i]
+
+
+class Orthomin:
+    """Orthomin(1), which is the conjugate residual method if the matrix is symmetric.
+
+    The preconditioner (P + L) P^-1 (P + U) has the column sums of the matrix, so it is nearly
+    exact for the smooth errors that an extrapolation in time leaves. By Eisenstat's trick an
+    iteration needs its two triangular solves, and no product with the matrix.
+    """
+
+    def __init__(self, graph: NodeGraph, values: Floats) -> None:
+        self._graph, pattern = graph, graph.pattern
+        self._rows = (*pattern.own_block, values)
+        self._far = (*pattern.ghost_entries, values[len(pattern.own_block[2]) :])
+        self._pivots = np.empty(graph.owned)
+        self._work = np.empty((6, graph.size))
+        self.is_current = False  # Whether the pivots are those of the present values.
+
+    def solve(self, b: Floats, x: Floats, rtol: float, most: int) -> tuple[int, bool]:
+        """Write the solution for `b` to `x`. Returns the iterations, and whether they sufficed."""
+        graph, rows, pivots = self._graph, self._rows, self._pivots
+        t, (r, z, weighted, direction, image) = self._work[0], self._work[1:, : graph.owned]
+        if not self.is_current:
+            triangular.find_pivots(*rows, _LEAST_PIVOT, z, pivots)
+            self.is_current = True
+        r[:] = b
+        triangular.solve_lower(*rows, pivots, r)
+        (left,) = total(graph.comm, [np.multiply(pivots, r, out=weighted) @ r])
+        goal, length = rtol**2 * left, np.inf
+        for vector in (direction, image, x):
+            vector.view(np.uint8).fill(0)
+        for iteration in range(1, most + 1):
+            triangular.solve_upper(*rows, pivots, r, t, z)
+            if graph.comm.size > 1:
+                graph.halo.update(t)
+                triangular.add_entries(*self._far, t, z)
+            triangular.solve_lower(*rows, pivots, z)
+            _image(pivots, t, z, weighted)
+            own, old, gain = total(graph.comm, [weighted @ z, weighted @ image, weighted @ r])
+            beta = -old / length
+            length = own + beta * old
+            if not 0 < length < np.inf:
+                return iteration, False
+            _advance(gain / length, beta, t, direction, x)
+            left -= gain**2 / length
+            if left <= goal:
+                return iteration, True
+            _advance(-gain / length, beta, z, image, r)
+        return most, False

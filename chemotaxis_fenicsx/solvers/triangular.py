@@ -1,0 +1,106 @@
+"""Sweeps over the triangles of A = L + diag(A) + U, the block of a matrix that one rank holds.
+
+Row i has the entries `starts[i]` to `starts[i + 1]` of `columns` and `values`, in ascending
+columns, and its diagonal is at `middles[i]`.
+"""
+
+import numpy as np
+
+from ..compiled import Floats, Indices, formula, kernel
+
+
+@formula
+def _less_lower(
+    value: float, scale: float, start: int, middle: int, columns: Indices, values: Floats, x: Floats
+) -> float:
+    """value - scale (L x)_i. The newest x comes last, so that the next row need hardly wait."""
+    for n in range(np.uint64(start), np.uint64(middle)):
+        value -= (scale * values[n]) * x[columns[n]]
+    return value
+
+
+@formula
+def _less_upper(
+    value: float, scale: float, middle: int, end: int, columns: Indices, values: Floats, x: Floats
+) -> float:
+    """value - scale (U x)_i, likewise."""
+    n = np.uint64(end) - np.uint64(1)
+    while n > middle:
+        value -= (scale * values[n]) * x[columns[n]]
+        n -= np.uint64(1)
+    return value
+
+
+@kernel
+def gauss_seidel(
+    starts: Indices, middles: Indices, columns: Indices, values: Floats, b: Floats, x: Floats
+) -> None:
+    """One sweep forwards and one backwards for A x = b, from x = 0."""
+    for i in range(len(middles)):
+        scale = 1 / values[middles[i]]
+        x[i] = _less_lower(scale * b[i], scale, starts[i], middles[i], columns, values, x)
+    for back in range(len(middles)):
+        i = np.uint64(len(middles) - 1 - back)
+        scale, end = 1 / values[middles[i]], starts[i + np.uint64(1)]
+        x[i] = _less_upper(x[i], scale, middles[i], end, columns, values, x)
+
+
+@kernel
+def find_pivots(
+    starts: Indices,
+    middles: Indices,
+    columns: Indices,
+    values: Floats,
+    least: float,
+    below: Floats,
+    pivots: Floats,
+) -> None:
+    """The diagonal P for which (P + L) P^-1 (P + U) has the column sums of A.
+
+    No pivot is less than the share `least` of its diagonal entry. `below` is work space.
+    """
+    for i in range(len(middles)):
+        below[i], pivots[i] = 0.0, values[middles[i]]
+        for n in range(np.uint64(starts[i]), np.uint64(middles[i])):
+            below[columns[n]] += values[n]
+    for i in range(len(middles)):
+        pivots[i] = max(pivots[i], least * abs(values[middles[i]]))
+        share = below[i] / pivots[i]
+        for n in range(np.uint64(middles[i] + 1), np.uint64(starts[i + 1])):
+            pivots[columns[n]] -= share * values[n]
+
+
+@kernel
+def solve_lower(
+    starts: Indices, middles: Indices, columns: Indices, values: Floats, pivots: Floats, x: Floats
+) -> None:
+    """Replace x by (P + L)^-1 x."""
+    for i in range(len(middles)):
+        scale = 1 / pivots[i]
+        x[i] = _less_lower(scale * x[i], scale, starts[i], middles[i], columns, values, x)
+
+
+@kernel
+def solve_upper(
+    starts: Indices,
+    middles: Indices,
+    columns: Indices,
+    values: Floats,
+    pivots: Floats,
+    r: Floats,
+    t: Floats,
+    rest: Floats,
+) -> None:
+    """t = (P + U)^-1 P r, and the `rest` for which A t = (P + L) t + rest."""
+    for back in range(len(middles)):
+        i = np.uint64(len(middles) - 1 - back)
+        pivot, end = pivots[i], starts[i + np.uint64(1)]
+        t[i] = t_i = _less_upper(r[i], 1 / pivot, middles[i], end, columns, values, t)
+        rest[i] = pivot * r[i] + (values[middles[i]] - 2 * pivot) * t_i
+
+
+@kernel
+def add_entries(rows: Indices, columns: Indices, values: Floats, x: Floats, y: Floats) -> None:
+    """y += B x, for a matrix B that is given entry by entry."""
+    for n in range(len(rows)):
+        y[rows[n]] += values[n] * x[columns[n]]
