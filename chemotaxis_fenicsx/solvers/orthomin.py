@@ -1,4 +1,4 @@
-"""Short linear solves in compiled loops, with a preconditioner that costs almost nothing to make."""
+"""Short linear solves in compiled loops, with a preconditioner that is cheap to make."""
 
 import numpy as np
 
