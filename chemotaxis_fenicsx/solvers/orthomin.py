@@ -9,6 +9,9 @@ from . import triangular
 
 # A pivot keeps this share of its diagonal entry, which bounds the largest eigenvalue.
 _LEAST_PIVOT = 0.1
+# The preconditioner cuts the edges to other ranks, and moves this share of them to the diagonal.
+# With none it would hold smooth errors fixed at the seam, and with all it would let them jump.
+_SEAM_SHARE = 0.6
 
 
 @kernel
@@ -48,6 +51,9 @@ class Orthomin:
         graph, rows, pivots = self._graph, self._rows, self._pivots
         t, (r, z, weighted, direction, image) = self._work[0], self._work[1:, : graph.owned]
         if not self.is_current:
+            pivots.fill(0.0)
+            t[graph.owned :] = _SEAM_SHARE
+            triangular.add_entries(*self._far, t, pivots)
             triangular.find_pivots(*rows, _LEAST_PIVOT, z, pivots)
             self.is_current = True
         r[:] = b

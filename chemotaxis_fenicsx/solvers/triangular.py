@@ -4,6 +4,8 @@ Row i has the entries `starts[i]` to `starts[i + 1]` of `columns` and `values`, 
 columns, and its diagonal is at `middles[i]`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..compiled import Floats, Indices, formula, kernel
@@ -24,11 +26,16 @@ def _less_upper(
     value: float, scale: float, middle: int, end: int, columns: Indices, values: Floats, x: Floats
 ) -> float:
     """value - scale (U x)_i, likewise."""
-    n = np.uint64(end) - np.uint64(1)
-    while n > middle:
-        value -= (scale * values[n]) * x[columns[n]]
-        n -= np.uint64(1)
+    last = np.uint64(end) - np.uint64(1)
+    while last > middle:
+        value -= (scale * values[last]) * x[columns[last]]
+        last -= np.uint64(1)
     return value
+
+
+@formula
+def _from_end(count: int, rows: Indices) -> Any:
+    return np.uint64(len(rows) - 1 - count)
 
 
 @kernel
@@ -40,7 +47,7 @@ def gauss_seidel(
         scale = 1 / values[middles[i]]
         x[i] = _less_lower(scale * b[i], scale, starts[i], middles[i], columns, values, x)
     for back in range(len(middles)):
-        i = np.uint64(len(middles) - 1 - back)
+        i = _from_end(back, middles)
         scale, end = 1 / values[middles[i]], starts[i + np.uint64(1)]
         x[i] = _less_upper(x[i], scale, middles[i], end, columns, values, x)
 
@@ -57,10 +64,12 @@ def find_pivots(
 ) -> None:
     """The diagonal P for which (P + L) P^-1 (P + U) has the column sums of A.
 
-    No pivot is less than the share `least` of its diagonal entry. `below` is work space.
+    What `pivots` holds on entry is added to the diagonal of A. No pivot is less than the share
+    `least` of its diagonal entry. `below` is work space.
     """
     for i in range(len(middles)):
-        below[i], pivots[i] = 0.0, values[middles[i]]
+        below[i] = 0.0
+        pivots[i] += values[middles[i]]
         for n in range(np.uint64(starts[i]), np.uint64(middles[i])):
             below[columns[n]] += values[n]
     for i in range(len(middles)):
@@ -93,7 +102,7 @@ def solve_upper(
 ) -> None:
     """t = (P + U)^-1 P r, and the `rest` for which A t = (P + L) t + rest."""
     for back in range(len(middles)):
-        i = np.uint64(len(middles) - 1 - back)
+        i = _from_end(back, middles)
         pivot, end = pivots[i], starts[i + np.uint64(1)]
         t[i] = t_i = _less_upper(r[i], 1 / pivot, middles[i], end, columns, values, t)
         rest[i] = pivot * r[i] + (values[middles[i]] - 2 * pivot) * t_i
