@@ -183,7 +183,8 @@ def test_a_reaction_that_can_drive_its_field_negative_suggests_signed():
 def test_a_checkpoint_restores_every_budget_and_knows_its_model(tmp_path):
     def sim(fields, p0=0.0):
         initial = {"p": p0, "q": 1.0}
-        return cf.Simulation(MESHES["square"](), cf.Model(fields), initial=initial, time_order=2)
+        settings = {"initial": initial, "time_order": 2, "tol": 1e-9}
+        return cf.Simulation(MESHES["square"](), cf.Model(fields), **settings)
 
     first, second = sim(PURSUIT, blob), sim(dict(reversed(PURSUIT.items())))
     first.run(0.1, observers=[cf.Checkpoint(tmp_path / "state.h5")])
