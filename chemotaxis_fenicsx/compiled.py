@@ -41,7 +41,7 @@ def formula[F: Callable[..., Any]](function: F) -> F:
 
 
 def load_kernels() -> None:
-    """Compile every kernel, or read it from the cache."""
+    """Compile every kernel that has been imported, or read it from the cache."""
     for dispatcher in _KERNELS:
         if not dispatcher.signatures:
             parameters = inspect.signature(dispatcher.py_func).parameters.values()

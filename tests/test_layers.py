@@ -4,7 +4,7 @@ import ast
 from importlib.util import resolve_name
 
 import pytest
-from launch import ROOT
+from launch import ROOT, python
 
 PACKAGE = ROOT / "chemotaxis_fenicsx"
 LAYERS = ["__main__", "cli", "verification", "cases", "plots", "results", "observers"]
@@ -57,3 +57,9 @@ def test_no_module_imports_one_above_it():
 def test_the_kernels_know_neither_mpi_nor_dolfinx(name):
     modules = {module.rpartition(".")[0] or module for module in imported(PACKAGE / f"{name}.py")}
     assert modules <= {"numpy", "chemotaxis_fenicsx.compiled"}
+
+
+def test_the_command_starts_without_what_only_some_runs_need():
+    loaded = python("-c", "import sys, chemotaxis_fenicsx.cli; print(*sys.modules)").stdout.split()
+    kernels = {f"{PACKAGE.name}.{name}" for name in ("schemes.galerkin", "solvers.frontal")}
+    assert {*kernels, "dolfinx.fem.petsc", "matplotlib", "meshio", "pyvista"} & {*loaded} == set()

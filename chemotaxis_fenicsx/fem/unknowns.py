@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
@@ -16,6 +18,13 @@ from .cells import check_mesh
 from .halo import Halo
 from .mirrors import Mirrors, check_domain
 from .nodes import Nodes, node_points
+
+
+def load_kernels_on(comm: MPI.Comm) -> None:
+    """Load the kernels of all modules imported so far. One rank fills a cold cache for the rest."""
+    on_root(comm, load_kernels)
+    with collectively(comm):
+        load_kernels()
 
 
 class Unknowns:
@@ -38,9 +47,7 @@ class Unknowns:
         self._periods, self.mirrors = periods(mesh, self.periodic), mirrors
         self.comm = lasting(mesh.comm)
         PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
-        on_root(self.comm, load_kernels)  # One rank fills a cold cache for the rest.
-        with collectively(self.comm):
-            load_kernels()
+        load_kernels_on(self.comm)
         self.space = fem.functionspace(mesh, ("Lagrange", degree))
         self.nodes = Nodes(self.space, self.periodic)
         self.owned = self.nodes.owned

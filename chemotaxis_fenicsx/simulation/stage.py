@@ -17,7 +17,7 @@ from ..fem.graph import NodeGraph
 from ..fem.initial import initial_state
 from ..fem.mirrors import Mirrors
 from ..fem.resolution import sampled_errors
-from ..fem.unknowns import Unknowns
+from ..fem.unknowns import Unknowns, load_kernels_on
 from ..meshes.inheritance import hand_down
 from ..meshes.lineage import Refined
 from ..meshes.parts import Parts
@@ -28,7 +28,6 @@ from ..parallel import largest
 from ..schemes.afc.capacity import cannot_keep
 from ..schemes.afc.scheme import EdgeScheme
 from ..schemes.afc.signature import signature
-from ..schemes.galerkin.scheme import PositiveGalerkin
 from ..schemes.interface import Array, Scheme, TooNarrow
 from ..settings import Settings
 from ..stepping.history import History
@@ -112,6 +111,10 @@ class Problem:
     def _scheme_on(self, graph: NodeGraph | CellGraph, parts: Parts) -> Scheme:
         if isinstance(graph, NodeGraph):
             return EdgeScheme(self.equations, graph, parts, self.settings, self.notices)
+        # Imported only now, which spares the other schemes its kernels.
+        from ..schemes.galerkin.scheme import PositiveGalerkin
+
+        load_kernels_on(graph.comm)
         return PositiveGalerkin(self.equations, graph, parts, self.settings, self.notices)
 
     def graph_on(self, refined: Refined | None) -> Unknowns:
