@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 COMMAND = ("-m", "chemotaxis_fenicsx")
+LIMIT = 900  # Seconds. It only ends a hang, so it allows for cold caches on a busy machine.
 # os.environ dates from before MPI started here, so it has none of this process's MPI state.
 ENVIRONMENT = os.environ | {
     "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
@@ -58,7 +59,7 @@ def kill(process):
             os.kill(pid, signal.SIGKILL)
 
 
-def python(*arguments, status=0, limit=240, **options):
+def python(*arguments, status=0, limit=LIMIT, **options):
     with started(*arguments, **options) as process:
         out, err = process.communicate(timeout=limit)
     assert process.returncode == status, out + err

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 import pyvista
-from launch import ENVIRONMENT, ROOT, python
+from launch import ENVIRONMENT, LIMIT, ROOT, python
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.settings import Settings
@@ -125,7 +125,7 @@ def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
 
     def run(*command, cwd=tmp_path):
         clean = {key: value for key, value in ENVIRONMENT.items() if key != "PYTHONPATH"}
-        options = {"capture_output": True, "text": True, "timeout": 300}
+        options = {"capture_output": True, "text": True, "timeout": LIMIT}
         done = subprocess.run(command, cwd=cwd, env=clean, **options)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

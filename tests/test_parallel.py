@@ -15,7 +15,7 @@ def on(tmp_path_factory):
     @functools.cache
     def run(ranks):
         folder = tmp_path_factory.mktemp("ranks")
-        python(scenarios.__file__, folder, ranks=ranks, limit=600)
+        python(scenarios.__file__, folder, ranks=ranks)
         return [pickle.loads((folder / f"{rank}.pickle").read_bytes()) for rank in range(ranks)]
 
     return run

@@ -10,7 +10,7 @@ from PIL import Image
 
 def test_the_plumes_demo_meets_its_references_on_two_ranks(tmp_path):
     small = ("--cells", 10, "--time", 0.2)
-    run = python(ROOT / "demos/plumes.py", *small, ranks=2, cwd=tmp_path, limit=240)
+    run = python(ROOT / "demos/plumes.py", *small, ranks=2, cwd=tmp_path)
     assert "Warning" not in run.stderr
 
     def figure(pattern):

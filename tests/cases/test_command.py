@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from launch import COMMAND, ROOT, python, started
+from launch import COMMAND, LIMIT, ROOT, python, started
 from PIL import Image
 from problems import simulation
 
@@ -50,7 +50,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
     with started(*COMMAND, *SMALL, stdout=terminal, cwd=tmp_path) as process:
-        process.wait(120)
+        process.wait(LIMIT)
     os.close(terminal)
     shown = b""
     with suppress(OSError), open(screen, "rb", buffering=0) as file:
@@ -148,5 +148,5 @@ def test_an_error_outside_any_collective_guard_ends_the_job(tmp_path):
         "if cli.MPI.COMM_WORLD.rank == 1: simulation.Simulation._take = fail\n"
         "sys.exit(cli.main(sys.argv[1:]))"
     )
-    done = python("-c", script, *SMALL, ranks=2, status=1, limit=60, cwd=tmp_path)
+    done = python("-c", script, *SMALL, ranks=2, status=1, cwd=tmp_path)
     assert done.stderr.count("error: out of memory") == 1

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from launch import python, started
+from launch import LIMIT, python, started
 
 from chemotaxis_fenicsx.fem.jit import compile_expression, compile_form
 
@@ -66,7 +66,7 @@ def test_a_compile_that_is_running_is_neither_awaited_nor_harmed(cache):
             time.sleep(0.02)
         assert integral() == pytest.approx(1 / 3)
         go.touch()
-        assert other.wait(120) == 0
+        assert other.wait(LIMIT) == 0
     assert len(list(cache.glob("*.c"))) == 1  # Both were after the same entry.
 
 

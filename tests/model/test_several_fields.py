@@ -13,7 +13,7 @@ import chemotaxis_fenicsx as cf
 @pytest.fixture(scope="module")
 def on_three_ranks(tmp_path_factory):
     path = tmp_path_factory.mktemp("ranks") / "found.pickle"
-    python(several_fields.__file__, path, ranks=3, limit=900)
+    python(several_fields.__file__, path, ranks=3)
     return pickle.loads(path.read_bytes())
 
 

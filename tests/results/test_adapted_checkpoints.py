@@ -46,7 +46,7 @@ picture = false
 
 
 def run(task, folder, ranks):
-    python(script.__file__, task, folder, ranks=ranks, limit=600)
+    python(script.__file__, task, folder, ranks=ranks)
     return pickle.loads((folder / f"{task}.pickle").read_bytes())
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import pyvista
 from dolfinx import mesh
-from launch import COMMAND, kill, python, started
+from launch import COMMAND, LIMIT, kill, python, started
 from open_problems import channel
 from problems import MESHES, WORLD, blob, distance, ramp, simulation, values
 
@@ -38,7 +38,7 @@ def assert_same_results(folder, expected):
 
 
 def wait_for_rows(process, folder, count):
-    table, deadline = folder / "diagnostics.csv", time.monotonic() + 120
+    table, deadline = folder / "diagnostics.csv", time.monotonic() + LIMIT
     while not table.exists() or table.read_text().count("\n") < count:
         assert process.poll() is None and time.monotonic() < deadline
         time.sleep(0.002)
@@ -68,7 +68,7 @@ def test_a_signal_saves_and_stops(unbroken, tmp_path, chemotaxis, number, ranks)
     with started(*COMMAND, *CASE, "--out", tmp_path, ranks=ranks) as process:
         wait_for_rows(process, tmp_path, 30)
         os.kill(process.pid, number)
-        out, err = process.communicate(timeout=60)
+        out, err = process.communicate(timeout=LIMIT)
     assert f"Stopped by {number.name}" in out
     assert "Traceback" not in err
     summary = json.loads((tmp_path / "summary.json").read_text())

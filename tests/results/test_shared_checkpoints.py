@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import shared_checkpoints as script
-from launch import python, started
+from launch import LIMIT, python, started
 
 import chemotaxis_fenicsx as cf
 
@@ -83,7 +83,7 @@ def test_the_checksum_is_the_one_that_the_manual_defines(saved):
 
 def test_a_rank_that_is_killed_as_it_writes_leaves_the_last_checkpoint(tmp_path):
     with started(script.__file__, "die", tmp_path, ranks=2) as process:
-        process.communicate(timeout=240)
+        process.communicate(timeout=LIMIT)
     assert len(list(tmp_path.iterdir())) == 2  # The draft is left over.
     sim = script.at_rest(script.slit_square(3))
     sim.step(0.5)

@@ -246,7 +246,7 @@ def test_a_negative_value_suggests_signed():
 @pytest.fixture(scope="module")
 def on_three_ranks(tmp_path_factory):
     path = tmp_path_factory.mktemp("ranks") / "found.pickle"
-    python(open_problems.__file__, path, ranks=3, limit=900)
+    python(open_problems.__file__, path, ranks=3)
     return pickle.loads(path.read_bytes())
 
 

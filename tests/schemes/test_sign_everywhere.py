@@ -265,7 +265,7 @@ def test_a_capacity_that_is_not_kept_gets_a_warning():
 
 @coarse
 def test_three_ranks_match_one(tmp_path):
-    python(higher.__file__, tmp_path, ranks=3, limit=400)
+    python(higher.__file__, tmp_path, ranks=3)
     found = pickle.loads((tmp_path / "0.pickle").read_bytes())
     for name, alone in higher.runs(tmp_path):
         assert distance(found[name]["values"], alone["values"]) < 1e-7, name

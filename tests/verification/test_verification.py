@@ -22,7 +22,7 @@ EXPECTED = {
 
 
 def test_the_quick_subset_reproduces_tables_1_and_2_under_mpirun(tmp_path):
-    printed = python(*COMMAND, "verify", "--out", tmp_path, ranks=2, limit=400).stdout
+    printed = python(*COMMAND, "verify", "--out", tmp_path, ranks=2).stdout
     assert printed.count("12 of 12 rows are within their tolerance") == 1
     rows = list(csv.DictReader((tmp_path / "errors.csv").read_text().splitlines()))
     for (mu, scheme, column), expected in EXPECTED.items():
