@@ -6,6 +6,7 @@ import subprocess
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -73,13 +74,17 @@ def _distance(old: Path, new: Path) -> float:
 
 
 def command() -> Iterator[Row]:
-    case, seconds = "mimura_tsujikawa", {}
+    """The better of two turns each, since a machine's speed drifts."""
+    case, roots = "mimura_tsujikawa", {"old": released_tree(), "new": ROOT}
+    seconds = dict.fromkeys(roots, np.inf)
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder)
-        for name, root in (("old", released_tree()), ("new", ROOT)):
+        for name, root in roots.items():
             command_seconds(root, case, out / f"short-{name}", "time.end=0.5")  # Compiles.
-            seconds[name] = command_seconds(root, case, out / name)
-        distance = _distance(out / "old", out / "new")
+        for turn, name in product(range(2), roots):
+            taken = command_seconds(roots[name], case, out / f"{name}-{turn}")
+            seconds[name] = min(seconds[name], taken)
+        distance = _distance(out / "old-0", out / "new-0")
     detail = f"{seconds['new']:.3g} s against {seconds['old']:.3g} s, without the picture"
     measure = f"**`chemotaxis run {case}`: speed-up over {RELEASE}**"
     yield Row(measure, seconds["old"] / seconds["new"], detail)

@@ -38,10 +38,10 @@ def ranks() -> Iterator[Row]:
         yield Row(measure, median(gains), detail)
 
 
-def _tenfold(name: str, nodes: int, dimension: int, **settings: Any) -> Iterator[Row]:
+def _tenfold(name: str, dimension: int, **settings: Any) -> Iterator[Row]:
     for ratio, counts in _STEPS.items():
         small, large = (
-            probe("step_time", n, dimension, ratio, *counts, settings) for n in (nodes, 10 * nodes)
+            probe("step_time", n, dimension, ratio, *counts, settings) for n in (10**5, 10**6)
         )
         where = f"{name}, {dimension}D, k/h² = {ratio}"
         growth = 10 * (large["seconds"] / large["nodes"]) / (small["seconds"] / small["nodes"])
@@ -54,12 +54,12 @@ def _tenfold(name: str, nodes: int, dimension: int, **settings: Any) -> Iterator
 
 
 def size() -> Iterator[Row]:
-    yield from _tenfold("afc", 100_000, 2)
-    yield from _tenfold("positive_galerkin of degree 3", 25_000, 2, degree=3)
+    yield from _tenfold("afc", 2)
+    yield from _tenfold("positive_galerkin of degree 3", 2, degree=3)
 
 
 def size_in_space() -> Iterator[Row]:
-    yield from _tenfold("afc", 100_000, 3)
+    yield from _tenfold("afc", 3)
 
 
 def memory() -> Iterator[Row]:
