@@ -29,9 +29,16 @@ def speed_up(measure: str, ours: Crossing, other: Crossing, detail: str = "") ->
 def _speed_ups(title: str, found: dict[Ladder, Crossing]) -> Iterator[Row]:
     ours = [ladder for ladder in found if ladder in OURS]
     best = min(ours, key=lambda ladder: (not found[ladder].reached, found[ladder].seconds))
-    peers = [ladder for ladder in found if ladder in PEERS]
-    low_order = [ladder for ladder in peers if "order" not in ladder.settings]
-    for name, rivals in (("peer", peers), ("peer of order 2 or less in time", low_order)):
+    graded = [ladder for ladder in found if "grading" in ladder.settings]
+    uniform = [ladder for ladder in found if ladder not in ours + graded]
+    kinds = {
+        "peer on a uniform mesh": uniform,
+        "such peer without IMEX 3 or 4": [each for each in uniform if "order" not in each.settings],
+        "peer on a mesh graded towards the peak": graded,
+    }
+    for name, rivals in kinds.items():
+        if not rivals:
+            continue
         # A ladder that falls short counts only if no other gets there.
         rival = min(rivals, key=lambda ladder: (not found[ladder].reached, found[ladder].seconds))
         measure = f"**{title}: speed-up over the fastest {name}**"

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 from dolfinx.fem.petsc import NonlinearProblem, assemble_matrix
 from petsc4py import PETSc
 
@@ -27,8 +27,8 @@ def _prolonged(initial: Array, early: Array) -> Array:
 class _Splitting:
     """Implicit diffusion and decay, with drift, growth and production from a guess of u."""
 
-    def __init__(self, problem: Problem, cells: int, degree: int) -> None:
-        space = fem.functionspace(problem.triangles(cells), ("Lagrange", degree))
+    def __init__(self, problem: Problem, domain: mesh.Mesh, degree: int) -> None:
+        space = fem.functionspace(domain, ("Lagrange", degree))
         self.u, self._c, self._load = u, c, _ = [fem.Function(space) for _ in range(3)]
         u.interpolate(problem.u0)
         c.interpolate(problem.c0)
@@ -74,10 +74,24 @@ class _Splitting:
 
 
 def explicit_drift(
-    problem: Problem, watch: Stopwatch, cells: int, steps: int, degree: int, order: int = 2
+    problem: Problem,
+    watch: Stopwatch,
+    cells: int,
+    steps: int,
+    degree: int,
+    order: int = 2,
+    grading: float = 0.0,
 ) -> fem.Function:
-    """BDF with extrapolated drift. At order 2, each field has one factorisation."""
-    splitting, step = _Splitting(problem, cells, degree), problem.end / steps
+    """BDF with extrapolated drift. At order 2, each field has one factorisation.
+
+    With `grading`, cells are cosh(grading) times as wide at the rim as at the centre.
+    """
+    domain = problem.triangles(cells)
+    if grading:
+        x, half = domain.geometry.x[:, :2], problem.side / 2
+        centre = problem.lower + half
+        x[:] = centre + half * np.sinh(grading * (x - centre) / half) / np.sinh(grading)
+    splitting, step = _Splitting(problem, domain, degree), problem.end / steps
 
     def start(state: Array) -> Array:
         if order == 2:

@@ -29,6 +29,7 @@ def _ours(problem: str, scheme: str, **settings: Any) -> Ladder:
 
 def _explicit(problem: str, degree: int, **settings: Any) -> Ladder:
     label = "IMEX 3 or 4" if "order" in settings else "BDF2"
+    label += ", graded mesh" if "grading" in settings else ""
     return Ladder(problem, f"DOLFINx P{degree}, {label}", "explicit", {"degree": degree} | settings)
 
 
@@ -57,8 +58,8 @@ PEERS = [
     _explicit("pattern", 1, cells=(112, 128, 256), steps=(80, 90, 180)),
     _explicit("pattern", 2, cells=(40, 46, 90, 100), steps=(70, 80, 210, 230)),
     _explicit("pattern", 3, cells=(24, 27, 48, 54), steps=(70, 80, 190, 210)),
-    _explicit("pattern", 4, cells=(17, 19, 32, 35), steps=(65, 70, 170, 185)),
-    _explicit("pattern", 4, order=3, cells=(17, 19, 32, 35), steps=(60, 60, 120, 125)),
+    _explicit("pattern", 4, cells=(17, 19, 32, 34), steps=(65, 70, 190, 200)),
+    _explicit("pattern", 4, order=3, cells=(17, 19, 32, 34), steps=(60, 60, 125, 130)),
     _other("pattern", "newton", degree=4, lag=25, rtol=0.1,
            cells=(17, 19, 32, 35), steps=(50, 50, 150, 170)),
     _other("pattern", "fipy", cells=(96, 144), steps=(60, 100)),
@@ -79,6 +80,7 @@ PEERS = [
     _explicit("collapse", 3, cells=(40, 44, 52), steps=(75, 75, 90)),
     _explicit("collapse", 4, cells=(28, 30, 36), steps=(75, 75, 80)),
     _explicit("collapse", 4, order=3, cells=(28, 32, 36), steps=(80, 80, 90)),
+    _explicit("collapse", 4, grading=3.0, cells=(8, 10, 12, 16), steps=100),
     _other("collapse", "newton", degree=4, lag=30, rtol=0.1, cells=(28, 34, 38), steps=100),
     _other("collapse", "fipy", cells=(101, 161), steps=50),
     _other("collapse", "py-pde", cells=(400, 560), steps=(300, 600)),

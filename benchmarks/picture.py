@@ -10,11 +10,21 @@ from .ladders import Ladder
 from .problems import PROBLEMS
 
 _OUR_COLOURS = ("#d62728", "#ff8c00", "#8c2d04")
-_PEER_COLOURS = ("#c6dbef", "#85b8dc", "#3f8cc4", "#08458a", "black", "#8456b8", "#2ca02c", "grey")
+_PEER_COLOURS = (
+    "#c6dbef",
+    "#85b8dc",
+    "#3f8cc4",
+    "#08458a",
+    "black",
+    "#8456b8",
+    "#2ca02c",
+    "grey",
+    "#17becf",
+)
 
 
 def _styles(ladders: list[Ladder]) -> dict[str, dict[str, Any]]:
-    ours, peers = cycle(_OUR_COLOURS), zip(cycle(_PEER_COLOURS), cycle("ssssD^vP"))
+    ours, peers = cycle(_OUR_COLOURS), zip(cycle(_PEER_COLOURS), cycle("ssssD^vPX"))
     styles: dict[str, dict[str, Any]] = {}
     for label, code in {ladder.label: ladder.code for ladder in ladders}.items():
         if code == "ours":

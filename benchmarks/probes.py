@@ -84,14 +84,14 @@ def nonlinear_sweeps(cells: int) -> float:
     return costs[0] / costs[1]
 
 
-def pattern_start(cells: int, end: float, rtol: float) -> Result:
-    """Seconds on the clock for the pattern case up to `end`, with adaptive `afc`."""
-    ours.simulation(PATTERN, 48, time_order=2).run(end, rtol=rtol)
+def pattern_time(cells: int, rtol: float) -> Result:
+    """Seconds on the clock for the pattern case, with adaptive `afc`."""
+    ours.simulation(PATTERN, 48, time_order=2).run(PATTERN.end, rtol=rtol)
     start = time.perf_counter()
     sim = ours.simulation(PATTERN, cells, time_order=2)
     WORLD.Barrier()
     ready = time.perf_counter()
-    result = sim.run(end, rtol=rtol)
+    result = sim.run(PATTERN.end, rtol=rtol)
     return {"set-up": ready - start, "run": time.perf_counter() - ready, "steps": result.steps}
 
 

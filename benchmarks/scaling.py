@@ -24,17 +24,15 @@ def step() -> Iterator[Row]:
 
 def ranks() -> Iterator[Row]:
     """One rank and two take turns, since a machine's speed drifts."""
-    end, rtol, turns = 1.0, 1e-3, 3
-    pairs = [
-        [probe("pattern_start", 640, end, rtol, ranks=n) for n in (1, 2)] for _ in range(turns)
-    ]
+    rtol, turns = 1e-3, 3
+    pairs = [[probe("pattern_time", 640, rtol, ranks=n) for n in (1, 2)] for _ in range(turns)]
     for label, parts in (("", ["run"]), (", with setting up", ["set-up", "run"])):
         seconds = [[sum(run[part] for part in parts) for run in pair] for pair in pairs]
         gains = [one / two for one, two in seconds]
         one, two = map(median, zip(*seconds, strict=True))
         detail = f"median of {turns}, from {min(gains):.2f} to {max(gains):.2f}; "
         detail += f"{one:.3g} s against {two:.3g} s, for {pairs[0][0]['steps']} steps"
-        measure = f"2 ranks against 1: pattern to t = {end:g}, 640², afc, rtol = {rtol:g}{label}"
+        measure = f"2 ranks against 1: pattern, 640², afc, rtol = {rtol:g}{label}"
         yield Row(measure, median(gains), detail)
 
 
