@@ -24,10 +24,19 @@ _KERNELS: list[Any] = []
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a loop for the types in its annotations, and cache it on disk."""
+    return _register(function)
+
+
+def fused_kernel[F: Callable[..., Any]](function: F) -> F:
+    """A `kernel` that may round a product and a sum as one, in its formulas too."""
+    return _register(function, fastmath={"contract"})
+
+
+def _register[F: Callable[..., Any]](function: F, **options: Any) -> F:
     try:
-        dispatcher = numba.njit(function, cache=True, error_model="numpy")
+        dispatcher = numba.njit(function, cache=True, error_model="numpy", **options)
     except RuntimeError:  # Numba found no folder that it may write to.
-        dispatcher = numba.njit(function, error_model="numpy")
+        dispatcher = numba.njit(function, error_model="numpy", **options)
     _KERNELS.append(dispatcher)
     return cast(F, dispatcher)
 

@@ -6,7 +6,7 @@ and pair p lies on the edge `cell_edges[K, p]` with the entry `cell_stiffness[K,
 
 import numpy as np
 
-from ..compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
+from ..compiled import FloatRows, Floats, IndexRows, Indices, formula, fused_kernel, kernel
 
 
 @formula
@@ -38,7 +38,7 @@ def _add_drift(
     sensitivity: float,
     tau: FloatRows,
 ) -> None:
-    weight = sensitivity / corners
+    weight, taus = sensitivity / corners, tau.ravel()
     for cell in range(len(cells)):
         pulls = (
             weight * _pull(corners, 0, cell, cells, cell_stiffness, signal),
@@ -48,12 +48,12 @@ def _add_drift(
         )
         for b in range(corners):
             for a in range(b):
-                e = cell_edges[cell, pair(a, b)]
-                tau[e, 0] += pulls[a]
-                tau[e, 1] += pulls[b]
+                first = np.uint64(2) * cell_edges[cell, pair(a, b)]
+                taus[first] += pulls[a]
+                taus[first + np.uint64(1)] += pulls[b]
 
 
-@kernel
+@fused_kernel
 def add_drift(
     cells: IndexRows,
     cell_edges: IndexRows,

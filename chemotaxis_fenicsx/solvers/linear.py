@@ -1,4 +1,4 @@
-"""The linear solves of one equation, through PETSc KSP."""
+"""The linear solves of one equation, by compiled loops or through PETSc KSP."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -23,6 +23,9 @@ _RTOL = 1e-2
 _ROUGH_RTOL = 5e-2
 # Past this many iterations of Orthomin, a costlier preconditioner pays.
 _MOST_ITERATIONS = 40
+# It takes memory too. So a matrix that varies with the step gets this many times nodes^(1/4),
+# which is how the iterations grow in 2D for the longest steps.
+_PATIENCE = 6
 # On one rank and up to this many nodes, by dimension, a reused factorisation beats multigrid.
 _FACTOR_LIMIT = {1: np.inf, 2: 50_000, 3: 3_000}
 # On fewer nodes, smoothing saves no time, and its uneven error would seed patterns.
@@ -62,9 +65,10 @@ def _ladder(graph: NodeGraph, symmetric: bool, block: int) -> list[dict[str, Any
 class LinearSolver:
     """A matrix with its values in `values`, and a KSP that suits the current step.
 
-    Jacobi serves small steps, and gives the same iterates on any number of ranks. When it
-    needs too many iterations, ILU takes over, and then multigrid or a full factorisation. Each
-    is reused until it has grown stale. A `pc_type` from the user replaces this choice.
+    `Orthomin` comes first. On a small mesh, for blocks, or under the user's options, Jacobi
+    does, which gives the same iterates on any number of ranks. When either needs too many
+    iterations, ILU takes over, and then multigrid or a full factorisation. Each is reused until
+    it has grown stale. A `pc_type` from the user replaces this choice.
     """
 
     def __init__(
@@ -74,6 +78,7 @@ class LinearSolver:
         options: UserOptions,
         symmetric: bool,
         blocks: Pattern | None = None,
+        elliptic: bool = False,
     ) -> None:
         """`blocks` is the pattern of a matrix with several unknowns at each node."""
         pattern = blocks or graph.pattern
@@ -99,6 +104,7 @@ class LinearSolver:
         tuned = any(key.startswith(("ksp_", "pc_")) for key in self._options.keys() - {"ksp_rtol"})
         if self._may_smooth and not tuned:
             self._orthomin = Orthomin(graph, self.values)
+        self._most = max(_MOST_ITERATIONS, 0 if elliptic else _PATIENCE * graph.global_size**0.25)
         self._is_assembled = False
         self._step = 0.0  # The step size for which the current rung was chosen.
         self._extra_iterations = 0
@@ -188,7 +194,7 @@ class LinearSolver:
             return False
         rough = self.is_rough and "ksp_rtol" not in self._options
         rtol = _ROUGH_RTOL if rough else self.ksp.getTolerances()[0]
-        iterations, solved = self._orthomin.solve(residual, solution, rtol, _MOST_ITERATIONS)
+        iterations, solved = self._orthomin.solve(residual, solution, rtol, int(self._most))
         self.iterations += iterations
         if not solved:
             self._use(1)

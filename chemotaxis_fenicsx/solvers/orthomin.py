@@ -15,14 +15,6 @@ _SEAM_SHARE = 0.6
 
 
 @kernel
-def _image(pivots: Floats, t: Floats, z: Floats, weighted: Floats) -> None:
-    """Add t to z, and weight the sum with the pivots."""
-    for i in range(len(z)):
-        z[i] += t[i]
-        weighted[i] = pivots[i] * z[i]
-
-
-@kernel
 def _advance(alpha: float, beta: float, new: Floats, direction: Floats, result: Floats) -> None:
     """direction = new + beta direction, and then result += alpha direction."""
     for i in range(len(result)):
@@ -43,13 +35,13 @@ class Orthomin:
         self._rows = (*pattern.own_block, values)
         self._far = (*pattern.ghost_entries, values[len(pattern.own_block[2]) :])
         self._pivots = np.empty(graph.owned)
-        self._work = np.empty((6, graph.size))
+        self._work = np.empty((5, graph.size))
         self.is_current = False  # Whether the pivots are those of the present values.
 
     def solve(self, b: Floats, x: Floats, rtol: float, most: int) -> tuple[int, bool]:
         """Write the solution for `b` to `x`. Returns the iterations, and whether they sufficed."""
         graph, rows, pivots = self._graph, self._rows, self._pivots
-        t, (r, z, weighted, direction, image) = self._work[0], self._work[1:, : graph.owned]
+        t, (r, z, direction, image) = self._work[0], self._work[1:, : graph.owned]
         if not self.is_current:
             pivots.fill(0.0)
             t[graph.owned :] = _SEAM_SHARE
@@ -58,7 +50,7 @@ class Orthomin:
             self.is_current = True
         r[:] = b
         triangular.solve_lower(*rows, pivots, r)
-        (left,) = total(graph.comm, [np.multiply(pivots, r, out=weighted) @ r])
+        (left,) = total(graph.comm, [np.multiply(pivots, r, out=z) @ r])
         goal, length = rtol**2 * left, np.inf
         for vector in (direction, image, x):
             vector.view(np.uint8).fill(0)
@@ -67,9 +59,8 @@ class Orthomin:
             if graph.comm.size > 1:
                 graph.halo.update(t)
                 triangular.add_entries(*self._far, t, z)
-            triangular.solve_lower(*rows, pivots, z)
-            _image(pivots, t, z, weighted)
-            own, old, gain = total(graph.comm, [weighted @ z, weighted @ image, weighted @ r])
+            products = triangular.solve_lower_and_measure(*rows, pivots, z, t, image, r)
+            own, old, gain = total(graph.comm, products)
             beta = -old / length
             length = own + beta * old
             if not 0 < length < np.inf:
@@ -78,5 +69,6 @@ class Orthomin:
             left -= gain**2 / length
             if left <= goal:
                 return iteration, True
+            z += t[: graph.owned]
             _advance(-gain / length, beta, z, image, r)
         return most, False

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Floats, Indices, formula, kernel
+from ..compiled import Floats, Indices, formula, fused_kernel
 
 
 @formula
@@ -38,7 +38,7 @@ def _from_end(count: int, rows: Indices) -> Any:
     return np.uint64(len(rows) - 1 - count)
 
 
-@kernel
+@fused_kernel
 def gauss_seidel(
     starts: Indices, middles: Indices, columns: Indices, values: Floats, b: Floats, x: Floats
 ) -> None:
@@ -52,7 +52,7 @@ def gauss_seidel(
         x[i] = _less_upper(x[i], scale, middles[i], end, columns, values, x)
 
 
-@kernel
+@fused_kernel
 def find_pivots(
     starts: Indices,
     middles: Indices,
@@ -79,7 +79,7 @@ def find_pivots(
             pivots[columns[n]] -= share * values[n]
 
 
-@kernel
+@fused_kernel
 def solve_lower(
     starts: Indices, middles: Indices, columns: Indices, values: Floats, pivots: Floats, x: Floats
 ) -> None:
@@ -89,7 +89,31 @@ def solve_lower(
         x[i] = _less_lower(scale * x[i], scale, starts[i], middles[i], columns, values, x)
 
 
-@kernel
+@fused_kernel
+def solve_lower_and_measure(
+    starts: Indices,
+    middles: Indices,
+    columns: Indices,
+    values: Floats,
+    pivots: Floats,
+    x: Floats,
+    t: Floats,
+    a: Floats,
+    b: Floats,
+) -> tuple[float, float, float]:
+    """`solve_lower`, and then z P z, z P a and z P b for z = x + t."""
+    with_z = with_a = with_b = 0.0
+    for i in range(len(middles)):
+        scale = 1 / pivots[i]
+        x[i] = x_i = _less_lower(scale * x[i], scale, starts[i], middles[i], columns, values, x)
+        z_i = x_i + t[i]
+        with_z += pivots[i] * z_i * z_i
+        with_a += pivots[i] * z_i * a[i]
+        with_b += pivots[i] * z_i * b[i]
+    return with_z, with_a, with_b
+
+
+@fused_kernel
 def solve_upper(
     starts: Indices,
     middles: Indices,
@@ -108,7 +132,7 @@ def solve_upper(
         rest[i] = pivot * r[i] + (values[middles[i]] - 2 * pivot) * t_i
 
 
-@kernel
+@fused_kernel
 def add_entries(rows: Indices, columns: Indices, values: Floats, x: Floats, y: Floats) -> None:
     """y += B x, for a matrix B that is given entry by entry."""
     for n in range(len(rows)):

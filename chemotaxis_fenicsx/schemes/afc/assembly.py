@@ -6,7 +6,7 @@ minus left side" at the iterate u, so solving for it gives the correction to u.
 
 import numpy as np
 
-from ...compiled import FloatRows, Floats, IndexRows, Indices, formula, kernel
+from ...compiled import FloatRows, Floats, IndexRows, Indices, formula, fused_kernel, kernel
 
 
 @formula
@@ -47,7 +47,7 @@ def limited_flux(d_ij: float, u_i: float, u_j: float, ratios: FloatRows, i: int,
     return flux * correction_factor(flux, ratios, i, j)
 
 
-@kernel
+@fused_kernel
 def add_corrected_fluxes(
     edges: IndexRows,
     u: Floats,
@@ -59,11 +59,12 @@ def add_corrected_fluxes(
     residual: Floats,
 ) -> None:
     """Add step ((T + D - S) u + the limited fluxes) to the residual."""
+    ends, taus = edges.ravel(), tau.ravel()  # Strides that it knows spare the compiler registers.
     for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
+        i, j = ends[2 * e], ends[2 * e + 1]
         u_i, u_j = u[i], u[j]
         # Taking the difference first keeps diffusion free of cancellation at large steps.
-        net = tau[e, 0] * u_j - tau[e, 1] * u_i + (d[e] - stiffness[e]) * (u_j - u_i)
+        net = taus[2 * e] * u_j - taus[2 * e + 1] * u_i + (d[e] - stiffness[e]) * (u_j - u_i)
         net = step * (net + limited_flux(d[e], u_i, u_j, ratios, i, j))
         residual[i] += net
         residual[j] -= net
@@ -148,7 +149,7 @@ def add_galerkin_matrix(
         diagonal[j] -= a_ij
 
 
-@kernel
+@fused_kernel
 def add_diffusion(
     edges: IndexRows, u: Floats, step: float, stiffness: Floats, residual: Floats
 ) -> None:

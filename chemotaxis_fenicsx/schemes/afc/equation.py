@@ -71,7 +71,8 @@ class Equation:
         # Only the consistent mass matrix ties the nodes of an immobile field to each other.
         self.linear = None
         if terms.moves or (settings.scheme == "galerkin" and self.source is not None):
-            self.linear = LinearSolver(self.name, graph, options, self.fluxes.is_symmetric)
+            symmetric, elliptic = self.fluxes.is_symmetric, terms.time_scale.is_zero
+            self.linear = LinearSolver(self.name, graph, options, symmetric, elliptic=elliptic)
 
     def read_coefficients(self) -> None:
         value, terms, graph = self._coefficients, self.terms, self._graph
