@@ -12,6 +12,8 @@ _LEAST_PIVOT = 0.1
 # The preconditioner cuts the edges to other ranks, and moves this share of them to the diagonal.
 # With none it would hold smooth errors fixed at the seam, and with all it would let them jump.
 _SEAM_SHARE = 0.6
+# The square of the residual is updated by subtraction, which holds down to this share of it.
+_TRUSTED = 1e-10
 
 
 @kernel
@@ -50,7 +52,7 @@ class Orthomin:
             self.is_current = True
         r[:] = b
         triangular.solve_lower(*rows, pivots, r)
-        (left,) = total(graph.comm, [np.multiply(pivots, r, out=z) @ r])
+        left = measured = self._square(r, z)
         goal, length = rtol**2 * left, np.inf
         for vector in (direction, image, x):
             vector.view(np.uint8).fill(0)
@@ -67,8 +69,16 @@ class Orthomin:
                 return iteration, False
             _advance(gain / length, beta, t, direction, x)
             left -= gain**2 / length
-            if left <= goal:
+            if left <= goal and goal >= _TRUSTED * measured:
                 return iteration, True
             z += t[: graph.owned]
             _advance(-gain / length, beta, z, image, r)
+            if left < _TRUSTED * measured:
+                left = measured = self._square(r, z)
+                if left <= goal:
+                    return iteration, True
         return most, False
+
+    def _square(self, r: Floats, work: Floats) -> float:
+        """r P r, the square of the norm that the method minimises."""
+        return float(total(self._graph.comm, [np.multiply(self._pivots, r, out=work) @ r])[0])
