@@ -2,6 +2,8 @@
 
 import argparse
 import json
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,6 +13,15 @@ from .problems import PROBLEMS
 from .processes import Row, hardware
 
 _SPEED = ("accuracy", "afc", "ball", "command", "step", "ranks", "size")
+
+
+def _report(name: str, rows: Iterator[Row], out: Path) -> None:
+    saved, start = [], time.perf_counter()
+    for row in rows:
+        print(row, flush=True)
+        saved.append(vars(row))
+        (out / f"{name}.json").write_text(json.dumps(saved, indent=2))
+    print(Row(f"Seconds for the group `{name}`", round(time.perf_counter() - start)), flush=True)
 
 
 def main() -> None:
@@ -48,13 +59,15 @@ def main() -> None:
     (out := arguments.out).mkdir(parents=True, exist_ok=True)
 
     print(hardware(), "", "| Measure | Result | Detail |", "|---|---|---|", sep="\n", flush=True)
+    failed = []
     for name in names or [name for name in groups if name != "ours"]:
-        rows, start = [], time.perf_counter()
-        for row in groups[name]():
-            print(row, flush=True)
-            rows.append(vars(row))
-            (out / f"{name}.json").write_text(json.dumps(rows, indent=2))
-        print(Row(f"Seconds for the group `{name}`", time.perf_counter() - start), flush=True)
+        try:
+            _report(name, groups[name](), out)
+        except subprocess.CalledProcessError as error:
+            print(error, file=sys.stderr)
+            failed.append(name)
+    if failed:
+        sys.exit(f"These groups failed: {', '.join(failed)}.")
 
 
 main()

@@ -46,8 +46,8 @@ OURS = [
     _ours("cosine", "positive_galerkin", degree=4, time_order=4,
           cells=(4, 5, 10, 11), rtol=(1e-4, 1e-4, 2e-7, 1e-7)),
     _ours("cosine", "afc", time_order=2, cells=(96, 150), rtol=(1e-5, 3e-6)),
-    _ours("collapse", "positive_galerkin", degree=3, time_order=4, cells=8,
-          adapt=(4e-3, 2e-3, 1e-3, 5e-4), rtol=(1e-3, 5e-4, 2e-4, 1e-4)),
+    _ours("collapse", "positive_galerkin", degree=4, time_order=4, cells=8,
+          adapt=(2e-3, 1e-3, 5e-4, 2e-4), rtol=(1e-3, 1e-3, 5e-4, 1e-4)),
     _ours("collapse", "afc", time_order=2, cells=16, adapt=(7e-3, 3e-3), rtol=1e-4),
 ]
 RELEASED_PATTERN = _ours("pattern", "afc", time_order=2, cells=(128, 160), rtol=1e-3)

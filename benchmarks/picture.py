@@ -9,10 +9,10 @@ from .crossing import Run
 from .ladders import Ladder
 from .problems import PROBLEMS
 
-_OUR_COLOURS = ("#d62728", "#ff8c00", "#8c2d04")
+_OUR_COLOURS = {"positive_galerkin": "#d62728", "afc": "#ff8c00"}
 _PEER_COLOURS = (
-    "#c6dbef",
-    "#85b8dc",
+    "#b0cde6",
+    "#76aed6",
     "#3f8cc4",
     "#08458a",
     "black",
@@ -24,15 +24,17 @@ _PEER_COLOURS = (
 
 
 def _styles(ladders: list[Ladder]) -> dict[str, dict[str, Any]]:
-    ours, peers = cycle(_OUR_COLOURS), zip(cycle(_PEER_COLOURS), cycle("ssssD^vPX"))
-    styles: dict[str, dict[str, Any]] = {}
-    for label, code in {ladder.label: ladder.code for ladder in ladders}.items():
-        if code == "ours":
-            styles[label] = {"color": next(ours), "marker": "o", "linewidth": 2.8, "zorder": 3}
+    """By label, with ours first."""
+    ours, peers, looks = {}, {}, zip(cycle(_PEER_COLOURS), cycle("ssssD^vPX"))
+    for label, ladder in {ladder.label: ladder for ladder in ladders}.items():
+        line = "--" if ladder.settings.keys() & {"adapt", "grading"} else "-"
+        if ladder.code == "ours":
+            colour = _OUR_COLOURS.get(ladder.settings["scheme"], "brown")
+            ours[label] = {"c": colour, "ls": line, "marker": "o", "lw": 2.6, "zorder": 3}
         else:
-            colour, marker = next(peers)
-            styles[label] = {"color": colour, "marker": marker, "linewidth": 1.3, "markersize": 4}
-    return styles
+            colour, marker = next(looks)
+            peers[label] = {"c": colour, "ls": line, "marker": marker, "lw": 1.3, "ms": 4}
+    return ours | peers
 
 
 def draw(runs: dict[Ladder, list[Run]]) -> Figure:
@@ -52,5 +54,8 @@ def draw(runs: dict[Ladder, list[Run]]) -> Figure:
             panel.axhline(error, color="grey", linestyle=":", linewidth=1)
         what = r"error of $\Vert u \Vert_2$" if problem.norm_only else "$L^2$ error of $u$"
         panel.set(title=name.capitalize(), xlabel="CPU seconds", ylabel=f"relative {what}")
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
+    handles = [lines[label] for label in styles]
+    figure.legend(
+        handles, styles, loc="outside lower center", ncols=4, frameon=False, handlelength=3
+    )
     return figure
