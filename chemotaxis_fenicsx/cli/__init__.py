@@ -16,14 +16,14 @@ from typing import Any, NoReturn
 
 from mpi4py import MPI
 
-from .cases import bundled, find_case
-from .cases.case import read_case
-from .cases.job import run_case
-from .console import show
-from .environment import VERSION
-from .errors import InputError, SolverError
-from .parallel import on_root
-from .plots import pictures as plots
+from ..cases import bundled, find_case
+from ..cases.case import read_case
+from ..cases.job import run_case
+from ..console import show
+from ..environment import VERSION
+from ..errors import InputError, SolverError
+from ..parallel import on_root
+from ..plots import pictures as plots
 
 _WORLD = MPI.COMM_WORLD
 _SHORTCUTS = {"scheme": "solver.scheme", "cells": "mesh.cells", "step": "time.step"}
@@ -89,7 +89,7 @@ def _plot(arguments: argparse.Namespace) -> int:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    from .verification.report import verify
+    from ..verification.report import verify
 
     return 0 if verify(_WORLD, arguments.out, arguments.full, _say) else 1
 
