@@ -1,0 +1,22 @@
+"""`chemotaxis verify`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .parsing import WORLD, add_command, say
+
+_EXAMPLES = {"verify": "the rows on coarse meshes", "verify --full": "all rows"}
+
+
+def register(commands: Any) -> None:
+    purpose = "reproduce the tables of the paper"
+    add = add_command(commands, "verify", purpose, _verify, _EXAMPLES).add_argument
+    add("--full", action="store_true", help="all 56 rows; goes on if interrupted")
+    add("--out", type=Path, metavar="DIR", default=Path("results/verification"))
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from ..verification.report import verify
+
+    return 0 if verify(WORLD, arguments.out, arguments.full, say) else 1
