@@ -28,8 +28,10 @@ from ..stepping.history import History
 from ..stepping.schedule import slack
 from ..stepping.steering import Steering
 from ..stepping.stepper import Statistics, Stepper
+from .diagnostics import diagnostics_row
 from .following import Follower
 from .observer import Observer, as_observer
+from .probes import Probes
 from .result import RunResult, Stop
 from .stage import Problem, Stage
 
@@ -67,6 +69,7 @@ class Simulation:
         t0: float = 0.0,
         boundaries: Mapping[str, Any] | None = None,
         periodic: Iterable[str] | None = None,
+        probes: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         known = [field.name for field in fields(Settings)]
@@ -84,6 +87,7 @@ class Simulation:
             self._problem = problem = Problem(
                 mesh, model.general(), self.settings, self._origin, boundaries, periodic
             )
+            self._probes = Probes({} if probes is None else probes, mesh)
             self._follower = Follower(problem) if self.settings.adapt else None
             if self._follower is None:
                 stage, history = problem.first, problem.begin(problem.first, starts)
@@ -97,6 +101,8 @@ class Simulation:
         self._last_iterations = 0
         self._enter(stage, history)
         self._count_moved(history.moved)
+        if probes:
+            self.diagnostics()  # It refuses a probe whose column is taken.
         self._notices.give(stacklevel=2)
 
     @property
@@ -143,18 +149,14 @@ class Simulation:
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass and extremes of each field, free energy and iterations."""
         self._take_up_changes()
-        history, found = self.history, self._stage.scheme.diagnose(self.history.states[0])
-        row = {"t": history.time, "dt": history.steps[0] if history.steps else 0.0}
-        row |= {"mass": found[f"{next(iter(self.fields))}_mass"]}
-        row |= {"mass_budget": float(history.masses[0])}
-        # Programs may read the first columns by their position, so the masses come after them.
-        names = list(found)
-        row |= {name: found[name] for name in names[: names.index("free_energy") + 1]}
-        found |= zip(self.flux_names, history.fluxes.tolist(), strict=True)
-        if self.settings.is_positive_galerkin:
-            found["moved_mass"] = self.statistics.moved_mass
-        found |= {"nodes": self.graph.global_size} if self._follower else {}
-        return row | {"iterations": self._last_iterations, "repair": self._stepper.repair} | found
+        row = diagnostics_row(self._stepper, self.history, self._last_iterations)
+        return self._probes.with_columns(row, self.fields)
+
+    def values_at(self, point: Any) -> dict[str, float]:
+        """The value of each field at a point of the mesh."""
+        self._take_up_changes()
+        found = Probes({"it": point}, self.given_mesh, "The point").values(self.fields)
+        return dict(zip(self.fields, found[:, 0].tolist(), strict=True))
 
     def state(self) -> State:
         """The current state, with what the user has written to the fields."""
