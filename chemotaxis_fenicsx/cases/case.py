@@ -238,8 +238,15 @@ class _Resolver:
             every = time["step"] * math.ceil(min(every / time["step"], 1e18) * (1 - 1e-9))
         table = {"every": float(f"{every:.15g}"), "picture": True} | self._section("output")
         check_switch("[output] picture", table["picture"])
-        for key in table.keys() - {"picture"}:
+        for key in table.keys() - {"picture", "probes"}:
             table[key] = self._number(f"[output] {key}", table[key], above=0)
         if time["end"] > 1e6 * table["every"]:
             raise InputError(f"[output] every = {table['every']:g} gives over a million frames.")
+        if "probes" in table:
+            points = check_table("[output] probes", table["probes"]).items()
+            table["probes"] = {name: self._point(name, point) for name, point in points}
         return table
+
+    def _point(self, name: str, given: Any) -> list[float]:
+        values = given if isinstance(given, list) else [given]
+        return [self._number(f"[output] probes.{name}", value) for value in values]

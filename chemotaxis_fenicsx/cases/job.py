@@ -1,18 +1,13 @@
 """Runs a case, from its file to its folder of results."""
 
-import json
-import math
 import os
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
-from ..environment import versions
 from ..errors import AccuracyWarning, InputError
 from ..observers.blow_up import BlowUp
 from ..observers.progress import Progress
@@ -23,21 +18,32 @@ from ..results import folder as folders
 from ..results.checkpoint import Checkpoint, load_checkpoint
 from ..results.files import write_text
 from ..results.series import DiagnosticsFile, FieldSeries
-from ..simulation import Observer, RunResult, Simulation
+from ..simulation import Observer, Simulation
 from .case import Case
 from .default_folder import latest_folder, new_folder
-from .resuming import allowed_changes, check_same_boundaries, check_same_start
+from .resuming import allowed_changes, check_same_boundaries, check_same_probes, check_same_start
 from .saved import saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation
+from .summary import Summary, earlier_warnings, noting_warnings
 from .wording import FOLLOW_THE_PEAK, closing_words, opening_words, past_the_limit
 
 type Say = Callable[[str], None]
 
 
 def run_case(
-    case: Case, comm: MPI.Comm, out: Path | None, *, resume: bool, overwrite: bool, say: Say
+    case: Case,
+    comm: MPI.Comm,
+    out: Path | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    say: Say,
+    progress: Observer | None = None,
 ) -> int:
-    """Returns the exit status: 0, or 128 plus the number of the signal that stopped the run."""
+    """Returns the exit status: 0, or 128 plus the number of the signal that stopped the run.
+
+    `progress` takes the place of the bar.
+    """
     case = on_root(comm, lambda: with_mesh_found(case, say))
     if out is None and (resume or overwrite):
         out = on_root(comm, lambda: latest_folder(case, resume=resume))
@@ -45,16 +51,18 @@ def run_case(
         on_root(comm, lambda: folders.check_case_is_ours(out))
         if not (resume or overwrite):
             on_root(comm, lambda: folders.check_unused(out))
-    # Nothing on disk changes until the case has proved usable.
-    sim = build_simulation(case, comm)
-    folder = out or on_root(comm, lambda: new_folder(case))
     with ExitStack() as cleanup:
+        warned = cleanup.enter_context(noting_warnings())
+        # Nothing on disk changes until the case has proved usable.
+        sim = build_simulation(case, comm)
+        folder = out or on_root(comm, lambda: new_folder(case))
         descriptor = on_root(comm, lambda: folders.lock(folder))
         if comm.rank == 0:
             cleanup.callback(os.close, descriptor)
         text = on_root(comm, lambda: saved_text(case, folder))  # Its file may be about to go.
         if resume:
             _resume(case, sim, folder, say)
+            warned[:0] = on_root(comm, lambda: earlier_warnings(folder / folders.SUMMARY))
         else:
             on_root(
                 comm,
@@ -62,7 +70,8 @@ def run_case(
             )
         on_root(comm, lambda: (folder / folders.SUMMARY).unlink(missing_ok=True))
         on_root(comm, lambda: write_text(folder / folders.CASE, text))
-        return _run(case, sim, folder, say)
+        summary = Summary(folder / folders.SUMMARY, warned)
+        return _run(case, sim, folder, say, summary, progress or Progress())
 
 
 def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
@@ -76,16 +85,18 @@ def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
     if case.tables["time"]["end"] < sim.t * (1 - 1e-12):
         raise InputError(f"The checkpoint in {folder} is at t = {sim.t:g}, past the end time.")
     check_same_start(str(folder), earlier, case.tables)
+    check_same_probes(str(folder), earlier, case.tables)
     for change in allowed_changes(earlier, case.tables):
         say(f"Changed since the checkpoint: {change}.")
     say(f"Going on from t = {sim.t:.6g}.")
 
 
-def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
+def _run(
+    case: Case, sim: Simulation, folder: Path, say: Say, summary: Summary, progress: Observer
+) -> int:
     comm = sim.mesh.comm
     time, stop, output = (case.tables[section] for section in ("time", "stop", "output"))
     checkpoint = Checkpoint(folder / folders.CHECKPOINT, every=output.get("checkpoint_every"))
-    summary = _Summary(folder / folders.SUMMARY)
     observers: list[Observer] = []
     if peak := stop["blow_up"]:
         observers.append(BlowUp() if peak is True else BlowUp(peak=peak))
@@ -96,7 +107,7 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
         DiagnosticsFile(folder / folders.DIAGNOSTICS, resume=True),
         checkpoint,
         summary,
-        Progress(),
+        progress,
     ]
     say(opening_words(case.name, sim.graph.global_size, comm.size, sim.settings, time["end"]))
     result = sim.run(time["end"], time.get("step"), rtol=time.get("rtol"), observers=observers)
@@ -117,21 +128,3 @@ def _run(case: Case, sim: Simulation, folder: Path, say: Say) -> int:
             say(str(error))
     say(f"The results are in {folder}.")
     return 0
-
-
-class _Summary(Observer):
-    """Writes summary.json when the run ends, also if it has failed."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(times=())
-        self._path = path
-        self.values: dict[str, Any] = {}
-
-    def finish(self, sim: Simulation, result: RunResult) -> None:
-        final = {k: v if math.isfinite(v) else None for k, v in sim.diagnostics().items()}
-        final.pop("repair", None)
-        self.values = asdict(result) | final | asdict(sim.statistics)
-        self.values |= {"unresolved": BlowUp().unresolved(sim), "nodes": sim.graph.global_size}
-        self.values |= {"ranks": sim.mesh.comm.size, "versions": versions()}
-        if sim.mesh.comm.rank == 0:
-            write_text(self._path, json.dumps(self.values, indent=2) + "\n")

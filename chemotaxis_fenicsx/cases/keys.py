@@ -22,7 +22,7 @@ SECTIONS: dict[str, Collection[str]] = {
     "time": ("end", "step", "rtol"),
     "solver": tuple(keywords(Settings)),
     "stop": ("steady_state", "blow_up"),
-    "output": ("every", "checkpoint_every", "picture"),
+    "output": ("every", "checkpoint_every", "picture", "probes"),
 }
 HOMES: Sections = {
     "[model]": short_keys.KEYS,

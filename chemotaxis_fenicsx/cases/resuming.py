@@ -32,6 +32,16 @@ def check_same_start(folder: str, earlier: Table, tables: Table) -> None:
         raise InputError(f"{folder} holds a run from other initial data: {change}.")
 
 
+def check_same_probes(folder: str, earlier: Table, tables: Table) -> None:
+    """Probes may come and go, but one column must not hold two places."""
+    old, new = (case.get("output", {}).get("probes", {}) for case in (earlier, tables))
+    for name in (name for name in new if old.get(name, new[name]) != new[name]):
+        raise InputError(
+            f'In {folder} the probe "{name}" is at {old[name]}, not at {new[name]}. Give the new '
+            "one another name."
+        )
+
+
 def allowed_changes(earlier: Table, tables: Table) -> Iterator[str]:
     for section in ("parameters", "time", "solver"):
         yield from (change for _, change in _changes(earlier, tables, section))

@@ -41,9 +41,9 @@ def build_simulation(case: Case, comm: MPI.Comm) -> Simulation:
         _give_notice(case, missing_coordinates(tables, mesh.geometry.dim))
         _give_notice(case, idle_initial_data(tables, elliptic))
         _give_notice(case, hidden_regions(tables, scope.hidden))
-        return Simulation(
-            mesh, model, initial=initial, boundaries=parts, periodic=periodic, **tables["solver"]
-        )
+        places = {"boundaries": parts, "periodic": periodic}
+        places["probes"] = tables["output"].get("probes")
+        return Simulation(mesh, model, initial=initial, **places, **tables["solver"])
 
 
 def _give_notice(case: Case, notices: Iterable[str]) -> None:
