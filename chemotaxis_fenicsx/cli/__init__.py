@@ -13,8 +13,6 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 from io import StringIO
-from pathlib import Path
-from typing import Any, NoReturn
 
 from mpi4py import MPI
 
