@@ -15,3 +15,12 @@ def show(text: str, stream: TextIO | None, end: str = "\n") -> None:
         # What is left in the buffer would fail again when Python exits.
         with suppress(OSError), open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def can_redraw(stream: TextIO | None) -> bool:
+    """Whether a line can be written over: on a terminal, or in a cell of a notebook."""
+    if stream is None:
+        return False
+    return stream.isatty() or any(
+        k.__module__.startswith("ipykernel.") for k in type(stream).__mro__
+    )

@@ -4,14 +4,14 @@ import sys
 import time
 from typing import Any
 
-from ..console import show
+from ..console import can_redraw, show
 from ..simulation import Observer, Simulation
 
 _LONGEST_SILENCE = 60.0
 
 
 class Progress(Observer):
-    """A bar on a terminal. In a log, a line for each tenth of the run, and each minute."""
+    """A bar on a terminal or in a notebook. In a log, a line for each tenth of the run, and each minute."""
 
     may_steer = False
 
@@ -23,7 +23,7 @@ class Progress(Observer):
         self._start, self._span = sim.t, (t_end - sim.t) or 1.0
         self._clock = self._spoke = time.monotonic()
         self._tenths = 0
-        if sim.mesh.comm.rank == 0 and sys.stdout is not None and sys.stdout.isatty():
+        if sim.mesh.comm.rank == 0 and can_redraw(sys.stdout):
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
