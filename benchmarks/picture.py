@@ -56,6 +56,12 @@ def draw(runs: dict[Ladder, list[Run]]) -> Figure:
         panel.set(title=name.capitalize(), xlabel="CPU seconds", ylabel=f"relative {what}")
     handles = [lines[label] for label in styles]
     figure.legend(
-        handles, styles, loc="outside lower center", ncols=4, frameon=False, handlelength=3
+        handles,
+        styles,
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        handlelength=3,
+        fontsize=9,
     )
     return figure
