@@ -20,7 +20,8 @@ ENVIRONMENT = os.environ | {
     # A rank that waits must sleep, since the one that it waits for may need its core.
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",  # Also where DOLFINx and PETSc poll for themselves.
-    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "32",
+    "MPI4PY_RC_THREAD_LEVEL": "serialized",  # At the level "multiple", MPICH sleeps far more often.
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PYTHONDONTWRITEBYTECODE": "",  # Or each process compiles the whole package.
 }
