@@ -22,7 +22,11 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """Files that start processes are the long ones. With them first, the workers end together."""
-    items.sort(key=lambda item: not {"python", "started"} & vars(item.module).keys())
+
+    def place(item):
+        return not {"python", "started"} & vars(item.module).keys(), len(item.path.parts)
+
+    items.sort(key=place)
 
 
 @pytest.fixture
