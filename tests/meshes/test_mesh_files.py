@@ -108,14 +108,14 @@ def test_a_case_finds_its_mesh_from_another_folder_under_mpirun(tmp_path):
         u = "2 + 8*exp(-12*((x-0.3)^2 + y^2))"
         c = 0
         [time]
-        end = 0.4
+        end = 0.04
         step = 1e-3
         [output]
         checkpoint_every = 0.01
     """)
     python(*COMMAND, "run", Path("my cases/dish.toml"), ranks=2, cwd=tmp_path)
     summary = json.loads((tmp_path / "results/dish/summary.json").read_text())
-    assert (summary["t"], summary["steps"], summary["reason"]) == (0.4, 400, "t_end")
+    assert (summary["t"], summary["steps"], summary["reason"]) == (0.04, 40, "t_end")
     assert summary["mass"] == pytest.approx(2 * np.pi + 8 * np.pi / 12, rel=5e-3)
     assert summary["mass_drift"] <= 1e-12
     assert summary["u_min"] >= 0

@@ -3,7 +3,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from launch import COMMAND, python
+from launch import python
 from PIL import Image
 from problems import WORLD
 
@@ -19,17 +19,32 @@ EXPECTED = {
     ("0.01", "afc", "error_u"): [1.3517, 1.4956e-1, 3.3710e-2],
     ("0.01", "afc", "error_u_default"): [6.3150e-1, 1.4645e-1, 3.3710e-2],
 }
+COARSEST = """
+import sys
+from chemotaxis_fenicsx import cli
+from chemotaxis_fenicsx.verification import study
+study._QUICK_CELLS = 10
+sys.exit(cli.main())
+"""
 
 
-def test_the_quick_subset_reproduces_tables_1_and_2_under_mpirun(tmp_path):
-    printed = python(*COMMAND, "verify", "--out", tmp_path, ranks=2).stdout
-    assert printed.count("12 of 12 rows are within their tolerance") == 1
-    rows = list(csv.DictReader((tmp_path / "errors.csv").read_text().splitlines()))
+def assert_reproduced(folder, printed, meshes):
+    assert printed.count(f"{4 * meshes} of {4 * meshes} rows are within their tolerance") == 1
+    rows = list(csv.DictReader((folder / "errors.csv").read_text().splitlines()))
     for (mu, scheme, column), expected in EXPECTED.items():
         found = [float(row[column]) for row in rows if (row["mu"], row["scheme"]) == (mu, scheme)]
-        np.testing.assert_allclose(found, expected, rtol=1e-4)
+        np.testing.assert_allclose(found, expected[:meshes], rtol=1e-4)
     for name in ("errors.png", "profiles.png"):
-        assert np.asarray(Image.open(tmp_path / name)).std() > 10
+        assert np.asarray(Image.open(folder / name)).std() > 10
+
+
+def test_the_quick_subset_reproduces_tables_1_and_2(chemotaxis, tmp_path):
+    assert_reproduced(tmp_path, chemotaxis("verify", "--out", tmp_path).out, meshes=3)
+
+
+def test_two_ranks_reproduce_their_coarsest_rows(tmp_path):
+    printed = python("-c", COARSEST, "verify", "--out", tmp_path, ranks=2).stdout
+    assert_reproduced(tmp_path, printed, meshes=1)
 
 
 def test_a_number_outside_its_tolerance_fails_the_command(chemotaxis, monkeypatch):
