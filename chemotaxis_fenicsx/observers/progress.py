@@ -11,7 +11,7 @@ _LONGEST_SILENCE = 60.0
 
 
 class Progress(Observer):
-    """A bar on a terminal or in a notebook. In a log, a line for each tenth of the run, and each minute."""
+    """A bar on a terminal or in a notebook. In a log, a line each tenth of the run, or minute."""
 
     may_steer = False
 
