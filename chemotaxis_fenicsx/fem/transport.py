@@ -122,12 +122,20 @@ def sum_stiffness(
 
 
 @formula
-def _offset(points: FloatRows, periods: Floats, i: int, j: int, axis: int) -> float:
-    """(Z_j - Z_i)[axis], by the short way round a period that is not 0."""
-    offset = points[j, axis] - points[i, axis]
-    if periods[axis] > 0.0:
-        offset -= periods[axis] * np.rint(offset / periods[axis])
-    return offset
+def _short_way(offset: float, period: float) -> float:
+    return offset - period * np.rint(offset / period) if period > 0.0 else offset
+
+
+@formula
+def _offset(
+    points: FloatRows, periods: tuple[float, float, float], i: int, j: int
+) -> tuple[float, float, float]:
+    """Z_j - Z_i, by the short way round each period that is not 0."""
+    return (
+        _short_way(points[j, 0] - points[i, 0], periods[0]),
+        _short_way(points[j, 1] - points[i, 1], periods[1]),
+        _short_way(points[j, 2] - points[i, 2], periods[2]),
+    )
 
 
 @kernel
@@ -143,20 +151,20 @@ def patch_asymmetry(
 ) -> None:
     """gamma_i = max(1, grad phi_i|_K . (Z_j - Z_i)) over the cells K at i and its neighbours j."""
     gamma[:] = 1.0
-    gradient = np.empty(3)
+    lengths = periods[0], periods[1], periods[2]
     for cell in range(len(cells)):
         for a in range(cells.shape[1]):
             i = cells[cell, a]
             if i >= len(gamma):
                 continue
-            gradient[:] = 0.0
+            g_x = g_y = g_z = 0.0
             for b in range(cells.shape[1]):
                 if b != a:
                     weight = cell_stiffness[cell, pair(a, b)] / volumes[cell]
-                    for axis in range(3):
-                        gradient[axis] += weight * _offset(points, periods, i, cells[cell, b], axis)
-            for j in neighbours[row_starts[i] : row_starts[i + 1]]:
-                rise = 0.0
-                for axis in range(3):
-                    rise += gradient[axis] * _offset(points, periods, i, j, axis)
-                gamma[i] = max(gamma[i], rise)
+                    x, y, z = _offset(points, lengths, i, cells[cell, b])
+                    g_x, g_y, g_z = g_x + weight * x, g_y + weight * y, g_z + weight * z
+            steepest = gamma[i]
+            for n in range(np.uint64(row_starts[i]), np.uint64(row_starts[i + 1])):
+                x, y, z = _offset(points, lengths, i, neighbours[n])
+                steepest = max(steepest, g_x * x + g_y * y + g_z * z)
+            gamma[i] = steepest
