@@ -1,5 +1,7 @@
 """Small meshes and problems that several test files use."""
 
+import gc
+
 from mpi4py import MPI
 
 import numpy as np
@@ -8,6 +10,8 @@ from dolfinx import fem, mesh
 
 import chemotaxis_fenicsx as cf
 from benchmarks.meshes import centred_square, gmsh_mesh, skewed_square
+
+gc.freeze()  # Each rank of each script would search all that it has imported, again and again.
 
 WORLD = MPI.COMM_WORLD
 
