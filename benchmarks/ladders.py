@@ -41,10 +41,10 @@ def _other(problem: str, code: str, **settings: Any) -> Ladder:
 # fmt: off
 OURS = [
     _ours("pattern", "positive_galerkin", degree=4, time_order=4,
-          cells=(16, 18, 32, 34), rtol=(2e-3, 2e-3, 2e-4, 2e-4)),
+          cells=(17, 19, 32, 34), rtol=(5e-3, 5e-3, 4e-4, 4e-4)),
     _ours("pattern", "afc", time_order=2, cells=(128, 160), rtol=1e-3),
     _ours("cosine", "positive_galerkin", degree=4, time_order=4,
-          cells=(4, 5, 10, 11), rtol=(1e-4, 1e-4, 2e-7, 1e-7)),
+          cells=(5, 5, 11, 11), rtol=(5e-4, 3e-4, 5e-7, 2e-7)),
     _ours("cosine", "afc", time_order=2, cells=(96, 150), rtol=(1e-5, 3e-6)),
     _ours("collapse", "positive_galerkin", degree=4, time_order=4, cells=8,
           adapt=(2e-3, 1e-3, 5e-4, 2e-4), rtol=(1e-3, 1e-3, 5e-4, 1e-4)),
