@@ -1,0 +1,5 @@
+"""Sweeps: one case, run for each combination of the values of some of its keys."""
+
+from .table import read_sweep
+
+__all__ = ["read_sweep"]
