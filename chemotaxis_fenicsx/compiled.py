@@ -32,6 +32,11 @@ def fused_kernel[F: Callable[..., Any]](function: F) -> F:
     return _register(function, fastmath={"contract"})
 
 
+def summing_kernel[F: Callable[..., Any]](function: F) -> F:
+    """A `fused_kernel` that may also add up in any order, and so several terms at a time."""
+    return _register(function, fastmath={"contract", "reassoc"})
+
+
 def _register[F: Callable[..., Any]](function: F, **options: Any) -> F:
     try:
         dispatcher = numba.njit(function, cache=True, error_model="numpy", **options)

@@ -1,13 +1,26 @@
 """Block elimination, front by front.
 
-A front is [[A, B], [C, D]], with its pivots in A. What is stored of it is the transpose of
-[1; -C] A^-1, and then A^-1 B. It hands D - C A^-1 B on to its parent.
+A front is [[A, B], [C, D]] with its pivots in A, and has a spare last row and column. Once they are
+eliminated, its first columns are stored in `down`, and the rest of its first rows in `up`.
+Both lie in the order in which a solve reads them, since that waits mostly for memory.
 """
 
 import numpy as np
 
-from ...compiled import Flags, FloatRows, Floats, IntegerRows, Integers, formula, kernel
+from ...compiled import (
+    Flags,
+    FloatRows,
+    Floats,
+    IntegerRows,
+    Integers,
+    formula,
+    fused_kernel,
+    summing_kernel,
+)
 from .dissection import dissect, find_fronts, sorted_along_axes
+
+# With fewer pivots than this, a call of LAPACK and BLAS costs more than it saves.
+_MANY = 24
 
 
 class Elimination:
@@ -23,50 +36,112 @@ class Elimination:
         self._places = np.cumsum(np.append(0, np.diff(starts) ** 2))
         self.rest = members[fronts[-1, 0] + fronts[-1, 1] :]
         pivots, sizes = fronts[:, 1], fronts[:, 2]
-        self._factors = np.empty(pivots @ (2 * sizes - pivots))
-        self._work = np.empty((2, sizes.max()))
+        self._down, self._up = np.empty(pivots @ sizes), np.empty(pivots @ (sizes - pivots))
+        self._work = np.empty(sizes.max())
 
     def factorise(self, values: Floats) -> FloatRows | None:
         """The matrix that is left for `rest`, or None if a block has no inverse."""
         try:
             where = (*self._elements, *self._fronts, self._size)
-            return _factorise(*where, self._places, values, self._factors)
+            return _factorise(*where, self._places, values, self._down, self._up)
         except np.linalg.LinAlgError:
             return None
 
     def forward(self, vector: Floats) -> None:
         """In place. After this, the entries `rest` are the right side for the matrix left."""
-        _forward(*self._fronts, self._factors, self._work, vector)
+        _forward(*self._fronts, self._down, self._work, vector)
 
     def backward(self, vector: Floats) -> None:
         """In place, once the entries `rest` hold their solution."""
-        _backward(*self._fronts, self._factors, self._work, vector)
+        _backward(*self._fronts, self._up, self._work, vector)
 
 
 @formula
-def _add(front: FloatRows, position: Integers, unknowns: Integers, values: Floats) -> None:
-    """Add a square matrix. What is left out goes to a spare row and column."""
+def _add_block(
+    front: FloatRows, position: Integers, unknowns: Integers, values: Floats, stride: int
+) -> None:
+    """Add a square matrix whose rows are `stride` apart. What is left out goes to the spares."""
     count = len(unknowns)
     places = np.empty(count, np.uint64)
     for n in range(count):
         places[n] = position[unknowns[n]] if unknowns[n] >= 0 else len(front) - 1
     for m in range(count):
-        row, given = front[places[m]], values[m * count : (m + 1) * count]
+        row, given = front[places[m]], values[m * stride :]
         for n in range(count):
             row[places[n]] += given[n]
 
 
 @formula
-def _block(front: FloatRows, top: int, bottom: int, left: int, right: int) -> FloatRows:
-    block = np.empty((bottom - top, right - left))
-    for m in range(bottom - top):
-        row, source = block[m], front[top + m, left:right]
-        for n in range(right - left):
-            row[n] = source[n]
-    return block
+def _invert(front: FloatRows, pivots: int, row: Floats) -> None:
+    """[A, B] becomes [A^-1, A^-1 B], by Gauss and Jordan's method with exchanges of rows."""
+    exchanged = np.empty(pivots, np.int64)
+    for k in range(pivots):
+        best = k
+        for i in range(k + 1, pivots):
+            best = i if abs(front[i, k]) > abs(front[best, k]) else best
+        if not 0 < abs(front[best, k]) < np.inf:
+            raise np.linalg.LinAlgError
+        exchanged[k], scale, front[best, k] = best, 1 / front[best, k], 1.0
+        for j in range(len(row)):
+            row[j], front[best, j] = scale * front[best, j], front[k, j]
+        for i in range(pivots):
+            factor, front[i, k] = front[i, k], 0.0
+            for j in range(len(row)):
+                front[i, j] -= factor * row[j]
+        for j in range(len(row)):
+            front[k, j] = row[j]
+    for k in range(pivots - 1, -1, -1):
+        for i in range(pivots if exchanged[k] != k else 0):
+            front[i, k], front[i, exchanged[k]] = front[i, exchanged[k]], front[i, k]
 
 
-@kernel
+@formula
+def _subtract(front: FloatRows, pivots: int, taken: Floats) -> None:
+    """[C, D] becomes [0, D] less C times the first rows, which are taken three at a time."""
+    for i in range(pivots, len(taken)):
+        row = front[i]
+        for k in range(pivots):
+            taken[k], row[k] = row[k], 0.0
+        for k in range(0, pivots - 2, 3):
+            a, b, c = taken[k], taken[k + 1], taken[k + 2]
+            x, y, z = front[k], front[k + 1], front[k + 2]
+            for j in range(len(row)):
+                row[j] = row[j] - a * x[j] - b * y[j] - c * z[j]
+        for k in range(pivots - pivots % 3, pivots):
+            a, x = taken[k], front[k]
+            for j in range(len(row)):
+                row[j] -= a * x[j]
+
+
+@formula
+def _take_columns(rows: FloatRows, count: int) -> FloatRows:
+    """The first columns, in whose place zeros are left."""
+    taken = np.empty((len(rows), count))
+    for i in range(len(rows)):
+        for j in range(count):
+            taken[i, j], rows[i, j] = rows[i, j], 0.0
+    return taken
+
+
+@formula
+def _eliminate(front: FloatRows, pivots: int) -> None:
+    """The front becomes [[A^-1, A^-1 B], [-C A^-1, D - C A^-1 B]]."""
+    if pivots < _MANY:
+        row = np.empty(len(front) - 1)
+        _invert(front, pivots, row)
+        _subtract(front, pivots, row)
+        return
+    first, others = front[:pivots], front[pivots:]
+    inverse = np.linalg.inv(_take_columns(first, pivots))
+    for k in range(pivots):
+        first[k, k] = 1.0
+    np.dot(inverse, first.copy(), first)
+    flat, taken = others.ravel(), np.dot(_take_columns(others, pivots), first).ravel()
+    for n in range(len(flat)):
+        flat[n] -= taken[n]
+
+
+@fused_kernel
 def _factorise(
     parts: IntegerRows,
     order: Integers,
@@ -77,78 +152,68 @@ def _factorise(
     count: int,
     places: Integers,
     values: Floats,
-    factors: Floats,
+    down: Floats,
+    up: Floats,
 ) -> FloatRows:
-    position, at = np.empty(count, np.int64), 0
+    position, at, until = np.empty(count, np.int64), 0, len(up)
     waiting = [(members[:0], np.empty((0, 0)))]
-    space = np.empty((fronts[:, 2].max() + 1) ** 2)
     for n in range(len(fronts)):
         start, pivots, size = fronts[n, 0], fronts[n, 1], fronts[n, 2]
         for slot in range(size):
             position[members[start + slot]] = slot
-        space[: (size + 1) ** 2] = 0.0
-        front, rest = space[: (size + 1) ** 2].reshape(size + 1, size + 1), size - pivots
+        front, rest = np.zeros((size + 1, size + 1)), size - pivots
         for e in order[parts[n, 0] : parts[n, 1] if parts[n, 2] else 0]:
-            _add(front, position, unknowns[starts[e] : starts[e + 1]], values[places[e] :])
+            own = unknowns[starts[e] : starts[e + 1]]
+            _add_block(front, position, own, values[places[e] :], len(own))
         for _ in range(0 if parts[n, 2] else 2):
-            theirs, left = waiting.pop()
-            _add(front, position, theirs, left.ravel())
-        left = _block(front, pivots, size, pivots, size)
-        if pivots:
-            inverse = np.ascontiguousarray(np.linalg.inv(_block(front, 0, pivots, 0, pivots)))
-            down = factors[at : at + pivots * size].reshape(pivots, size)
-            up = factors[at + pivots * size : at + pivots * (size + rest)].reshape(pivots, rest)
-            at += pivots * (size + rest)
-            for i in range(pivots):
-                for j in range(pivots):
-                    down[i, j] = inverse[j, i]
-            if rest:
-                below = _block(front, pivots, size, 0, pivots)
-                np.dot(inverse, _block(front, 0, pivots, pivots, size), up)
-                lower = np.dot(inverse.T, below.T)
-                for i in range(pivots):
-                    row, source = down[i, pivots:], lower[i]
-                    for j in range(rest):
-                        row[j] = -source[j]
-                flat, taken = left.ravel(), np.dot(below, up).ravel()
-                for i in range(rest * rest):
-                    flat[i] -= taken[i]
-        waiting.append((members[start + pivots : start + size], left))
-    return waiting[-1][1]
+            own, child = waiting.pop()
+            done = len(child) - 1 - len(own)
+            _add_block(front, position, own, child.ravel()[done * (len(child) + 1) :], len(child))
+        _eliminate(front, pivots)
+        until -= pivots * rest
+        for i in range(size):
+            row, first = front[i], down[at + i * pivots :]
+            for j in range(pivots):
+                first[j] = row[j]
+        for i in range(pivots):
+            row, other = front[i, pivots:], up[until + i * rest :]
+            for j in range(rest):
+                other[j] = row[j]
+        at += pivots * size
+        waiting.append((members[start + pivots : start + size], front))
+    done = fronts[-1, 1]
+    return waiting[-1][1][done:-1, done:-1].copy()
 
 
-@kernel
+@summing_kernel
 def _forward(
-    fronts: IntegerRows, members: Integers, factors: Floats, work: FloatRows, vector: Floats
+    fronts: IntegerRows, members: Integers, down: Floats, given: Floats, vector: Floats
 ) -> None:
-    at, given, found = 0, work[0], work[1]
+    at, own, shapes = np.uint64(0), members.view(np.uint64), fronts.view(np.uint64)
     for n in range(len(fronts)):
-        pivots, size = fronts[n, 1], fronts[n, 2]
-        if pivots:
-            own = members[fronts[n, 0] :].view(np.uint64)
+        start, pivots, size = shapes[n, 0], shapes[n, 1], shapes[n, 2]
+        for i in range(pivots):
+            given[i], vector[own[start + i]] = vector[own[start + i]], 0.0
+        for j in range(size):
+            found = 0.0
             for i in range(pivots):
-                given[i], vector[own[i]] = vector[own[i]], 0.0
-            down = factors[at : at + pivots * size].reshape(pivots, size)
-            np.dot(given[:pivots], down, found[:size])
-            for i in range(size):
-                vector[own[i]] += found[i]
-            at += pivots * (2 * size - pivots)
+                found += down[at + i] * given[i]
+            vector[own[start + j]] += found
+            at += pivots
 
 
-@kernel
+@summing_kernel
 def _backward(
-    fronts: IntegerRows, members: Integers, factors: Floats, work: FloatRows, vector: Floats
+    fronts: IntegerRows, members: Integers, up: Floats, given: Floats, vector: Floats
 ) -> None:
-    at, given, found = len(factors), work[0], work[1]
+    at, own, shapes = np.uint64(0), members.view(np.uint64), fronts.view(np.uint64)
     for n in range(len(fronts) - 1, -1, -1):
-        pivots, rest = fronts[n, 1], fronts[n, 2] - fronts[n, 1]
-        if pivots and rest:
-            own = members[fronts[n, 0] :].view(np.uint64)
-            others = own[pivots:]
+        start, pivots, rest = shapes[n, 0], shapes[n, 1], shapes[n, 2] - shapes[n, 1]
+        for i in range(rest):
+            given[i] = vector[own[start + pivots + i]]
+        for j in range(pivots):
+            found = 0.0
             for i in range(rest):
-                given[i] = vector[others[i]]
-            up = factors[at - pivots * rest : at].reshape(pivots, rest)
-            np.dot(up, given[:rest], found[:pivots])
-            for i in range(pivots):
-                vector[own[i]] -= found[i]
-        at -= pivots * (pivots + 2 * rest)
+                found += up[at + i] * given[i]
+            vector[own[start + j]] -= found
+            at += rest
