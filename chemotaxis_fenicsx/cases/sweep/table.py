@@ -31,7 +31,7 @@ _CONVERTED = re.compile(rf"(?=.*\d)([\d\s.,:/()%$€£¥+\-TZ]|(?i:{_MONTH}|[ap]
 def write_table(folder: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """The columns are the keys of all rows, in the order in which they first appear."""
     columns = list({name: None for row in rows for name in row})
-    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+    lines: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     csv.writer(stream := io.StringIO()).writerows([*map(_cell, line)] for line in lines)
     text = stream.getvalue()
     # Excel reads UTF-8 only after a byte order mark, which some other readers take for a letter.
