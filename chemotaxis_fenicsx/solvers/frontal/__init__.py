@@ -1,7 +1,6 @@
 """A direct solver for matrices that are sums of small dense ones, one for each element.
 
-A general sparse LU has to find the dense blocks that the elements give us for nothing. On the
-meshes of most runs, this factorises and solves several times faster than PETSc's LU or MUMPS.
+A general sparse LU has to find the dense blocks that the elements give us for nothing.
 """
 
 from .solver import FrontalSolver
