@@ -1,0 +1,1 @@
+"""Shows the equations of a model as text, LaTeX or MathML."""
