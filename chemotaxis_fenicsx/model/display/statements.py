@@ -1,0 +1,187 @@
+"""What a model states: for each field an equation, and what holds at the boundary."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import batched, product
+
+import ufl
+from ufl.corealg.traversal import traverse_unique_terminals
+
+from ...errors import InputError
+from ..boundary import Exchange, Flux, Value
+from ..general import Model
+from ..pointwise import Pointwise, no_mesh
+from ..terms import Equations, Opening, Terms
+from . import tree
+from .reading import Reader
+from .tree import ZERO, Node
+
+type Line = tuple[str | Node, ...]  # Words and mathematics.
+
+_TIME = tree.name("t", tree.PLACE - 0.1)
+_SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
+
+
+@dataclass(frozen=True)
+class Statement:
+    line: Line
+    remarks: tuple[Line, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of the boundary: its periodic axes, and the axes of the mesh if it is a box."""
+
+    periodic: Collection[str] = ()
+    box: Collection[str] = ()
+
+    def is_covered_by(self, parts: Collection[str]) -> bool:
+        sides = {side for axis in self.box if axis not in self.periodic for side in _SIDES[axis]}
+        return bool(self.box) and sides <= {*parts}
+
+
+class _Symbolic(Equations):
+    """Equations whose time has no value."""
+
+    def __init__(self, model: Model, domain: ufl.Mesh) -> None:
+        super().__init__(model, domain, ufl.Constant(domain))
+        self.slope = self._unknowns[self.slope_index]
+        self.leaves = {leaf for datum in self.given() for leaf in traverse_unique_terminals(datum)}
+
+
+def statements(
+    model: Model, domain: ufl.Mesh | None = None, outline: Outline | None = None
+) -> list[Statement]:
+    """Without a `domain`, the number of coordinates is the one that the coefficients imply."""
+    outline = outline or Outline()
+    try:
+        options = [_Symbolic(model, domain)] if domain is not None else _readings(model)
+    except InputError as error:
+        return [Statement((f"This model cannot be solved. {error}",))]
+    first, *others = (_Writer(equations, outline).statements() for equations in options)
+    if any(other != first for other in others):
+        dimension = len(options[0].symbols.x)
+        first.append(Statement((f"This is the form for a mesh of dimension {dimension}.",)))
+    return first
+
+
+def _readings(model: Model) -> list[_Symbolic]:
+    """The equations in each dimension in which they make sense, the likeliest first."""
+    found, errors = [], []
+    for dimension in (2, 1, 3):
+        try:
+            found.append(_Symbolic(model, no_mesh(dimension)))
+        except (ValueError, RecursionError) as error:  # UFL refuses shapes by ValueError.
+            errors.append(error)
+    if not found:
+        raise InputError(str(errors[-1]))
+    return [equations for equations in found if _fits(equations)] or found
+
+
+def _fits(equations: _Symbolic) -> bool:
+    """Whether the vectors, the matrices and the meshes of the data all have the dimension of x."""
+    sizes = {mesh.geometric_dimension for leaf in equations.leaves for mesh in leaf.ufl_domains()}
+    for terms in equations.terms:
+        sizes |= {len(terms.velocity)} - {0}
+        sizes |= {math.isqrt(len(terms.diffusion))} - {1}
+    return sizes <= {len(equations.symbols.x)}
+
+
+def _equal(left: Node, right: Node) -> Node:
+    return Node("equation", (left, right))
+
+
+def _grad(field: Node) -> Node:
+    return Node("grad", (field,))
+
+
+class _Writer:
+    def __init__(self, equations: _Symbolic, outline: Outline) -> None:
+        self._equations, self._outline = equations, outline
+        self._fields = [tree.name(name, tree.FIELD + n) for n, name in enumerate(equations.names)]
+        symbols = dict(zip(equations.symbols.fields.values(), self._fields, strict=True))
+        functions = (leaf for leaf in equations.leaves if isinstance(leaf, ufl.Coefficient))
+        self._reader = Reader(symbols | {equations.time: _TIME}, functions)
+
+    def statements(self) -> list[Statement]:
+        found = [
+            Statement((self._equation(terms),), (*self._boundary(terms), *self._level(terms)))
+            for terms in self._equations.terms
+        ]
+        if named := self._reader.abbreviations.items():
+            found.append(Statement(("where",), tuple((_equal(w, part),) for part, w in named)))
+        return found
+
+    def _read(self, part: Pointwise) -> Node:
+        return self._reader(part.expression)
+
+    def _equation(self, terms: Terms) -> Node:
+        rate = Node("derivative", (self._fields[terms.index], _TIME))
+        left = tree.product(self._read(terms.time_scale), rate)
+        flux = self._flux(terms)
+        if flux.is_negative:
+            transport = tree.negative(Node("div", (tree.negative(flux),)))
+        else:
+            transport = ZERO if flux == ZERO else Node("div", (flux,))
+        right = tree.in_turn(transport, self._read(terms.reaction), self._read(terms.source))
+        return _equal(left, right)
+
+    def _flux(self, terms: Terms) -> Node:
+        """D grad a - a sum_b chi_b grad b - a v."""
+        field = self._fields[terms.index]
+        drifts = []
+        for other, chi in terms.taxis.items():
+            rise = _grad(self._fields[other])
+            slope = {self._equations.slope: Node("call", (rise,), "abs")}
+            drifts.append(tree.product(self._reader(chi.expression, slope), rise))
+        drifts.append(self._tensor(terms.velocity, rank=1))
+        spread = tree.product(self._tensor(terms.diffusion, rank=2), _grad(field))
+        return tree.in_turn(spread, *(tree.negative(tree.product(field, v)) for v in drifts))
+
+    def _tensor(self, parts: list[Pointwise], rank: int) -> Node:
+        entries = tuple(map(self._read, parts))
+        if all(entry == ZERO for entry in entries):
+            return ZERO
+        if len(entries) == 1:
+            return entries[0]
+        size = math.isqrt(len(entries)) if rank == 2 else len(entries)
+        indices = product(range(size), repeat=rank)
+        if entries == tuple(Node("entry", entries[0].parts, index) for index in indices):
+            return tree.name(entries[0].parts[0].value, tree.FUNCTION)
+        if rank == 1:
+            return Node("vector", entries)
+        return Node("matrix", tuple(Node("vector", row) for row in batched(entries, size)))
+
+    def _boundary(self, terms: Terms) -> Iterator[Line]:
+        if not terms.moves:
+            return
+        if axes := self._outline.periodic:
+            yield (f"periodic in {' and '.join(axes)}",)
+        named = {part: opening for part, opening in terms.boundary.items() if part != "all"}
+        for part, opening in named.items():
+            yield (f"on {part}: ", *self._condition(terms, opening))
+        if not self._outline.is_covered_by(named):
+            rest = "elsewhere: " if named or axes else "on the boundary: "
+            yield (rest, *self._condition(terms, terms.boundary.get("all")))
+
+    def _condition(self, terms: Terms, opening: Opening | None) -> Line:
+        if opening is None:
+            return ("no flux",)
+        field, data = self._fields[terms.index], [*map(self._read, opening.data)]
+        if opening.kind is Value:
+            return (_equal(field, data[0]),)
+        if opening.kind is Flux:
+            return ("the inward flux is ", data[0])
+        if opening.kind is Exchange:
+            excess = tree.in_turn(data[1], tree.negative(field))
+            return ("the inward flux is ", tree.product(data[0], excess))
+        return ("outflow with the velocity",)
+
+    def _level(self, terms: Terms) -> Iterator[Line]:
+        is_held = any(opening and opening.kind is not Flux for opening in terms.boundary.values())
+        if is_held or not (terms.signed and terms.time_scale.is_zero):
+            return
+        if terms.index not in terms.slopes or self._read(terms.slopes[terms.index]) == ZERO:
+            words = " has mean zero, and the mean of its supply is removed"
+            yield (self._fields[terms.index], words)
