@@ -9,6 +9,7 @@ from typing import Any
 from ufl.classes import Expr
 
 from ..errors import InputError, number, suggestion
+from .display.shown import ShowsEquations
 from .general import Field, Model, Start, is_word
 from .pointwise import attempt, holds, placeholders, scalar_expression
 from .written import Symbols, Written, is_function
@@ -100,7 +101,7 @@ class SignalValues:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chemotaxis:
+class Chemotaxis(ShowsEquations):
     """Cells of density u that respond to any number of named signals c_s, with zero flux.
 
         u_t = div(cell_diffusion grad u - u sum_s sensitivity_s grad c_s) + growth + cell_source

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from .boundary import Condition, Exchange, Flux, Outflow, Value
+from .display.shown import ShowsEquations
 from .written import check
 
 RESERVED = ("x", "y", "z", "t", "slope")
@@ -101,7 +102,7 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(ShowsEquations):
     """Any number of `Field`s, by name."""
 
     fields: Mapping[str, Field]
