@@ -3,6 +3,7 @@
 import fcntl
 import os
 import time
+from itertools import product
 from pathlib import Path
 
 from ..errors import InputError
@@ -11,7 +12,9 @@ from .series import frame_files
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
 SERIES, DIAGNOSTICS = "fields.pvd", "diagnostics.csv"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
-_PICTURES = ("fields.png", "fields.gif", "diagnostics.png")
+SPACE_TIME, PICTURE_FORMATS = "space_time.png", ("png", "pdf", "svg")
+_STILLS = product(("fields", "diagnostics", "space_time"), PICTURE_FORMATS)
+_PICTURES = (*(f"{name}.{suffix}" for name, suffix in _STILLS), "fields.gif", "report.html")
 _RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, *_PICTURES)
 
 
