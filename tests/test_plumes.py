@@ -23,9 +23,9 @@ def test_the_plumes_demo_meets_its_references_on_two_ranks(tmp_path):
     assert figure(r"threshold is gamma = (\S+),") == pytest.approx(199.78, rel=0.02)
     assert figure(r"masses are within (\S+)") <= 1e-12
 
-    # Half way down the bacteria's panel, a layer at rest would have one colour.
+    # Half way down the bacteria's panel, the upper one, a layer at rest would have one colour.
     picture = np.asarray(Image.open(tmp_path / "results/plumes/fields.png").convert("RGB"))
-    row = picture[len(picture) // 2, : picture.shape[1] // 2]
+    row = picture[len(picture) // 4, : picture.shape[1] * 4 // 5]
     coloured = row[np.ptp(row, axis=1) > 30]
     assert len(coloured) > len(row) / 2
     assert coloured.std(axis=0).max() > 10

@@ -1,88 +1,250 @@
-"""Pictures of a folder of results. These functions work on files, so call them on one rank."""
+"""Pictures of a folder of results, which one rank should ask for, or of a `Simulation`.
 
-import json
-import subprocess
-import sys
+Matplotlib is imported by the first picture.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, overload
 
-import numpy as np
-
-from ..errors import InputError, number
-from ..results.folder import DIAGNOSTICS, SERIES
-from ..results.index import read_index
+from ..errors import InputError, number, whole_number
+from ..parallel import collectively, on_root
+from ..results.files import replacing
+from ..results.folder import DIAGNOSTICS, SERIES, SPACE_TIME
 from ..results.table import read_table
+from ..simulation import Simulation
 from .diagnostics import diagnostics_figure
+from .frames import Frame, joined, own_part
+from .layout import DPI
+from .progress import counted
+from .recording import Recording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 type Location = str | PathLike[str]
 
-_MOST_FRAMES = 60
-
-
-def plot_fields(
-    results: Location, picture: Location | None = None, *, t: float | None = None
-) -> Path:
-    """Draw every field at the frame nearest to `t`, by default the last. Returns the PNG file.
-
-    `results` is a folder of results or a .pvd file. A volume is shown in three slices
-    through the peak of the first field. A flat domain is magnified in steps about a peak that is
-    narrower than a pixel.
-    """
-    series, frames = _frames(results)
-    if t is not None:
-        time = number("t", t)
-        frames = [min(frames, key=lambda frame: abs(frame[0] - time))]
-    return _render(frames[-1:], Path(picture or series.with_suffix(".png")))
-
-
-def animate(results: Location, picture: Location | None = None) -> Path:
-    """Draw the fields over time, in up to 60 frames. Returns the GIF file."""
-    series, frames = _frames(results)
-    chosen = np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)
-    return _render([frames[n] for n in chosen], Path(picture or series.with_suffix(".gif")))
-
-
-def plot_diagnostics(results: Location, picture: Location | None = None) -> Path:
-    """Draw the diagnostics in a folder of results, or in a CSV file. Returns the PNG file."""
-    path = _find(results, DIAGNOSTICS)
-    try:
-        figure = diagnostics_figure(read_table(path))
-    except LookupError:
-        raise InputError(f"{path} holds no diagnostics, or is damaged.") from None
-    picture = Path(picture or path.with_suffix(".png"))
-    figure.savefig(picture, dpi=100)
-    return picture
-
-
-def _find(results: Location, name: str) -> Path:
-    path = Path(results) / name if Path(results).is_dir() else Path(results)
-    if not path.is_file():
-        raise InputError(f"There are no results to plot: {path} does not exist.")
-    return path
-
-
-def _frames(results: Location) -> tuple[Path, list[tuple[float, Path]]]:
-    series = _find(results, SERIES)
-    if not (frames := read_index(series)):
-        raise InputError(f"{series} has no frames.")
-    return series, frames
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+_MOST_FRAMES, _FILM_WIDTH = 60, 900
 
 
 class RenderingError(RuntimeError):
     """The picture could not be made. The results are untouched."""
 
 
-def _render(frames: list[tuple[float, Path]], picture: Path) -> Path:
-    # Without a working OpenGL, VTK ends the process that it runs in.
-    script = Path(__file__).with_name("render.py")
-    request = json.dumps({"frames": frames, "picture": picture}, default=str)
-    done = subprocess.run(
-        [sys.executable, "-P", script], input=request, capture_output=True, text=True, check=False
-    )
-    if done.returncode != 0:
-        cause = done.stdout.strip() or (
-            "Rendering without a display needs EGL and Mesa. On Debian, run "
-            "`apt-get install libegl1 libgl1 libgl1-mesa-dri`."
+@overload
+def plot_fields(
+    results: Simulation,
+    picture: None = None,
+    *,
+    log: bool | None = None,
+    mesh: bool = False,
+    dpi: float = DPI,
+) -> "Figure": ...
+
+
+@overload
+def plot_fields(
+    results: Simulation,
+    picture: Location,
+    *,
+    log: bool | None = None,
+    mesh: bool = False,
+    dpi: float = DPI,
+) -> Path: ...
+
+
+@overload
+def plot_fields(
+    results: Location,
+    picture: Location | None = None,
+    *,
+    t: float | None = None,
+    log: bool | None = None,
+    mesh: bool = False,
+    dpi: float = DPI,
+) -> Path: ...
+
+
+def plot_fields(
+    results: Location | Simulation,
+    picture: Location | None = None,
+    *,
+    t: float | None = None,
+    log: bool | None = None,
+    mesh: bool = False,
+    dpi: float = DPI,
+) -> "Path | Figure":
+    """Draw every field at the frame nearest to `t`, by default the last. Returns the file.
+
+    `results` is a folder of results, a .pvd file or a `Simulation`. For a `Simulation` the call is
+    collective, and without a `picture` it returns a Matplotlib figure on every rank.
+
+    The suffix of `picture` chooses the format. `log` turns logarithmic scales on or off, where
+    by default a towering peak gets one. `mesh` draws the cells.
+    """
+    _check_options(log, mesh, dpi)
+
+    def figure_of(frame: Frame) -> "Figure":
+        from .fields import fields_figure
+
+        return fields_figure(frame, log, mesh, dpi)
+
+    if not isinstance(results, Simulation):
+        recording = _recording(results)
+        frame = recording.frame(-1 if t is None else recording.nearest(number("t", t)))
+        return _save(lambda: figure_of(frame), picture or recording.path.with_suffix(".png"))
+    if t is not None:
+        raise InputError("A Simulation holds only its current time. Leave out t, or draw results.")
+    comm, part = results.mesh.comm, own_part(results)
+    if picture := comm.bcast(picture):
+        parts = comm.gather(part) or []
+        return on_root(comm, lambda: _save(lambda: figure_of(joined(parts)), picture))
+    parts = comm.allgather(part)
+    with collectively(comm):
+        return figure_of(joined(parts))
+
+
+def animate(
+    results: Location,
+    picture: Location | None = None,
+    *,
+    log: bool | None = None,
+    mesh: bool = False,
+    progress: bool = False,
+) -> Path:
+    """Draw the fields over time, in up to 60 frames with the same scales. Returns the GIF file."""
+    _check_options(log, mesh)
+    recording = _recording(results)
+    path = Path(picture or recording.path.with_suffix(".gif"))
+    if path.suffix.lower() != ".gif":
+        raise InputError(f'The animation "{path}" needs a name that ends in .gif.')
+    with _drawing(path) as draft:
+        from .film import images_of, write_gif
+
+        numbers, counter = recording.evenly(_MOST_FRAMES), counted if progress else None
+        images = images_of(recording, numbers, _FILM_WIDTH, log, mesh, counter)
+        write_gif((image for _, image in images), draft)
+    return path
+
+
+def plot_space_time(
+    results: Location,
+    picture: Location | None = None,
+    *,
+    log: bool | None = None,
+    mesh: bool = False,
+    dpi: float = DPI,
+) -> Path:
+    """Draw each field of a run on an interval as colours over x and t. Returns the file."""
+    _check_options(log, mesh, dpi)
+    recording = _recording(results)
+    if obstacle := _against_space_time(recording):
+        raise InputError(f"{recording.path} {obstacle}, so it has no space-time picture.")
+
+    def figure() -> "Figure":
+        from .space_time import space_time_page
+
+        return space_time_page(recording, log, mesh, dpi)
+
+    series = recording.path
+    name = SPACE_TIME if series.name == SERIES else f"{series.stem}_{SPACE_TIME}"
+    return _save(figure, picture or series.with_name(name))
+
+
+def plot_diagnostics(
+    results: Location, picture: Location | None = None, *, dpi: float = DPI
+) -> Path:
+    """Draw the diagnostics in a folder of results, or in a CSV file. Returns the file."""
+    _check_options(dpi=dpi)
+    path = _find(results, DIAGNOSTICS)
+
+    def figure() -> "Figure":
+        try:
+            return diagnostics_figure(read_table(path), dpi)
+        except LookupError:
+            raise InputError(f"{path} holds no diagnostics, or is damaged.") from None
+
+    return _save(figure, picture or path.with_suffix(".png"))
+
+
+def field_images(results: Location, *, most: int, width: int) -> Iterator[tuple[float, "Image"]]:
+    """The time and a picture of all fields, for up to `most` frames that end with the last.
+
+    All are `width` pixels wide, and have the same height and the same scales.
+    """
+    from .film import images_of
+
+    recording = _recording(results)
+    numbers = recording.evenly(whole_number("most", most, at_least=1))
+    return images_of(recording, numbers, whole_number("width", width, at_least=100))
+
+
+def has_space_time(results: Location) -> bool:
+    return _against_space_time(_recording(results)) is None
+
+
+def space_time_figure(results: Location) -> "Figure | None":
+    """None unless the run is on an interval, and has more than one frame."""
+    from .space_time import space_time_page
+
+    recording = _recording(results)
+    return None if _against_space_time(recording) else space_time_page(recording, None, False, DPI)
+
+
+def _against_space_time(recording: Recording) -> str | None:
+    if not recording.frame(-1).grid.is_interval:
+        return "is not on an interval"
+    return None if recording.times[-1] > recording.times[0] else "has only one time"
+
+
+def _check_options(log: object = None, mesh: object = False, dpi: object = DPI) -> None:
+    if log not in (None, True, False):
+        raise InputError(
+            f"log is {log!r}. It must be True, False, or None for an automatic choice."
         )
-        raise RenderingError(f"{picture} could not be drawn, but the results are kept. {cause}")
-    return picture
+    if mesh not in (True, False):
+        raise InputError(f"mesh is {mesh!r}. It must be True or False.")
+    if not 30 <= number("dpi", dpi) <= 1200:
+        raise InputError(f"dpi is {dpi:g}. It must be from 30 to 1200.")
+
+
+def _find(results: Location, name: str) -> Path:
+    if not isinstance(results, str | PathLike):
+        raise InputError(
+            f"results is a {type(results).__name__}. It must be a folder of results, or its "
+            f"{name}. Only plot_fields takes a Simulation."
+        )
+    path = Path(results) / name if Path(results).is_dir() else Path(results)
+    if not path.is_file():
+        raise InputError(f"There are no results to plot: {path} does not exist.")
+    return path
+
+
+def _recording(results: Location) -> Recording:
+    return Recording(_find(results, SERIES))
+
+
+def _save(figure: Callable[[], "Figure"], picture: Location) -> Path:
+    path = Path(picture)
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f'The picture "{path}" needs one of the suffixes {", ".join(_SUFFIXES)}.')
+    with _drawing(path) as draft:
+        figure().savefig(draft, format=path.suffix[1:].lower())
+    return path
+
+
+@contextmanager
+def _drawing(picture: Path) -> Iterator[Path]:
+    """Yields the file to write to. An earlier picture stays whole if the block fails."""
+    try:
+        with replacing(picture) as draft:
+            yield draft
+    except (OSError, MemoryError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "The memory ran out"
+        raise RenderingError(
+            f"{picture} could not be drawn, but the results are kept. {cause}."
+        ) from error

@@ -1,69 +1,68 @@
-"""Pictures of peaks that are narrower than a pixel, and of meshes that change."""
+"""Logarithmic scales, and closer views of peaks that are narrower than a pixel."""
 
 import numpy as np
 import pytest
-from dolfinx import fem, mesh
+from drawn import box, figure_of, on, panels, pixels, record
 from matplotlib.colors import LogNorm
 from PIL import Image
-from problems import WORLD
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.plots.diagnostics import diagnostics_figure
-from chemotaxis_fenicsx.plots.zoom import zoom_figure
-from chemotaxis_fenicsx.results.index import Index
-from chemotaxis_fenicsx.results.vtk import write_frame
+from chemotaxis_fenicsx.plots.pictures import space_time_figure
 
 PLACE = 0.25
 
 
+def core(width, squared_distance):
+    return 8 * width**2 / (width**2 + squared_distance) ** 2
+
+
 def spike(dimension, width, cells=32):
     """A steady core of Keller and Segel at x = PLACE, on a mesh that is graded towards it."""
-    create = (mesh.create_unit_interval, mesh.create_unit_square, mesh.create_unit_cube)
-    domain = create[dimension - 1](WORLD, *[cells] * dimension)
+    domain = box(*[cells] * dimension)
     x = domain.geometry.x[:, :dimension]
     x[:] = PLACE + width * np.sinh((2 * x - 1) * np.arcsinh(1 / width))
-    u = fem.Function(fem.functionspace(domain, ("Lagrange", 1)))
-    u.interpolate(lambda x: 8 * width**2 / (width**2 + ((x[:dimension] - PLACE) ** 2).sum(0)) ** 2)
-    return u
+    return on(domain, u=lambda x: core(width, ((x[:dimension] - PLACE) ** 2).sum(0)))
 
 
-def figure_of(u):
-    space = u.function_space
-    return zoom_figure(space.tabulate_dof_coordinates(), space.dofmap.list, {"u": u.x.array}, 0.0)
+def test_the_views_close_in_on_the_peak_with_the_mesh_and_a_logarithmic_scale(tmp_path):
+    views = panels(figure_of(tmp_path, spike(2, 1e-6, 64)))
+    assert [bool(axes.lines) for axes in views] == [False, True, True, True]
+    for axes in views:
+        assert isinstance(axes.images[0].norm, LogNorm)
+        assert axes.images[0].norm.vmax == pytest.approx(8e12)
+    x, y, values = pixels(views[-1])
+    assert 1e-6 < x.max() < 1e-5
+    assert views[-1].get_xlabel() == "x from the peak / 10⁻⁶"
+    assert abs(np.log2(values / core(1e-6, x**2 + y**2))).max() < 1
 
 
-def test_the_views_close_in_on_the_peak_with_the_mesh_and_a_logarithmic_scale():
-    panels = [axes for axes in figure_of(spike(2, 1e-6)).axes if axes.get_title()]
-    assert [bool(axes.lines) for axes in panels] == [False, True, True, True]
-    for axes in panels:
-        (colours,) = axes.collections
-        assert isinstance(colours.norm, LogNorm)
-        assert colours.norm.vmax == pytest.approx(8e12)
-    unit = float(panels[-1].get_xlabel().split()[-1])
-    assert 1e-6 < unit * panels[-1].get_xlim()[1] < 3e-5
+@pytest.mark.parametrize(
+    ("width", "log", "is_log"),
+    [(0.5, None, False), (0.05, None, True), (0.5, True, True), (0.05, False, False)],
+)
+def test_a_peak_that_can_be_seen_gets_the_scale_it_needs_or_that_asked_for(
+    tmp_path, width, log, is_log
+):
+    (axes,) = panels(figure_of(tmp_path, spike(2, width), log))
+    assert isinstance(axes.images[0].norm, LogNorm) == is_log
+    assert ("log scale" in axes.images[0].colorbar.ax.get_ylabel()) == is_log
 
 
-def test_a_peak_that_can_be_seen_is_not_magnified():
-    assert figure_of(spike(2, 0.05)) is None
+def test_a_logarithmic_scale_leaves_no_holes_and_spares_fields_that_cannot_have_one(tmp_path):
+    formulas = {"front": lambda x: 1.0 * (x[0] < 0.5), "signed": lambda x: x[0] - 0.5}
+    formulas |= {"zero": lambda x: 0 * x[0], "constant": lambda x: 3 + 1e-14 * x[0]}
+    images = [
+        axes.images[0] for axes in panels(figure_of(tmp_path, on(box(4, 4), **formulas), True))
+    ]
+    assert [isinstance(image.norm, LogNorm) for image in images] == [True, False, False, False]
+    assert images[0].to_rgba(images[0].get_array())[..., 3].all()
+    assert images[0].colorbar.extend == "min"
+    assert images[3].get_clim() == pytest.approx((2.97, 3.03))
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
-def test_frames_on_different_meshes_are_drawn_and_the_peak_shows(tmp_path, dimension):
-    fields = [spike(dimension, 0.3, 4), spike(dimension, 1e-5, 16)]
-    frames = [(n, write_frame(tmp_path / f"frame{n}", {"u": u})) for n, u in enumerate(fields)]
-    Index(tmp_path / "fields.pvd", frames)
-    assert Image.open(cf.animate(tmp_path)).n_frames == 2
-    if dimension == 2:
-        red, green, blue = np.asarray(Image.open(cf.plot_fields(tmp_path))).astype(int).T
-        yellow = (green - blue > 100) & (red > 150)
-        assert yellow[-len(yellow) // 3 :, : yellow.shape[1] * 2 // 3].sum() > 100
-
-
-@pytest.mark.parametrize(("peak", "scale"), [(20.0, "linear"), (1e9, "log")])
-def test_diagnostics_show_the_nodes_and_a_soaring_peak_on_a_logarithmic_scale(peak, scale):
-    columns = {"t": [0, 1], "dt": [0, 1], "mass": [1, 1], "mass_budget": [1, 1]}
-    columns |= {"u_min": [0, 0], "u_max": [10, peak], "iterations": [0, 2], "nodes": [50, 70]}
-    figure = diagnostics_figure({key: np.array(row, float) for key, row in columns.items()})
-    panels = {axes.get_title(): axes for axes in figure.axes}
-    assert panels["range of u"].get_yscale() == scale
-    assert list(panels["mesh nodes"].lines[0].get_ydata()) == [50, 70]
+def test_frames_on_different_meshes_are_drawn(tmp_path, dimension):
+    record(tmp_path, {0.0: spike(dimension, 0.3, 4), 1.0: spike(dimension, 1e-5, 8)})
+    assert Image.open(cf.animate(tmp_path, mesh=True)).n_frames == 2
+    if dimension == 1:
+        assert pixels(panels(space_time_figure(tmp_path))[0])[2].max() == pytest.approx(8e10, 0.01)
