@@ -1,0 +1,147 @@
+"""Writes report.html for a folder, with the problem that its case.toml describes."""
+
+import json
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx.mesh import Mesh
+
+from ..errors import AccuracyWarning, InputError
+from ..meshes.files import read_mesh
+from ..meshes.groups import Groups, remember_later
+from ..meshes.shapes import DIMENSIONS, ROUND, create_shape
+from ..model.display.mathml import as_mathml
+from ..model.display.statements import Outline, statements
+from ..plots.report.records import Gaps, Problem, shown, without_quoted_folders
+from ..plots.report.run import series_in, write_run_page
+from ..plots.report.sweep import write_sweep_page
+from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, SUMMARY
+from .case import Case, form_of, read_case
+from .formulas import COORDINATES
+from .notation import names_in, plain_text
+from .origin import notes_in
+from .saved import with_mesh_found
+from .scope import Scope
+from .sweep import read_sweep
+from .sweep.manifest import MANIFEST
+from .tables import Table
+from .toml_text import read_text
+
+_HEADINGS = {
+    "initial": "Initial data",
+    "parameters": "Parameters",
+    "data": "Data",
+    "boundaries": "Parts of the boundary",
+    "probes": "Probes",
+    "mesh": "Mesh",
+    "time": "Time",
+}
+
+
+def write_report(folder: str | PathLike[str]) -> Path:
+    """Write report.html in the folder of a run or a sweep, and return it. Call it on one rank.
+
+    A part that cannot be read is left out, with its cause on the page and in a warning.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        what = "is a file" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {what}. Name the folder of a run or of a sweep.")
+    if (folder / MANIFEST).exists():
+        return write_sweep_page(folder, *_sweep(folder))
+    has_records = any((folder / name).exists() for name in (SUMMARY, DIAGNOSTICS))
+    problem = _problem(folder)
+    if not (has_records or series_in(folder) or problem.is_saved):
+        raise InputError(f"{folder} holds no results. Name the folder of a run or of a sweep.")
+    return write_run_page(folder, problem)
+
+
+def _sweep(folder: Path) -> tuple[Problem, list[str], list[dict[str, Any]]]:
+    rows = read_sweep(folder)
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        name, keys = Path(manifest["case"]).stem, list(manifest["keys"])
+        if not keys or any(key not in row for row in rows for key in keys):
+            raise ValueError
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{folder / MANIFEST} is damaged, or is not of this sweep.") from None
+    runs = (str(row["run"]) for row in rows)
+    run = next((run for run in runs if (folder / run / CASE).exists()), "")
+    return replace(_problem(folder / run), name=name, run=run), keys, rows
+
+
+def _problem(folder: Path) -> Problem:
+    if not (path := folder / CASE).exists():
+        return Problem()
+    problem, gaps = Problem(), Gaps()
+    with (
+        gaps.noting("equations"),
+        warnings.catch_warnings(action="ignore", category=AccuracyWarning),
+    ):
+        text = read_text(path)
+        name = Path(str(notes_in(text).get("case") or "").removeprefix("bundled:")).stem
+        # This comment is for the command, and says where the user keeps files.
+        lines = (line for line in text.splitlines(keepends=True) if not notes_in(line))
+        public = without_quoted_folders("".join(lines).removeprefix(CASE_HEADING))
+        problem = Problem(name=name, text=public, is_saved=text.startswith(CASE_HEADING))
+        case = with_mesh_found(read_case(path, str(path)), lambda _: None)
+        problem = replace(problem, settings=_settings(case.tables))
+        problem = replace(problem, equations=_equations(case))
+    return replace(problem, gaps=gaps)
+
+
+def _settings(tables: Table) -> dict[str, dict[str, str]]:
+    found = tables | {"probes": tables["output"].get("probes", {})}
+    if not any("noise" in names_in(str(value)) for value in tables["initial"].values()):
+        found["initial"] = {key: v for key, v in tables["initial"].items() if key != "seed"}
+
+    def written(section: str, key: str, value: Any) -> str:
+        is_path = section == "data" or (section, key) == ("mesh", "file")
+        return Path(value).name if is_path else shown(value, 12)
+
+    return {
+        heading: {key: written(section, key, v) for key, v in found.get(section, {}).items()}
+        for section, heading in _HEADINGS.items()
+    }
+
+
+def _equations(case: Case) -> str:
+    tables, form = case.tables, form_of(case.tables)
+    mesh = _mesh(tables["mesh"], form.table)
+    scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice)
+    shape = tables["mesh"].get("shape")
+    box = COORDINATES[: mesh.geometry.dim] if shape and shape not in ROUND else ()
+    outline = Outline(tables["mesh"].get("periodic", ()), box)
+    return as_mathml(statements(form.build(scope).general(), mesh.ufl_domain(), outline))
+
+
+def _mesh(table: Table, formulas: Table) -> Mesh:
+    """The equations need only its dimension and the names of its regions."""
+    if "shape" in table:
+        return _block(DIMENSIONS[table["shape"]])
+    with suppress(InputError, OSError):
+        return read_mesh(table["file"], MPI.COMM_SELF)
+    # The case has run, so a word that means nothing else names a region.
+    regions = dict.fromkeys(sorted(_variables(formulas)), np.empty(0, dtype=np.int32))
+    remember_later(mesh := _block(3), lambda _: Groups(regions=regions))
+    return mesh
+
+
+def _variables(value: Any) -> set[str]:
+    """The words of the formulas in `value`, but for functions and the e of e^x."""
+    if isinstance(value, dict | list):
+        return set().union(*map(_variables, value.values() if isinstance(value, dict) else value))
+    return names_in(re.sub(r"\w+\s*\(|\be\s*(\^|\*\*)", " ", plain_text(str(value))))
+
+
+def _block(dimension: int) -> Mesh:
+    shape, ones = ("interval", "rectangle", "box")[dimension - 1], [1] * dimension
+    return create_shape(MPI.COMM_SELF, shape, ones, [0.0] * dimension, [1.0] * dimension)
