@@ -14,6 +14,7 @@ import ufl
 from dolfinx import fem, mesh
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from launch import ROOT
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.cases.formulas import Formula
@@ -272,3 +273,10 @@ def test_any_formula_keeps_its_value_as_text_and_as_mathml(text):
     markup = re.sub(r"&(?!lt|gt)\w+;", lambda m: html.unescape(m[0]), as_mathml(statements(model)))
     typeset = read_mathml(ElementTree.fromstring(markup.replace("<wbr>", "")))
     assert float(evaluate(typeset.partition("=")[2], values)) == close
+
+
+def test_the_manual_shows_what_is_printed(capsys):
+    page = (ROOT / "docs/report.md").read_text()
+    code, printed = re.findall(r"```(?:python|text)\n(.*?)```", page, re.S)
+    exec(code, {})
+    assert capsys.readouterr().out == printed
