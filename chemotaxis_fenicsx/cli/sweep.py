@@ -9,8 +9,8 @@ from .run import add_overrides, overrides
 
 _EXAMPLES = {
     "sweep gaussian --vary model.sensitivity=1,2,4": "three runs, on all cores",
-    "sweep mine.toml --vary parameters.chi=1,2 --vary mesh.cells=32,64": "all four pairs",
-    "sweep mine.toml --vary parameters.chi=1,2,4,8 --out chi --resume": "only what is missing",
+    "sweep gaussian --vary model.sensitivity=8 --resume": "add a fourth",
+    "sweep cosine --vary mesh.cells=8,16 --vary time.end=1,2": "all four pairs",
 }
 
 
