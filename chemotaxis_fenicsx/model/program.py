@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from ufl import classes
 
+from .lookup import Lookup
+
 type Values = Any  # A float, or an array with one entry for each point.
 
 
@@ -57,6 +59,16 @@ class Unsupported(Exception):
     """The expression holds an operation that is not scalar. The message is its name."""
 
 
+def _operation(node: classes.Expr) -> tuple[Callable[..., Values], Sequence[classes.Expr]]:
+    if isinstance(node, Lookup):
+        return node.values, node.ufl_operands
+    if isinstance(node, classes.Variable):
+        return np.real, node.ufl_operands[:1]
+    if type(node) not in _OPERATIONS:
+        raise Unsupported(type(node).__name__)
+    return _OPERATIONS[type(node)], node.ufl_operands
+
+
 class Program:
     """An expression as a list of operations on its `leaves`. A shared part is computed once."""
 
@@ -79,14 +91,10 @@ class Program:
                 self.leaves.append(node)
                 self._leaf_slots.append(slot)
             else:
-                is_label = isinstance(node, classes.Variable)
-                if not (is_label or type(node) in _OPERATIONS):
-                    raise Unsupported(type(node).__name__)
-                operands = node.ufl_operands[:1] if is_label else node.ufl_operands
+                operation, operands = _operation(node)
                 if missing := [operand for operand in operands if operand not in slots]:
                     pending += missing
                     continue
-                operation = np.real if is_label else _OPERATIONS[type(node)]
                 steps.append((slot, operation, [slots[operand] for operand in operands]))
             slots[node] = slot
             self._start.append(value)
