@@ -12,9 +12,8 @@ from ufl.algorithms import extract_coefficients, extract_type
 from ..errors import InputError
 from ..model.pointwise import constants_of, explicit, uniform_value, varies_in_space
 from ..parallel import on_any
+from .evaluation import evaluator, fill
 from .graph import NodeGraph
-from .jit import compile_expression
-from .nodes import node_points
 from .unknowns import Unknowns
 
 # A formula that jumps on a facet is read this share of the way from a corner to the centre.
@@ -60,19 +59,11 @@ class InCells:
     """Evaluates a scalar expression at the same reference points of each owned cell."""
 
     def __init__(self, expression: classes.Expr, points: Any, graph: NodeGraph) -> None:
-        self._graph, self._explicit = graph, explicit(expression)
-        self._hats = np.column_stack([1 - points.sum(axis=1), points])
-        if self._explicit is None:
-            self._compiled = compile_expression(expression, points, comm=graph.comm)
+        self._values = evaluator(expression, points, graph.space.mesh)
+        self._count = len(graph.routes.dofs)
 
     def __call__(self) -> NDArray[np.float64]:
-        space, shape = self._graph.space, (len(self._graph.routes.dofs), len(self._hats))
-        if self._explicit is None:
-            return self._compiled.eval(space.mesh, np.arange(shape[0], dtype=np.int32)).reshape(
-                shape
-            )
-        x = node_points(space).T[:, space.dofmap.list[: shape[0]]] @ self._hats.T
-        return np.broadcast_to(self._explicit(x), shape).copy()
+        return self._values(np.arange(self._count, dtype=np.int32))
 
 
 class Datum:
@@ -90,7 +81,8 @@ class Datum:
         self.watch = Watch(expression, graph)
         self._expression, self._graph = expression, graph
         self._explicit = explicit(expression)
-        self._in_cells = self._interpolant = None
+        self._in_cells = None
+        self._interpolant: Any = None
         if not varies_in_space(expression):
             return
         if extract_type(expression, ufl.FacetNormal):
@@ -105,7 +97,7 @@ class Datum:
         elif isinstance(expression, fem.Function):
             self._interpolant = expression
         elif self._explicit is None:
-            self._interpolant = compile_expression(expression, corners, comm=graph.comm)
+            self._interpolant = evaluator(expression, corners, graph.space.mesh)
 
     def values(self) -> Any:
         graph = self._graph
@@ -113,7 +105,10 @@ class Datum:
             return self._at_corners(self._in_cells())
         if self._interpolant is not None:
             function = fem.Function(graph.space)
-            function.interpolate(self._interpolant)
+            if isinstance(self._interpolant, fem.Function):
+                function.interpolate(self._interpolant)
+            else:
+                fill(function, self._interpolant)
             return graph.extend(graph.nodes.take(function.x.array))
         if self._explicit is not None:
             return self._explicit(graph.points.T)

@@ -1,5 +1,7 @@
 """The drift matrix of a velocity, tau_ij = (phi_j v, grad phi_i)."""
 
+from typing import Any
+
 import basix
 import numpy as np
 import ufl
@@ -7,7 +9,8 @@ from numpy.typing import NDArray
 from ufl.algorithms import estimate_total_polynomial_degree
 
 from ..errors import InputError
-from ..model.pointwise import Pointwise
+from ..model.lookup import lookups_in
+from ..model.pointwise import Pointwise, varies_in_space
 from ..parallel import on_any
 from .cells import corner_pairs
 from .data import InCells, Watch
@@ -29,7 +32,7 @@ class Flow:
             )
         entries = [graph.own(self._name, part.expression) for part in components]
         self.vector = ufl.as_vector(entries)
-        self.degree = 1 + min(max(estimate_total_polynomial_degree(self.vector), 1), 11)
+        self.degree = 1 + min(max(_degree_of(self.vector, mesh), 1), 11)
         points, weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
         self._means = np.column_stack([1 - points.sum(axis=1), points]) * weights[:, None]
         self._means /= weights.sum()
@@ -57,3 +60,12 @@ class Flow:
                 self.tau[:, end] += np.bincount(edges, entries, len(self.tau))
         self.assemblies += 1
         return True
+
+
+def _degree_of(vector: Any, mesh: Any) -> int:
+    """Measured data count as UFL counts any function of x that is no polynomial."""
+    if lookups := lookups_in(vector):
+        uniform, varying = ufl.Constant(mesh), ufl.exp(ufl.SpatialCoordinate(mesh)[0])
+        likes = {lookup: varying if varies_in_space(lookup) else uniform for lookup in lookups}
+        vector = ufl.replace(vector, likes)
+    return int(estimate_total_polynomial_degree(vector))

@@ -21,14 +21,15 @@ from ..model.terms import Terms
 from ..notices import Notices
 from ..parallel import collectively, on_any
 from ..settings import Settings
-from .data import Datum, Watch
+from .data import Datum, Watch, is_continuous
 from .dofs import CellGraph
 from .elements import node_weights
+from .evaluation import with_data_interpolated
 from .graph import NodeGraph
 from .jit import compiling
 from .nodal import check_density
 from .points import Points
-from .resolution import sampled_integral
+from .resolution import check_data_resolved, sampled_integral
 from .unknowns import Unknowns
 
 type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
@@ -59,6 +60,7 @@ def initial_state(
             check_density(graph, f"The Ritz projection of {label}", rows[-1], signed=signed)
         else:
             _check_resolved(label, data, rows[-1], graph, notices)
+    check_data_resolved(fields, graph, notices)
     return np.array(rows)
 
 
@@ -132,6 +134,9 @@ def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np
             smooth.interpolate(lambda x: _sample(name, data, x.T))
         return ritz_projection(name, smooth, graph)
     data = graph.own(name, data)
+    # Quadrature would miss the gradient of an edge in a picture, but not that of an interpolant.
+    family = "Lagrange" if is_continuous(data) else "DG"
+    data = with_data_interpolated(data, graph.space.mesh, (family, 4))
     u, v = ufl.TrialFunction(graph.space), ufl.TestFunction(graph.space)
     with compiling():
         problem = LinearProblem(

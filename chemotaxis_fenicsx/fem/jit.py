@@ -19,13 +19,22 @@ from typing import Any
 from dolfinx import fem
 from ffcx.codegeneration import jit
 
+from ..model.lookup import lookups_in
+
 _ABANDONED_AFTER = 24 * 3600.0
 _LOOK_UP = jit.get_cached_module
 _COMPILERS = {name: getattr(jit, name) for name in ("compile_forms", "compile_expressions")}
 
 
 def compile_form(form: Any, **options: Any) -> Any:
-    """`dolfinx.fem.form`, proof against unfinished entries in the cache."""
+    """`dolfinx.fem.form`, proof against unfinished entries in the cache.
+
+    Any measured data in it keep the values that they have now.
+    """
+    if any(lookups_in(integral.integrand()) for integral in form.integrals()):
+        from .evaluation import with_data_at_quadrature_points  # It imports this module.
+
+        form = with_data_at_quadrature_points(form)
     with compiling():
         return fem.form(form, **options)
 

@@ -1,5 +1,6 @@
 """Load vectors (f(t), phi_i) of source terms, by quadrature."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,12 @@ from dolfinx import fem
 from numpy.typing import NDArray
 from ufl import classes
 
+from ..model.lookup import lookups_in
 from ..model.pointwise import Pointwise, explicit, holds, uniform_value, varies_in_space
 from .data import Watch
 from .graph import NodeGraph
 from .jit import compile_form
+from .summed_loads import SummedLoad
 
 _ONE = ufl.as_ufl(1.0)
 _MOST_TERMS = 8
@@ -35,27 +38,33 @@ class Load:
         rows: Any = slice(None),
     ) -> None:
         mesh = graph.space.mesh
-        self.name, self.expression, self._graph = part.name, part.expression, graph
+        self.name, self.expression = part.name, part.expression
         terms = _separate(graph.own(self.name, self.expression), time, {})
         if measure is None:
             # This rule has positive weights, so a non-negative source has a non-negative load.
             degree = 5 if mesh.topology.dim == 3 else 4
             points, weights = basix.make_quadrature(mesh.basix_cell(), degree)
             rule = {"quadrature_points": points, "quadrature_weights": weights}
-            measure = ufl.dx(metadata={"quadrature_rule": "custom", **rule})
-        test = ufl.TestFunction(graph.space)
+            measure = ufl.dx(mesh, metadata={"quadrature_rule": "custom", **rule})
         self._factors = [explicit(factor) or partial(uniform_value, factor) for factor in terms]
-        self._shapes = [(compile_form(g * test * measure), Watch(g, graph)) for g in terms.values()]
+        self._shapes = [(_assembler(g, measure, graph), Watch(g, graph)) for g in terms.values()]
         self._rows = rows
         self._vectors = np.zeros((len(terms), len(graph.mass[: graph.owned][rows])))
 
     def values(self) -> NDArray[np.float64]:
         """The entries of the owned nodes, or of those `rows` of them."""
-        for vector, (form, watch) in zip(self._vectors, self._shapes, strict=True):
+        for vector, (assemble, watch) in zip(self._vectors, self._shapes, strict=True):
             if watch.changed():
-                vector[:] = self._graph.nodes.assemble(form)[self._rows]
+                vector[:] = assemble()[self._rows]
         with np.errstate(all="ignore"):
             return np.array([factor() for factor in self._factors]) @ self._vectors
+
+
+def _assembler(shape: classes.Expr, measure: Any, graph: NodeGraph) -> Callable[[], Any]:
+    if lookups_in(shape):
+        return SummedLoad(shape, measure, graph)
+    form = compile_form(shape * ufl.TestFunction(graph.space) * measure)
+    return partial(graph.nodes.assemble, form)
 
 
 type _Terms = dict[classes.Expr, classes.Expr]

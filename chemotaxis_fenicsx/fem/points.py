@@ -18,7 +18,7 @@ from .cells import place
 from .data import Watch
 from .dofs import CellGraph
 from .elements import as_weights
-from .jit import compile_expression
+from .evaluation import evaluator
 
 type Array = NDArray[np.float64]
 
@@ -63,18 +63,16 @@ class Points:
         if formula := explicit(expression):
             return lambda: formula(self.x)
         mesh = self.graph.space.mesh
-        compiled = [
-            compile_expression(
-                _with_normal(expression, mesh, kind), pattern[:, 1:].copy(), comm=mesh.comm
-            )
+        parts = [
+            evaluator(with_normal(expression, mesh, kind), pattern[:, 1:], mesh)
             for kind, pattern in enumerate(self.patterns)
         ]
 
         def read() -> Array:
             values = np.empty((self.patterns.shape[1], len(self.cells)))
-            for kind, part in enumerate(compiled):
+            for kind, part in enumerate(parts):
                 cells = self.cells[self.kinds == kind].astype(np.int32)
-                values[:, self.kinds == kind] = part.eval(mesh, cells).reshape(-1, len(values)).T
+                values[:, self.kinds == kind] = part(cells).T
             return values
 
         return read
@@ -90,7 +88,7 @@ class Points:
                 raise InputError(f"{name} is {values[at]:.6g} at {where}. {rule}")
 
 
-def _with_normal(expression: Any, mesh: Any, facet: int) -> Any:
+def with_normal(expression: Any, mesh: Any, facet: int) -> Any:
     """The normal of a facet is against the gradient of the opposite barycentric coordinate."""
     if not (normals := extract_type(expression, ufl.FacetNormal)):
         return expression
