@@ -17,8 +17,9 @@ from .jit import compile_expression
 
 
 def check_domain(name: str, expression: classes.Expr, space: fem.FunctionSpace) -> None:
-    """Refuse an expression that holds a field of another mesh."""
-    if any(domain != space.ufl_domain() for domain in extract_domains(expression)):
+    """Refuse an expression that holds a field of another mesh. A Constant serves on any."""
+    leaves = (n for n in traverse_unique_terminals(expression) if not isinstance(n, ufl.Constant))
+    if any(domain != space.ufl_domain() for leaf in leaves for domain in extract_domains(leaf)):
         raise InputError(f"{name} is defined on another mesh. Interpolate it to this one first.")
 
 
