@@ -37,6 +37,11 @@ def read_text(path: Path) -> str:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_BYTES} bytes for a case file.")
+    return decoded(data)
+
+
+def decoded(data: bytes) -> str:
+    """The text in any usual encoding, with plain line ends."""
     try:
         return re.sub(r"\r+\n?", "\n", _decode(data).lstrip("\ufeff"))
     except UnicodeDecodeError:

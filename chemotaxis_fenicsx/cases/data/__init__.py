@@ -1,0 +1,1 @@
+"""Pictures and tables from a laboratory, as functions for formulas."""

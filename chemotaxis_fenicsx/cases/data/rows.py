@@ -1,0 +1,62 @@
+"""Splits the text of a table into rows and cells, whichever sign separates them."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from ...errors import InputError
+from .numbers import is_number, plain
+
+# Of two that fit equally well, the earlier wins: "0,5;1,5" has two cells, and not three.
+_SEPARATORS = ("\t", ";", "|", " ", ",")
+_SAMPLE = 2000
+# A spreadsheet writes #N/A, #DIV/0! or #### in a cell that has no value.
+_COMMENT = re.compile(r"\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t])")
+
+
+class Row(NamedTuple):
+    """`cells` has those that are not empty, by column."""
+
+    line: int
+    cells: dict[int, str]
+
+
+def split(text: str) -> tuple[str, Iterator[Row]]:
+    """The separator, and the rows that are neither empty nor comments."""
+    lines = ["" if _COMMENT.match(line) else line for line in plain(text).split("\n")]
+    start = list(islice((line for line in lines if line.strip(" \t,;")), _SAMPLE))
+    separator = max(_SEPARATORS, key=lambda separator: _fit(start, separator))
+    return separator, _rows(lines, separator)
+
+
+def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
+    """The counts of rows of numbers alone, of rows with two numbers, and of rows that split."""
+    whole = partly = splits = 0
+    try:
+        for row in _rows(lines, separator):
+            count = sum(is_number(cell) and cell[-1] != "," for cell in row.cells.values())
+            whole += count == len(row.cells) >= 2
+            partly += count >= 2
+            splits += len(row.cells) >= 2 and separator != " "
+    except InputError:
+        pass  # It is raised again, with the right line, if this is the separator.
+    return whole, partly, splits
+
+
+def _rows(lines: list[str], separator: str) -> Iterator[Row]:
+    if separator == " ":
+        lines = [line.replace("\t", " ") for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for found in reader:
+            cells = [cell.strip() for cell in found]
+            if separator in " \t":  # People repeat these to line the columns up.
+                cells = [cell for cell in cells if cell]
+            if any(cells):
+                yield Row(line, {column: cell for column, cell in enumerate(cells) if cell})
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"Line {line} has an endless cell. Is a quote not closed?") from None
