@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Collection
 
 from ..errors import suggestion
+from ..model.measured import Curve, Picture
 from .operations import FUNCTIONS
 
 DECIMAL_COMMA = "It seems to have a decimal comma. Write a point, as in 0.5."
@@ -142,5 +143,12 @@ def about_name(name: str, known: Collection[str]) -> str:
     return f"{suggestion(name, known)} A name of your own needs an entry in [parameters]."
 
 
-def about_function(name: str) -> str:
-    return _FUNCTIONS.get(name.lower()) or suggestion(name, FUNCTIONS)
+def about_function(name: str, own: Collection[str]) -> str:
+    return _FUNCTIONS.get(name.lower()) or suggestion(name, [*own, *FUNCTIONS])
+
+
+def about_data(data: Curve | Picture) -> str:
+    name = data.name
+    if isinstance(data, Picture):
+        return f'"{name}" is a picture, which takes two arguments, as in {name}(x, y).'
+    return f'"{name}" is a table, which takes one argument, as in {name}(t) or {name}(x).'

@@ -16,10 +16,11 @@ import ufl
 from ufl.classes import Expr
 
 from ..errors import InputError
+from ..model.measured import Curve, Picture
 from ..model.pointwise import Pointwise, placeholders, uniform_value
 from . import formula_hints as hints
 from .notation import plain_text
-from .operations import FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Value, as_value, compare
+from .operations import FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Value, as_value, compare, of_data
 
 MAX_LENGTH = 10_000
 MAX_BRACKETS = 50
@@ -48,7 +49,7 @@ class Formula:
     """A checked formula. `names` are the variables that it uses, out of those `allowed`.
 
     `declared` holds the case's own names. One that is not usable here has no built-in meaning.
-    `advice` says, for some names, why they are not allowed.
+    `advice` says, for some names, why they are not allowed. `data` are functions of the case's own.
     """
 
     def __init__(
@@ -59,11 +60,12 @@ class Formula:
         parameters: Mapping[str, float],
         declared: Collection[str] = (),
         advice: Mapping[str, str] | None = None,
+        data: Mapping[str, Curve | Picture] | None = None,
     ) -> None:
         self._label, self._text = label, " ".join(text.split())
         self._numbers = {"pi": math.pi, **parameters}
-        self._allowed, self._advice = allowed, advice or {}
-        self._taken = {*allowed, *self._numbers, *declared}
+        self._allowed, self._advice, self._data = allowed, advice or {}, data or {}
+        self._taken = {*allowed, *self._numbers, *declared, *self._data}
         self.names: set[str] = set()
         text = plain_text(text)
         try:
@@ -99,7 +101,7 @@ class Formula:
         """Advice that spells out a likely reading of `text`, if that reading is a formula."""
         if len(text) > 1000:
             return None
-        guess = hints.rewritten(text, self._taken)
+        guess = hints.rewritten(text, self._taken - self._data.keys())
         try:
             self._translate(_parse(guess), 0)
         except _Refusal:
@@ -146,16 +148,25 @@ class Formula:
     def _number(self, name: str) -> float:
         if name in self._numbers:
             return self._numbers[name]
+        if name in self._data:
+            raise _Refusal(hints.about_data(self._data[name]))
         advice = hints.about_name(name, [*self._allowed, *self._numbers])
         if name in self._taken:
             advice = "Only a coefficient may use a field, and a parameter only those above it."
         raise _Refusal(f'"{name}" has no meaning here. {self._advice.get(name, advice)}')
 
     def _function(self, name: str, given: int) -> Callable[..., Value]:
+        if name in self._data:
+            data = self._data[name]
+            if given != len(data.grid.knots):
+                raise _comma_or(self._text, hints.about_data(data))
+            return of_data(data)
+        if name in self._advice and name not in self._allowed:
+            raise _Refusal(f'"{name}" has no meaning here. {self._advice[name]}')
         if name in self._taken and name != "noise":
             raise _Refusal(f'"{name}" is no function. For a product write {name}*(...).')
         if name not in FUNCTIONS:
-            raise _Refusal(f'"{name}" is no function. {hints.about_function(name)}')
+            raise _Refusal(f'"{name}" is no function. {hints.about_function(name, self._data)}')
         count, function = FUNCTIONS[name]
         if count is None and given > 2 and re.search(r"(?<![\w.])0,\d", self._text):  # max(x, 0,5)
             raise _Refusal(f"{hints.DECIMAL_COMMA} Put a space after a comma between arguments.")

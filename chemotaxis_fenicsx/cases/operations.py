@@ -58,6 +58,11 @@ def _plain(function: Callable[..., Any]) -> _Operation:
     return _Operation(function, function)
 
 
+def of_data(function: Callable[..., Any]) -> Callable[..., Value]:
+    """The operation of a table or a picture, which takes both numbers and UFL."""
+    return _plain(function)
+
+
 def _test(on_numbers: Callable[..., Any], condition: Callable[..., Any]) -> _Operation:
     return _Operation(on_numbers, lambda *values: _indicator(condition(*values)))
 

@@ -9,12 +9,13 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from ..meshes.parts import regions
+from ..model.measured import Curve, Picture
 from .formulas import COORDINATES, Formula
 from .operations import RESERVED_FUNCTIONS
 
 
 class Scope:
-    """`declared` and `advice` are those of a `Formula`.
+    """`declared`, `advice` and `data` are those of a `Formula`.
 
     A region whose name already has a meaning is `hidden`, since a case cannot rename it.
     """
@@ -26,18 +27,20 @@ class Scope:
         declared: Collection[str],
         reserved: Collection[str],
         advice: Mapping[str, str],
+        data: Mapping[str, Curve | Picture] | None = None,
     ) -> None:
         self.mesh, self._parameters = mesh, parameters
-        self._declared, self._advice = declared, advice
+        self._declared, self._advice, self._data = declared, advice, data or {}
         found = {re.sub(r"\W", "_", name, flags=re.ASCII): f for name, f in regions(mesh).items()}
-        taken = {*parameters, *declared, *reserved, *RESERVED_FUNCTIONS, "pi"}
+        taken = {*parameters, *declared, *self._data, *reserved, *RESERVED_FUNCTIONS, "pi"}
         self._regions = {name: region for name, region in found.items() if name not in taken}
         self.hidden = [name for name in found if name in taken]
 
     def parse(self, label: str, text: str, variables: Collection[str] = ()) -> Formula:
         """A formula of the place and of `variables`."""
         allowed = [*COORDINATES, *self._regions, *variables]
-        return Formula(label, text, allowed, self._parameters, self._declared, self._advice)
+        own = self._parameters, self._declared, self._advice, self._data
+        return Formula(label, text, allowed, *own)
 
     def place(self) -> dict[str, Any]:
         """The coordinates and the regions as UFL. Coordinates that the mesh lacks are zero."""
