@@ -12,10 +12,11 @@ from ..meshes.shapes import DIMENSIONS, ROUND
 from ..results.folder import CASE_HEADING
 from ..settings import Settings
 from ..simulation import DEFAULT_RTOL
+from .data.section import anchored, full_path
 from .field_form import FieldForm
 from .formulas import COORDINATES, Formula, check_name
 from .keys import SECTIONS, check_keys
-from .notices import idle_settings, unused_boundaries, unused_parameters
+from .notices import idle_settings, unused_boundaries, unused_data, unused_parameters
 from .origin import drop_filled_tol
 from .short_form import ShortForm
 from .tables import Table, check_switch, check_table, filled, located
@@ -24,6 +25,7 @@ from .toml_text import apply_override, parse_toml, read_text
 type Form = FieldForm | ShortForm
 
 _FRAMES = 50
+_NO_DATA_HERE = "Data can stand in the equations, in [initial] and in [boundaries]."
 # Setting one of these on the command line takes the place of the others in the file.
 _RIVALS = {
     ("time", "step"): ("rtol",),
@@ -66,6 +68,7 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
             raise InputError("It is empty. `chemotaxis show gaussian` prints a case to start from.")
         if isinstance(mesh := tables.get("mesh"), dict) and isinstance(mesh.get("file"), str):
             mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
+        anchored(tables.get("data"), path.parent)
         drop_filled_tol(tables, text)
         overridden = []
         for assignment in overrides:
@@ -78,7 +81,7 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
     parameters = list(resolved["parameters"])
     if text.startswith(CASE_HEADING):  # A saved case has numbers in place of many formulas.
         parameters = [name for name in parameters if ("parameters", name) in overridden]
-    unused = unused_parameters(tables, parameters, form.homes)
+    unused = [*unused_parameters(tables, parameters, form.homes), *unused_data(resolved)]
     return Case(source, resolved, (*unused, *unused_boundaries(resolved), *idle_settings(resolved)))
 
 
@@ -86,10 +89,11 @@ class _Resolver:
     def __init__(self, tables: Table, form: Form) -> None:
         self._tables, self._form = tables, form
         self._parameters: dict[str, float] = {}
-        self._declared = [*self._open("parameters"), *form.names]
+        self._declared = [*self._open("parameters"), *form.names, *self._open("data")]
+        self._advice = dict.fromkeys(self._open("data"), _NO_DATA_HERE)
 
     def resolve(self) -> dict[str, Table]:
-        form = self._form
+        form, data = self._form, self._data()
         for name, value in self._open("parameters").items():
             check_name("[parameters]", name, form.reserved)
             if name in form.names:
@@ -100,6 +104,7 @@ class _Resolver:
             "mesh": self._mesh() | self._periodic(),
             **self._boundaries(),
             "parameters": self._parameters,
+            **data,
             form.section: form.table,
             "initial": self._initial(),
             "time": time,
@@ -117,7 +122,8 @@ class _Resolver:
 
     def _number(self, label: str, value: Any, **bound: float) -> float:
         if isinstance(value, str):
-            value = Formula(label, value, (), self._parameters, self._declared).number()
+            formula = Formula(label, value, (), self._parameters, self._declared, self._advice)
+            value = formula.number()
         return number(label, value, **bound)
 
     def _count(self, label: str, value: Any, *, at_least: int) -> int:
@@ -185,6 +191,18 @@ class _Resolver:
                     f'"x < 0.01". Its condition goes in [fields.NAME], as boundary.{name}.'
                 )
         return {"boundaries": table} if table else {}
+
+    def _data(self) -> dict[str, Table]:
+        table = self._open("data")
+        for name in table:
+            check_name("[data]", name, self._form.reserved)
+            for kind, names in (
+                ("field", self._form.names),
+                ("parameter", self._open("parameters")),
+            ):
+                if name in names:
+                    raise InputError(f'"{name}" names both data and a {kind}. Rename one.')
+        return {"data": {name: full_path(name, table[name]) for name in table}} if table else {}
 
     def _initial(self) -> Table:
         form = self._form

@@ -20,10 +20,13 @@ from ..results.files import write_text
 from ..results.series import DiagnosticsFile, FieldSeries
 from ..simulation import Observer, Simulation
 from .case import Case
+from .data.copies import check_same_data, write_copies
+from .data.section import Files
 from .default_folder import latest_folder, new_folder
+from .notices import data_in_use
 from .resuming import allowed_changes, check_same_boundaries, check_same_probes, check_same_start
-from .saved import saved_tables, saved_text, with_mesh_found
-from .setup import build_simulation
+from .saved import saved_data, saved_tables, saved_text, with_mesh_found
+from .setup import build_simulation, read_data
 from .summary import Summary, earlier_warnings, noting_warnings
 from .wording import FOLLOW_THE_PEAK, closing_words, opening_words, past_the_limit
 
@@ -54,14 +57,17 @@ def run_case(
     with ExitStack() as cleanup:
         warned = cleanup.enter_context(noting_warnings())
         # Nothing on disk changes until the case has proved usable.
-        sim = build_simulation(case, comm)
+        files = read_data(case, comm)
+        sim = build_simulation(case, comm, files)
         folder = out or on_root(comm, lambda: new_folder(case))
         descriptor = on_root(comm, lambda: folders.lock(folder))
         if comm.rank == 0:
             cleanup.callback(os.close, descriptor)
-        text = on_root(comm, lambda: saved_text(case, folder))  # Its file may be about to go.
+        # The old case.toml may be about to go.
+        text = on_root(comm, lambda: saved_text(case, folder, files))
+        old_data = on_root(comm, lambda: saved_data(folder))
         if resume:
-            _resume(case, sim, folder, say)
+            _resume(case, files, sim, folder, say)
             warned[:0] = on_root(comm, lambda: earlier_warnings(folder / folders.SUMMARY))
         else:
             on_root(
@@ -69,17 +75,20 @@ def run_case(
                 lambda: (folders.remove_results if overwrite else folders.check_unused)(folder),
             )
         on_root(comm, lambda: (folder / folders.SUMMARY).unlink(missing_ok=True))
+        on_root(comm, lambda: write_copies(files, folder, old_data))
         on_root(comm, lambda: write_text(folder / folders.CASE, text))
         summary = Summary(folder / folders.SUMMARY, warned)
         return _run(case, sim, folder, say, summary, progress or Progress())
 
 
-def _resume(case: Case, sim: Simulation, folder: Path, say: Say) -> None:
+def _resume(case: Case, files: Files, sim: Simulation, folder: Path, say: Say) -> None:
     comm = sim.mesh.comm
     if not on_root(comm, lambda: folders.check_resumable(folder)):
         say(f"{folder} has no checkpoint yet, so the run starts from the beginning.")
         return
     earlier = on_root(comm, lambda: saved_tables(folder)) or case.tables
+    used = data_in_use(case.tables)
+    on_root(comm, lambda: check_same_data(folder, files, saved_data(folder), used))
     check_same_boundaries(str(folder), earlier, case.tables)
     load_checkpoint(folder / folders.CHECKPOINT, sim)
     if case.tables["time"]["end"] < sim.t * (1 - 1e-12):

@@ -40,6 +40,7 @@ _SYNONYMS = {
     "picture": "plot png",
     "mesh": "domain geometry grid",
     "parameters": "params constants",
+    "data": "files images pictures tables measurements",
     "initial": "ic init initialcondition initialconditions initialdata",
     "fields": "field species",
     "model": "equations physics",

@@ -16,6 +16,7 @@ SECTIONS: dict[str, Collection[str]] = {
     "mesh": ("file", "shape", "cells", "lower", "upper", "radius", "periodic"),
     "boundaries": (),
     "parameters": (),
+    "data": (),
     "fields": (),
     "model": short_keys.KEYS,
     "initial": (*short_keys.INITIAL_KEYS, "seed"),

@@ -11,7 +11,7 @@ from .notation import names_in
 type Tables = Mapping[str, Mapping[str, Any]]
 
 # Their strings are no formulas.
-_WORDS = ("solver", "mesh.file", "mesh.shape", "mesh.periodic", "model.preset")
+_WORDS = ("data", "solver", "mesh.file", "mesh.shape", "mesh.periodic", "model.preset")
 
 
 def _names(value: Any, path: str = "") -> set[str]:
@@ -33,6 +33,19 @@ def unused_parameters(given: Tables, names: Collection[str], sections: Sections)
             home, key = found[0], "taxis.OTHER" if found[1] == "taxis" else found[1]
             advice = f'To set {found[1]} with it, write {key} = "{name}" in {home}.'
         yield f"[parameters] {name} has no effect, since no formula uses it. {advice}"
+
+
+def data_in_use(tables: Tables) -> set[str]:
+    return _names(tables) & tables.get("data", {}).keys()
+
+
+def unused_data(tables: Tables) -> Iterator[str]:
+    used = data_in_use(tables)
+    for name in (name for name in tables.get("data", ()) if name not in used):
+        yield (
+            f"[data] {name} has no effect, since no formula uses it. Write {name}(x, y) for a "
+            f"picture, and {name}(t) or {name}(x) for a table."
+        )
 
 
 def unused_boundaries(tables: Tables) -> Iterator[str]:

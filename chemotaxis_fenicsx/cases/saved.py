@@ -1,7 +1,8 @@
 """The case.toml of a results folder, which runs as it is wherever the folder goes.
 
 A comment in it notes what the keys of a case cannot: which case file the results are of,
-how to find and recognise the mesh file after a move, and whether its `tol` is only the default.
+how to find and recognise the mesh file after a move, the checksums of its data, and whether its
+`tol` is only the default.
 """
 
 import hashlib
@@ -18,10 +19,12 @@ from ..results.folder import CASE, CASE_HEADING
 from ..settings import Settings
 from . import bundled, find_case
 from .case import Case
+from .data.copies import copy_paths, notes_on
+from .data.section import Files
 from .origin import drop_filled_tol, heading, notes_in
 
 
-def saved_text(case: Case, folder: Path) -> str:
+def saved_text(case: Case, folder: Path, files: Files) -> str:
     """What the case.toml of a run of `case` in `folder` holds."""
     tables, notes = dict(case.tables), dict[str, Any]()
     if is_saved_in(case, folder):
@@ -33,6 +36,8 @@ def saved_text(case: Case, folder: Path) -> str:
         relative = os.path.relpath(mesh, folder.resolve())
         tables["mesh"] = tables["mesh"] | {"file": relative}
         notes |= {"mesh": relative, "mesh_was": str(mesh), "mesh_sha256": _digest(mesh)}
+    if files:
+        tables["data"], notes["data"] = copy_paths(files), notes_on(files)
     notes["default_tol"] = "step" in tables["time"] and "tol" not in tables["solver"]
     if notes["default_tol"]:
         tables["solver"] = tables["solver"] | {"tol": float(Settings.tol)}
@@ -76,6 +81,11 @@ def saved_tables(folder: Path) -> dict[str, Any] | None:
         return None
     drop_filled_tol(tables, text)
     return tables
+
+
+def saved_data(folder: Path) -> dict[str, Any]:
+    """The notes on the data of the run in a folder."""
+    return _notes(folder / CASE).get("data", {})
 
 
 def is_saved_in(case: Case, folder: Path) -> bool:

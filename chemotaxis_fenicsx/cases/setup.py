@@ -11,6 +11,7 @@ from ..meshes.files import read_mesh
 from ..meshes.shapes import create_shape
 from ..simulation import Simulation
 from .case import Case, form_of
+from .data.section import Files, functions, read_files
 from .initial_data import initial_data
 from .named_parts import named_parts
 from .notices import hidden_regions, idle_initial_data, missing_coordinates
@@ -18,8 +19,14 @@ from .scope import Scope
 from .tables import located
 
 
-def build_simulation(case: Case, comm: MPI.Comm) -> Simulation:
-    tables = case.tables
+def read_data(case: Case, comm: MPI.Comm) -> Files:
+    with located(case.source):
+        return read_files(case.tables.get("data", {}), comm)
+
+
+def build_simulation(case: Case, comm: MPI.Comm, files: Files | None = None) -> Simulation:
+    """`files` are the data of the case, if they have been read."""
+    tables, files = case.tables, read_data(case, comm) if files is None else files
     with located(case.source):
         form = form_of(tables)
         geometry = dict(tables["mesh"])
@@ -28,7 +35,8 @@ def build_simulation(case: Case, comm: MPI.Comm) -> Simulation:
             mesh = read_mesh(geometry["file"], comm)
         else:
             mesh = create_shape(comm, **geometry)
-        scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice)
+        data = functions(files, mesh)
+        scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice, data)
         parts = named_parts(tables.get("boundaries", {}), scope)
         projected = tables["solver"]["initial_projection"] == "ritz"
         initial = initial_data(tables["initial"], scope, projected=projected)
