@@ -20,6 +20,7 @@ SAME = {
     "header over two lines": '"t\n(s)","dose\n(mM)"\n' + CLEAN,
     "notes": "# 1,2\n" + CLEAN.replace("\n", "\n# ok\n", 1) + "Measured on Monday\n",
     "empty rows and columns": ",,,,\n,t,,dose,\n,0,,0.25,\n,,,,\n,0.5,,-1.5,\n \n,2,,1234.5,\n",
+    "column of notes": "t,dose,Notes\n0,0.25,\n,,a pause\n0.5,-1.5,well 3\n2,1234.5,7\n",
     "semicolons": GERMAN,
     "separator line": "sep=;\n" + GERMAN,
     "tabs": GERMAN.replace(";", "\t"),
@@ -39,8 +40,10 @@ SAME = {
     },
 }
 REFUSED = {
-    "": "It is empty",
-    "t,dose\n": 'Line 1 has "t", which is no number',
+    "": "It has no row of numbers",
+    "t,dose\n": "It has no row of numbers",
+    "dose,Time (h)\n0,1\n1,2\n": 'Line 1 has "Time (h)" over the second column',
+    "t,dose,unit\n0,1,mM\n1,500,µM\n": "Line 2 has 3 cells",
     "t,dose\n0,1\n": "Line 2 has its only pair",
     "t,dose\n0,1\n\n1,n/a\n2,3\n": 'Line 4 has "n/a", which is no number',
     "t,dose\n0,nan\n1,2\n2,3\n": 'Line 2 has "nan"',

@@ -12,7 +12,6 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from chemotaxis_fenicsx.cases.sweep.table import write_table
 from dolfinx import mesh
 from launch import ROOT
 from PIL import Image
@@ -20,6 +19,7 @@ from reports import MARKUP, TUBE
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.cases.report import write_report
+from chemotaxis_fenicsx.cases.sweep.table import write_table
 from chemotaxis_fenicsx.plots.report import run as run_page
 
 RELEASE = ROOT / "tests/release"

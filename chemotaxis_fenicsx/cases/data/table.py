@@ -1,7 +1,7 @@
 """Finds two columns of numbers in a table as a spreadsheet saves it, or says what is in the way."""
 
 import re
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ MAX_ROWS = 250_000
 
 _STARTS_AS_NUMBER = re.compile(r"[-+(<>~='$]*[.,]?\d")
 _DIGITS_AND_SIGNS = re.compile(r"(?=.*\d)[-+\d\s.,;|eE\"]+", re.DOTALL)
+_NOTES = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
+_ARGUMENT = re.compile(r"([tx]|(?i:time))\s*([(\[].*)?")
 _TWO_COLUMNS = "A table has two columns: the argument, then the value."
 
 
@@ -28,24 +30,34 @@ def parse_table(content: bytes) -> Grid:
     separator, found = split(text)
     if len(rows := list(islice(found, MAX_ROWS + 1))) > MAX_ROWS:
         raise InputError(f"It has more rows than the limit of {MAX_ROWS:,}.")
-    rows = _body(rows)
+    rows = _body(rows if separator == " " else _without_notes(rows))
     cells = [Cell(row.line, text) for row in rows for text in row.cells.values()]
     numbers = values_of(cells, has_points=separator not in ";\t")
     return _in_order(rows, *np.reshape(numbers, (-1, 2)).T)
+
+
+def _without_notes(rows: list[Row]) -> list[Row]:
+    """Only a column that is headed as notes is dropped, since another text may be a unit."""
+    above = takewhile(lambda row: not any(map(is_number, row.cells.values())), rows)
+    headers = (row.cells.items() for row in above if len(row.cells) > 2)
+    if not (notes := {n for cells in headers for n, text in cells if _NOTES.fullmatch(text)}):
+        return rows
+    kept = (Row(line, {n: cells[n] for n in cells if n not in notes}) for line, cells in rows)
+    return [row for row in kept if row.cells]
 
 
 def _body(rows: list[Row]) -> list[Row]:
     """The rows of numbers, without titles, header and closing notes."""
     full = [n for n, row in enumerate(rows) if _is_pair(row)]
     if not full:
-        if not rows:
-            raise InputError(f"It is empty. {_TWO_COLUMNS}")
-        rows = [row for row in rows if _may_be_data(row)] or rows
+        if not (rows := [row for row in rows if _may_be_data(row)]):
+            raise InputError(f"It has no row of numbers. {_TWO_COLUMNS}")
         raise _fault(next(row for row in rows if len(row.cells) == len(rows[-1].cells)))
     for row in reversed(rows[: full[0]]):
         if _may_be_data(row):
             raise _fault(row, " If that line is a title or a header, put # before it.")
         if len(row.cells) >= 2:  # It is the header, above which anything may stand.
+            _check_header(row)
             break
     body = rows[full[0] : full[-1] + 1]
     for row in body:
@@ -64,6 +76,15 @@ def _body(rows: list[Row]) -> list[Row]:
         ):
             raise _fault(row, " If that line is a note, put # before it.")
     return body
+
+
+def _check_header(row: Row) -> None:
+    first, *_, last = row.cells.values()
+    if len(row.cells) == 2 and _ARGUMENT.fullmatch(last) and not _ARGUMENT.fullmatch(first):
+        raise InputError(
+            f"Line {row.line} has {_quoted(last)} over the second column, but the first is the "
+            "argument. Swap the columns or, if they are as you mean them, put # before that line."
+        )
 
 
 def _is_pair(row: Row) -> bool:
