@@ -1,5 +1,6 @@
 """Lays out the columns of a table of diagnostics as panels over time."""
 
+from dataclasses import replace
 from itertools import batched
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,10 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CURVES = 6
+_MOST_CURVES = 4
+_LEGEND_ROW = 0.115  # As a share of the height of a panel.
 # Colours that the colour-blind can tell apart, and dashes for print in grey.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000")
-_DASHES = ("-", "--", "-.", ":", "-", "--")
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+_DASHES = ("-", "--", "-.", ":")
 # A peak that grows, or a step that shrinks, by this factor is drawn on a logarithmic scale.
 _WIDE = 1e3
 
@@ -65,18 +67,17 @@ def _panels(table: Columns) -> list[_Panel]:
     panels = []
     for name in names:
         ends = {end: table[f"{name}_{end}"] for end in ("max", "min")}
-        panels.append(_Panel(f"range of {name}", name, ends, _following_the_peak(ends)))
+        scale = _following_the_peak(ends)
+        if _finite(ends["min"]).max() < scale.low:
+            ends["min, below the axis"] = ends.pop("min")
+        panels.append(_Panel(f"range of {name}", name, ends, scale))
     for name, probes in by_place(table, "at").items():
         for some in map(dict, batched(probes.items(), _MOST_CURVES)):
             panels.append(_Panel(f"{name} at probes", name, some, _following_the_peak(some)))
     masses = {name: table[f"{name}_mass"] for name in names if f"{name}_mass" in table}
     panels += _shared("mass", "mass", masses | {names[0]: mass})
-    fluxes = {
-        f"{name}, {part}": values
-        for name, parts in by_place(table, "flux").items()
-        for part, values in parts.items()
-    }
-    panels += _shared("flux through the boundary", "flux", fluxes)
+    for name, fluxes in by_place(table, "flux").items():
+        panels += _shared(f"flux of {name}", "flux", fluxes)
     if np.isfinite(table.get("free_energy", np.nan)).any():
         panels += _shared("free energy", "energy", {"": table["free_energy"]})
     error = (mass - budget) / (np.nanmax([*abs(budget), 0]) or 1.0)
@@ -92,7 +93,19 @@ def _panels(table: Columns) -> list[_Panel]:
         panels.append(
             _Panel("mesh nodes", "nodes", {"": table["nodes"]}, _from_zero(table["nodes"]))
         )
-    return panels
+    return [_with_room_for_the_legend(panel) for panel in panels]
+
+
+def _with_room_for_the_legend(panel: _Panel) -> _Panel:
+    """Two curves leave a corner free. More may not, so the scale goes on above them."""
+    if len(panel.curves) <= 2:
+        return panel
+    scale, taken = panel.scale, 1 - _LEGEND_ROW * len(panel.curves)
+    if scale.is_log:
+        high = scale.low * (scale.high / scale.low) ** (1 / taken)
+    else:
+        high = scale.low + (scale.high - scale.low) / taken
+    return panel._replace(scale=replace(scale, high=high))
 
 
 def _shared(title: str, quantity: str, curves: Columns) -> list[_Panel]:

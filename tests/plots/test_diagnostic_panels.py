@@ -34,8 +34,8 @@ def test_diagnostics_show_masses_and_fluxes_and_pass_over_what_is_missing(tmp_pa
     assert [title for title in shown if "range" in title or "energy" in title] == ["range of a"]
     assert shown["range of a"] == {"max": [3, 5], "min": [1, 2]}
     assert shown["mass"] == {"a": [2, 4]}
-    fluxes = {"a, x_min": [np.nan, -6], "a, x_max": [np.nan, 8]}
-    np.testing.assert_equal(shown["flux through the boundary"], fluxes)
+    fluxes = {"x_min": [np.nan, -6], "x_max": [np.nan, 8]}
+    np.testing.assert_equal(shown["flux of a"], fluxes)
 
 
 def test_probes_have_panels_and_are_not_taken_for_other_columns():
@@ -48,6 +48,12 @@ def test_probes_have_panels_and_are_not_taken_for_other_columns():
     assert curves(shown["u at probes"]) == probes
     assert curves(shown["u_at_home at probes"]) == {"gate": [8, 9]}
     assert set(curves(shown["mass"])) == {"u", "u_at_home"}
+
+
+def test_a_long_legend_covers_no_curve():
+    axes = panels(**{f"u_flux_part_{n}": [n, 3 - n] for n in range(4)})["flux of u"]
+    axes.figure.draw_without_rendering()
+    assert axes.get_legend().get_window_extent().y0 > axes.transData.transform((0, 3))[1]
 
 
 def test_names_stay_text():
