@@ -16,8 +16,8 @@ PAGE_WIDTH = 7.0  # Two columns of a journal.
 DPI = 300
 _TITLE, _X_AXIS, _EDGE, _HEADING = 0.26, 0.4, 0.16, 0.2
 _BAR, _GAP = 0.11, 0.09
-# No panel is thinner than the first, or shorter than the second along its longer side.
-_THINNEST, _SHORTEST = 0.85, 1.45
+_SHORTEST = 1.45  # Of the longer side of a panel.
+_TOO_THIN, _STRETCHED = 0.6, 0.85
 
 
 class Box(NamedTuple):
@@ -86,7 +86,8 @@ def columns_for(count: int) -> int:
 
 def legible(size: Array) -> Size:
     """A small panel is enlarged, and a thin one is stretched."""
-    width, height = np.maximum(size * max(1, _SHORTEST / size.max()), _THINNEST)
+    size = size * max(1, _SHORTEST / size.max())
+    width, height = np.where(size < _TOO_THIN, _STRETCHED, size)
     return width, height
 
 

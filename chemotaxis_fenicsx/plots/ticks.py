@@ -44,7 +44,9 @@ def room_for(scales: Sequence[Scale]) -> float:
 def _ticks(scale: Scale, steps: int) -> tuple[Locator, Formatter]:
     low, high = sorted((scale.low, scale.high))
     if not scale.is_log or high < 10 * low:
-        return MaxNLocator(steps, steps=[1, 2, 5, 10]), _Shifted(low, high)
+        return MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=min(steps, 3)), _Shifted(
+            low, high
+        )
     first, last = math.ceil(math.log10(low)), math.floor(math.log10(high))
     if last > first:
         stride = math.ceil((last - first) / steps)
