@@ -97,7 +97,7 @@ def layout_of_maps(
     """For `count` fields, each in views of these extents: the grid, and the size of each view."""
     shapes = np.array(extents) / np.max(extents)
     (across, up), (widest, tallest) = shapes.sum(axis=0), shapes.max(axis=0)
-    is_stacked = up < 0.6 * across
+    is_stacked = up < 0.45 * across
     width, height = (widest, up) if is_stacked else (across, tallest)
     is_wide, is_tall = width > 1.8 * height, height > 1.8 * width
     columns = math.ceil(count / 6) if is_wide else columns_for(count)

@@ -19,7 +19,8 @@ from .ticks import mark, room_for
 from .view import View, Viewer
 
 # In a vector file, a mesh of more lines than this is stored as pixels.
-_MOST_LINES = 5000
+_MOST_LINES = 2000
+_SHORTEST_LINE = 0.5  # Points.
 _CLOSE_UP = 1.45  # Inches.
 
 
@@ -53,7 +54,7 @@ class Maps(Sheet):
             image, lines = add_image(axes, scale, view.window), None
             _mark_lengths(axes, box, view)
             if mesh:
-                (lines,) = axes.plot([], [], "w", lw=0.3, alpha=0.6, scalex=False, scaley=False)
+                (lines,) = axes.plot([], [], "w", alpha=0.7, scalex=False, scaley=False)
                 lines.set_snap(False)
             self._panels.append(_Panel(name, number, scale, axes, image, lines))
             self.moving += [*([lines] if lines else []), *axes.spines.values()]
@@ -80,9 +81,8 @@ class Maps(Sheet):
         lines = {number: self._views[number].mesh_lines() for number in meshed}
         for panel in self._panels:
             if panel.mesh:
-                apart = np.pad(lines[panel.view], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-                panel.mesh.set_data(*apart.reshape(-1, 2).T)
-                panel.mesh.set_rasterized(len(apart) > _MOST_LINES)
+                points = panel.axes.bbox.size / self._views[panel.view].extent * 72 / self.page.dpi
+                _set_lines(panel.mesh, lines[panel.view], points)
 
     def _sample(self, number: int, shape: tuple[int, int], values: Array) -> Array:
         view = self._views[number]
@@ -115,9 +115,20 @@ def magnified_maps(
         mean = frame.grid.mean_size(values)
         for number, view in enumerate(views):
             seen = view.from_nodes(values)
-            scale = field_scale(seen.min(), seen.max(), mean, log)
+            scale = field_scale(seen.min(), seen.max(), [mean], log)
             sheet.add(next(places), {number: view}, name, scale, mesh or number > 0)
     return sheet
+
+
+def _set_lines(mesh: Line2D, lines: Array, points_a_unit: Array) -> None:
+    """Fine cells get thin lines, and the finest none, or they would whiten the colours."""
+    lengths = np.linalg.norm((lines[:, 1] - lines[:, 0]) * points_a_unit, axis=1)
+    is_shown = lengths > _SHORTEST_LINE
+    apart = np.pad(lines[is_shown], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    mesh.set_data(*apart.reshape(-1, 2).T)
+    mesh.set_rasterized(len(apart) > _MOST_LINES)
+    if len(apart):
+        mesh.set_linewidth(min(float(np.median(lengths[is_shown])) / 12, 0.35))
 
 
 def _axis_room(views: Sequence[View]) -> float:

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
+from ..environment import collector_paused
 from ..errors import InputError, number, whole_number
 from ..parallel import collectively, on_root
 from ..results.files import replacing
@@ -232,7 +233,7 @@ def _save(figure: Callable[[], "Figure"], picture: Location) -> Path:
     path = Path(picture)
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f'The picture "{path}" needs one of the suffixes {", ".join(_SUFFIXES)}.')
-    with _drawing(path) as draft:
+    with _drawing(path) as draft, collector_paused():
         figure().savefig(draft, format=path.suffix[1:].lower())
     return path
 

@@ -1,6 +1,6 @@
 """Chooses the range of a colour bar or an axis, and whether it is logarithmic."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,10 +48,12 @@ def linear_scale(low: float, high: float) -> Scale:
     return Scale(low - margin, high + margin)
 
 
-def field_scale(low: float, high: float, mean: float, log: bool | None) -> Scale:
-    """`mean` is that of the absolute value. A field that changes sign stays linear."""
+def field_scale(low: float, high: float, means: Sequence[float], log: bool | None) -> Scale:
+    """`means` has that of the absolute value in each frame. A signed field stays linear."""
+    mean = max(means)
+    least = min((each for each in means if each > mean / 1e6), default=0.0)
     is_wanted = high > _TOWERING * mean if log is None else log
-    floor = max(low, min(mean / 100, high / 1e6) if log else mean / 100)
+    floor = max(low, min(least / 100, high / 1e6) if log else least / 100)
     is_signed = -low > min(mean, high / 100)
     if not is_wanted or is_signed or floor <= _ZERO or is_constant(floor, high):
         return linear_scale(low, high)
@@ -70,5 +72,5 @@ def field_scales(frames: Iterable[Frame], log: bool | None) -> dict[str, Scale]:
     scales = {}
     for name, entries in found.items():
         lows, highs, means = zip(*entries, strict=True)
-        scales[name] = field_scale(min(lows), max(highs), max(means), log)
+        scales[name] = field_scale(min(lows), max(highs), means, log)
     return scales

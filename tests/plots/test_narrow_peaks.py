@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from drawn import box, figure_of, on, panels, pixels, record
+from drawn import box, figure_of, mesh_lines, on, panels, pixels, record
 from matplotlib.colors import LogNorm
 from PIL import Image
 
@@ -58,6 +58,18 @@ def test_a_logarithmic_scale_leaves_no_holes_and_spares_fields_that_cannot_have_
     assert images[0].to_rgba(images[0].get_array())[..., 3].all()
     assert images[0].colorbar.extend == "min"
     assert images[3].get_clim() == pytest.approx((2.97, 3.03))
+
+
+def test_the_mesh_does_not_paint_over_a_peak(tmp_path):
+    lines = mesh_lines(panels(figure_of(tmp_path, spike(2, 1e-6), mesh=True))[0])
+    assert 1e-3 < np.linalg.norm(lines - PLACE, axis=2).max(axis=1).min() < 0.1
+
+
+def test_a_logarithmic_scale_holds_the_early_frames_of_a_growing_mass(tmp_path):
+    record(tmp_path, {0.0: spike(1, 0.3), 1.0: spike(1, 1e-4)})
+    norm = panels(space_time_figure(tmp_path))[0].images[0].norm
+    assert isinstance(norm, LogNorm)
+    assert norm.vmin < core(0.3, 1)
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
