@@ -3,7 +3,6 @@
 import argparse
 import atexit
 import gc
-import pkgutil
 import signal
 import sys
 import time
@@ -11,7 +10,6 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from importlib import import_module
 from io import StringIO
 
 from mpi4py import MPI
@@ -20,6 +18,7 @@ from ..console import show
 from ..environment import VERSION
 from ..errors import InputError, SolverError
 from ..plots.pictures import RenderingError
+from . import cases, plot, report, run, sweep, verify
 from .parsing import WORLD, Parser, say
 
 _EXPECTED = (InputError, SolverError, RenderingError)
@@ -27,6 +26,7 @@ _EXAMPLES = {
     "cases": "see what is bundled",
     "run gaussian": "run one, into results/gaussian",
     "plot results/gaussian": "draw it",
+    "report results/gaussian": "put it all on one page",
     "show gaussian > mine.toml": "start a case of your own",
     "run --help": "see the flags of a command",
 }
@@ -38,14 +38,12 @@ def _help(parser: argparse.ArgumentParser) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    """Each module of this folder that has a `register` adds its commands."""
     parser = Parser("chemotaxis", _EXAMPLES, description="Solves Keller-Segel systems.")
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(metavar="COMMAND")
     parser.set_defaults(command=lambda _: _help(parser))
-    for found in pkgutil.iter_modules(__path__):
-        if register := getattr(import_module(f".{found.name}", __name__), "register", None):
-            register(commands)
+    for module in (run, cases, plot, sweep, report, verify):
+        module.register(commands)
     return parser
 
 

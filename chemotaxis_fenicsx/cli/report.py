@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..cases.report import write_report
 from ..parallel import on_root
 from .parsing import WORLD, add_command, say
 
@@ -20,7 +21,5 @@ def register(commands: Any) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    from ..cases.report import write_report
-
     say(str(on_root(WORLD, lambda: write_report(arguments.folder))))
     return 0
