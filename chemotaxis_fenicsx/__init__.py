@@ -7,6 +7,9 @@ with environment.collector_paused():
     environment.import_h5py()
 
     from . import presets
+    from .cases.data.files import read_curve, read_picture
+    from .cases.report import write_report
+    from .cases.sweep import read_sweep, sweep
     from .errors import AccuracyWarning, InputError, SolverError
     from .meshes.files import read_mesh
     from .meshes.parts import boundaries, regions
@@ -18,7 +21,7 @@ with environment.collector_paused():
     from .observers.blow_up import BlowUp
     from .observers.progress import Progress
     from .observers.steady_state import SteadyState
-    from .plots.pictures import animate, plot_diagnostics, plot_fields
+    from .plots.pictures import animate, plot_diagnostics, plot_fields, plot_space_time
     from .results.checkpoint import Checkpoint, load_checkpoint
     from .results.series import DiagnosticsFile, FieldSeries
     from .simulation import Observer, RunResult, Simulation, Stop
@@ -58,8 +61,14 @@ __all__ = [
     "perturbed",
     "plot_diagnostics",
     "plot_fields",
+    "plot_space_time",
     "presets",
+    "read_curve",
     "read_mesh",
+    "read_picture",
+    "read_sweep",
     "regions",
+    "sweep",
     "with_exact_solution",
+    "write_report",
 ]

@@ -11,8 +11,7 @@ import pytest
 from dolfinx import mesh
 from PIL import Image
 
-from chemotaxis_fenicsx import AccuracyWarning, InputError
-from chemotaxis_fenicsx.cases.data.files import read_curve, read_picture
+from chemotaxis_fenicsx import AccuracyWarning, InputError, read_curve, read_picture
 
 # As a viewer shows it. Each pixel covers a unit square of the plate.
 GREY = np.array([[0, 51, 102], [153, 204, 255]], dtype=np.uint8)

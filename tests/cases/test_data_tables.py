@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases.data.files import read_curve
+from chemotaxis_fenicsx import InputError, read_curve
 from chemotaxis_fenicsx.cases.data.table import parse_table
 
 ROWS = [(0, 0.25), (0.5, -1.5), (2, 1234.5)]

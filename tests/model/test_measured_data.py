@@ -13,7 +13,7 @@ from launch import python
 from PIL import Image
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases.data.files import read_curve, read_picture
+from chemotaxis_fenicsx import read_curve, read_picture
 
 WORLD = MPI.COMM_WORLD
 SETTINGS = {

@@ -18,7 +18,7 @@ from PIL import Image
 from reports import MARKUP, TUBE
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases.report import write_report
+from chemotaxis_fenicsx import write_report
 from chemotaxis_fenicsx.cases.sweep.table import write_table
 from chemotaxis_fenicsx.plots.report import run as run_page
 

@@ -6,9 +6,7 @@ import shutil
 import pytest
 from reports import MARKUP, TUBE
 
-from chemotaxis_fenicsx import AccuracyWarning
-from chemotaxis_fenicsx.cases.report import write_report
-from chemotaxis_fenicsx.cases.sweep import read_sweep, sweep
+from chemotaxis_fenicsx import AccuracyWarning, read_sweep, sweep, write_report
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 COMMENT = f"# {MARKUP}"

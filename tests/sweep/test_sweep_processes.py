@@ -10,8 +10,7 @@ import pytest
 from launch import COMMAND, LIMIT, python, started
 from swept import DECAY, column, survivors
 
-from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases.sweep import read_sweep
+from chemotaxis_fenicsx import InputError, read_sweep
 
 SWEEP = (*COMMAND, "sweep", "decay.toml", "--out", "out", "--set", "parameters.rate=0")
 ENDLESS = 1e6
@@ -61,7 +60,7 @@ def test_a_plain_script_sweeps_on_workers_that_compile_each_form_once(tmp_path):
     """Under mpirun, so that its environment would mislead the MPI of a worker."""
     Path("script.py").write_text(
         "import sys\n"
-        "from chemotaxis_fenicsx.cases.sweep import sweep\n"
+        "from chemotaxis_fenicsx import sweep\n"
         "print('Started.', 'chemotaxis_fenicsx.cases.case' in sys.modules)\n"
         "sweep('decay.toml', {'parameters.rate': [1, 2, 3, 4]}, 'out', jobs=2)\n"
     )

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases.sweep import read_sweep
+from chemotaxis_fenicsx import InputError, read_sweep
 from chemotaxis_fenicsx.cases.sweep.table import write_table
 
 ROW = {"run": "run-001", "reason": "t_end", "message": None}

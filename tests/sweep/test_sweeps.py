@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 from swept import DECAY, column, survivors
 
-from chemotaxis_fenicsx import AccuracyWarning, InputError, Simulation
-from chemotaxis_fenicsx.cases.sweep import read_sweep, sweep
+from chemotaxis_fenicsx import AccuracyWarning, InputError, Simulation, read_sweep, sweep
 from chemotaxis_fenicsx.cases.sweep.cores import usable_cores
 
 SWEEP = ("sweep", "decay.toml", "--jobs", 1)
