@@ -4,10 +4,10 @@
 ARG BASE=debian:13-slim
 FROM ${BASE}
 
-# FEniCSx compiles the forms of each new model, so the compiler stays. Mesa draws the pictures.
+# FEniCSx compiles the forms of each new model, so the compiler stays.
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        ca-certificates gcc libc6-dev libegl1 libgl1 libgl1-mesa-dri python3-dev python3-venv \
+        ca-certificates gcc libc6-dev python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 1000 --create-home chemotaxis \
     && install --directory --mode 1777 /data /var/cache/chemotaxis
@@ -31,7 +31,7 @@ RUN python3 -m venv /opt/venv \
 USER chemotaxis
 WORKDIR /data
 # The caches are left writable, so that any --user can add to them.
-RUN for case in gaussian volume_filling ball; do \
+RUN for case in gaussian volume_filling ball pattern maze; do \
         chemotaxis run $case --cells 4 --set time.end=1e-3 --out /tmp/warm/$case || exit; \
     done \
     && rm -rf /tmp/warm \
