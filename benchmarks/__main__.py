@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, adapting, generality, release, scaling
+from . import accuracy, adapting, generality, plotting, release, scaling, sweeps
 from .problems import PROBLEMS
 from .processes import Row, hardware
 
@@ -40,6 +40,8 @@ def main() -> None:
         "fields": generality.fields,
         "boundaries": generality.boundaries,
         "adapt": adapting.rows,
+        "plot": plotting.rows,
+        "many-runs": sweeps.rows,
         "startup": scaling.startup,
         "traffic": scaling.traffic,
     }

@@ -16,10 +16,7 @@ from .processes import ONE_THREAD, ROOT, Row, launcher
 _RUNS, _TURNS = 20, 3
 _SIZES = {
     "32², 100 steps": ("--cells=32", "--step=1e-3"),
-    "16², 10 steps": (
-        "--cells=16",
-        "--step=1e-2",
-    ),  # Here the start of Python outweighs the solves.
+    "16², 10 steps": ("--cells=16", "--step=1e-2"),  # Starting Python outweighs these solves.
 }
 
 
