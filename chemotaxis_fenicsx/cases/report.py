@@ -1,35 +1,23 @@
 """Writes report.html for a folder, with the problem that its case.toml describes."""
 
 import json
-import re
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
-import numpy as np
-from dolfinx.mesh import Mesh
-
 from ..errors import AccuracyWarning, InputError
-from ..meshes.files import read_mesh
-from ..meshes.groups import Groups, remember_later
-from ..meshes.shapes import DIMENSIONS, ROUND, create_shape
 from ..model.display.mathml import as_mathml
-from ..model.display.statements import Outline, statements
 from ..plots.report.records import Gaps, Problem, shown, without_quoted_folders
 from ..plots.report.run import series_in, write_run_page
 from ..plots.report.sweep import write_sweep_page
 from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, SUMMARY
-from .case import Case, form_of, read_case
-from .formulas import COORDINATES
-from .notation import names_in, plain_text
+from .case import read_case
+from .equations import equations_of
+from .notation import names_in
 from .origin import notes_in
 from .saved import with_mesh_found
-from .scope import Scope
 from .sweep import read_sweep
 from .sweep.manifest import MANIFEST
 from .tables import Table
@@ -94,7 +82,7 @@ def _problem(folder: Path) -> Problem:
         problem = Problem(name=name, text=public, is_saved=text.startswith(CASE_HEADING))
         case = with_mesh_found(read_case(path, str(path)), lambda _: None)
         problem = replace(problem, settings=_settings(case.tables))
-        problem = replace(problem, equations=_equations(case))
+        problem = replace(problem, equations=as_mathml(equations_of(case)))
     return replace(problem, gaps=gaps)
 
 
@@ -111,37 +99,3 @@ def _settings(tables: Table) -> dict[str, dict[str, str]]:
         heading: {key: written(section, key, v) for key, v in found.get(section, {}).items()}
         for section, heading in _HEADINGS.items()
     }
-
-
-def _equations(case: Case) -> str:
-    tables, form = case.tables, form_of(case.tables)
-    mesh = _mesh(tables["mesh"], form.table)
-    scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice)
-    shape = tables["mesh"].get("shape")
-    box = COORDINATES[: mesh.geometry.dim] if shape and shape not in ROUND else ()
-    outline = Outline(tables["mesh"].get("periodic", ()), box)
-    return as_mathml(statements(form.build(scope).general(), mesh.ufl_domain(), outline))
-
-
-def _mesh(table: Table, formulas: Table) -> Mesh:
-    """The equations need only its dimension and the names of its regions."""
-    if "shape" in table:
-        return _block(DIMENSIONS[table["shape"]])
-    with suppress(InputError, OSError):
-        return read_mesh(table["file"], MPI.COMM_SELF)
-    # The case has run, so a word that means nothing else names a region.
-    regions = dict.fromkeys(sorted(_variables(formulas)), np.empty(0, dtype=np.int32))
-    remember_later(mesh := _block(3), lambda _: Groups(regions=regions))
-    return mesh
-
-
-def _variables(value: Any) -> set[str]:
-    """The words of the formulas in `value`, but for functions and the e of e^x."""
-    if isinstance(value, dict | list):
-        return set().union(*map(_variables, value.values() if isinstance(value, dict) else value))
-    return names_in(re.sub(r"\w+\s*\(|\be\s*(\^|\*\*)", " ", plain_text(str(value))))
-
-
-def _block(dimension: int) -> Mesh:
-    shape, ones = ("interval", "rectangle", "box")[dimension - 1], [1] * dimension
-    return create_shape(MPI.COMM_SELF, shape, ones, [0.0] * dimension, [1.0] * dimension)

@@ -68,6 +68,43 @@ def test_a_run_is_reported_whole_and_without_the_users_paths(chemotaxis, tmp_pat
     assert {*re.findall(r'(?:src|href)="(.{11})', page)} == {"data:image/"}
 
 
+def run_with_data(chemotaxis, geometry, diffusion):
+    Image.fromarray(np.array([[0, 255]], np.uint8)).save("dish.png")
+    Path("dose.csv").write_text("0,1\n1,2\n")
+    Path("dosed.toml").write_text(
+        f"""
+        mesh = {geometry}
+        data = {{ dish = "dish.png", dose = "dose.csv" }}
+        fields.u = {{ diffusion = "{diffusion}", reaction = "-dose(t) * dish(x, y) * u" }}
+        initial.u = 1
+        time = {{ end = 0.1, step = 0.1 }}
+        output.picture = false
+        """
+    )
+    chemotaxis("run", "dosed.toml", "--out", "dosed")
+    Path("dish.png").unlink()
+    Path("dose.csv").unlink()
+
+
+def test_data_stand_in_the_equations_by_name(chemotaxis):
+    run_with_data(chemotaxis, '{ shape = "rectangle", cells = 4, upper = [4, 1] }', "dish(1.5, 0)")
+    assert not chemotaxis("report", "dosed").err
+    equations = words("dosed", "equations")
+    assert "(0.25∇u)" in equations and "dose(t)" in equations and "dish(x,y)" in equations
+    assert "Data dish dish.png dose dose.csv" in equations
+
+
+@pytest.mark.parametrize(
+    ("diffusion", "text"), [("1", "dish(x,y)"), ("1 + dish(0.5, 0)", "needs the mesh file")]
+)
+def test_a_picture_whose_mesh_is_gone_has_a_name_but_no_value(chemotaxis, diffusion, text):
+    shutil.copy(RELEASE / "plate.msh", ".")
+    run_with_data(chemotaxis, '{ file = "plate.msh" }', diffusion)
+    Path("plate.msh").unlink()
+    chemotaxis("report", "dosed")
+    assert text in words("dosed", "equations")
+
+
 def test_the_results_of_the_first_release_are_reported(stored):
     assert write_report(str(stored)) == stored / "report.html"
     assert "Warnings were not recorded" in words(stored, "warnings")
