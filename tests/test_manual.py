@@ -10,11 +10,14 @@ import venv
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 import pyvista
 from launch import ENVIRONMENT, LIMIT, ROOT, python
+from PIL import Image
 
 import chemotaxis_fenicsx as cf
+from chemotaxis_fenicsx.cases import bundled
 from chemotaxis_fenicsx.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,6 +68,10 @@ def test_the_commands_of_the_readme_run(chemotaxis):
 def test_the_commands_of_the_tutorial_run(chemotaxis):
     Path("dish.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     run_commands("".join(blocks("docs/tutorial.md", "sh")[:-1]), chemotaxis)
+    assert json.loads(Path("dish/summary.json").read_text())["cells_at_centre"] > 2
+    peaks = [row["cells_max"] for row in cf.read_sweep("taxis")]
+    assert len(peaks) == 4 and peaks == sorted(set(peaks))
+    assert Path("dish/report.html").exists() and Path("taxis/report.html").exists()
     assert json.loads(Path("dish/summary.json").read_text())["t"] == 0.3
     assert Path("dish/fields.gif").exists()
     assert json.loads(Path("results/dish/summary.json").read_text())["reason"] == "unresolved"
@@ -89,6 +96,32 @@ def test_the_case_file_on_boundaries_says_what_the_python_says(chemotaxis):
     summary = json.loads(Path("results/pores/summary.json").read_text())
     for key in ("food_mass", "food_flux_pores", "food_flux_right"):
         assert summary[key] == pytest.approx(names["sim"].diagnostics()[key], rel=1e-7)
+
+
+def test_the_case_file_on_data_says_what_the_python_says(chemotaxis):
+    Image.fromarray(np.array([[102, 255], [0, 153]], np.uint8)).save("dish.png")
+    Path("dose.csv").write_text(*blocks("docs/data.md", "csv"))
+    Path("dosed.toml").write_text(*blocks("docs/data.md", "toml"))
+    exec(*blocks("docs/data.md", "python"), names := {})
+    chemotaxis("run", "dosed.toml", "--set", "output.picture=false")
+    mass = json.loads(Path("results/dosed/summary.json").read_text())["mass"]
+    assert mass == pytest.approx(names["sim"].diagnostics()["mass"], rel=1e-7)
+    # The mean of the picture is 0.5, and each step of backward Euler divides it by 1 + k dose.
+    doses = np.interp(0.05 * np.arange(1, 21), [0, 0.5, 0.6], [0, 2, 0])
+    assert mass == pytest.approx(0.5 / np.prod(1 + 0.05 * doses), rel=1e-6)
+
+
+def test_the_examples_of_sweeps_run(chemotaxis):
+    run_commands(*blocks("docs/sweeps.md", "sh"), chemotaxis)
+    exec(*blocks("docs/sweeps.md", "python"), names := {})
+    peaks = [row["u_max"] for row in cf.read_sweep("chi")]
+    assert len(peaks) == 4 and peaks[:3] == pytest.approx(names["peaks"])
+
+
+def test_the_gallery_has_each_bundled_case():
+    page = (ROOT / "docs/gallery.md").read_text()
+    assert re.findall(r"`chemotaxis run (\w+)`", page) == list(bundled())
+    assert re.findall(r"\]\(gallery/(\w+)\.webp\)", page) == list(bundled())
 
 
 @pytest.mark.parametrize(
