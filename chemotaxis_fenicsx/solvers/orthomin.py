@@ -5,13 +5,8 @@ import numpy as np
 from ..compiled import Floats, kernel
 from ..fem.graph import NodeGraph
 from ..parallel import total
-from . import triangular
+from .factors import Factors, SharedFactors
 
-# A pivot keeps this share of its diagonal entry, which bounds the largest eigenvalue.
-_LEAST_PIVOT = 0.1
-# The preconditioner cuts the edges to other ranks, and moves this share of them to the diagonal.
-# With none it would hold smooth errors fixed at the seam, and with all it would let them jump.
-_SEAM_SHARE = 0.6
 # The square of the residual is updated by subtraction, which holds down to this share of it.
 _TRUSTED = 1e-10
 
@@ -33,36 +28,32 @@ class Orthomin:
     """
 
     def __init__(self, graph: NodeGraph, values: Floats) -> None:
-        self._graph, pattern = graph, graph.pattern
-        self._rows = (*pattern.own_block, values)
-        self._far = (*pattern.ghost_entries, values[len(pattern.own_block[2]) :])
-        self._pivots = np.empty(graph.owned)
-        self._work = np.empty((5, graph.size))
-        self.is_current = False  # Whether the pivots are those of the present values.
+        self._graph = graph
+        self._factors = (Factors if graph.comm.size == 1 else SharedFactors)(graph, values)
+        self._work = np.empty((6, graph.size))
+        self.is_current = False  # Whether the factors are those of the present values.
 
     def solve(self, b: Floats, x: Floats, rtol: float, most: int) -> tuple[int, bool]:
         """Write the solution for `b` to `x`. Returns the iterations, and whether they sufficed."""
-        graph, rows, pivots = self._graph, self._rows, self._pivots
-        t, (r, z, direction, image) = self._work[0], self._work[1:, : graph.owned]
+        factors, (r, *_, spare) = self._factors, self._work
         if not self.is_current:
-            pivots.fill(0.0)
-            t[graph.owned :] = _SEAM_SHARE
-            triangular.add_entries(*self._far, t, pivots)
-            triangular.find_pivots(*rows, _LEAST_PIVOT, z, pivots)
+            factors.factorise(r)
             self.is_current = True
-        r[:] = b
-        triangular.solve_lower(*rows, pivots, r)
+        factors.take(b, r)
+        built = factors.room_for(x, spare[: len(x)])
+        outcome = self._iterate(built, rtol, most)
+        factors.give(built, x)
+        return outcome
+
+    def _iterate(self, x: Floats, rtol: float, most: int) -> tuple[int, bool]:
+        graph, (r_wide, t_wide, z_wide, *_) = self._graph, self._work  # With the halo.
+        r, t, z, direction, image, _ = self._work[:, : graph.owned]
         left = measured = self._square(r, z)
         goal, length = rtol**2 * left, np.inf
         for vector in (direction, image, x):
             vector.view(np.uint8).fill(0)
         for iteration in range(1, most + 1):
-            triangular.solve_upper(*rows, pivots, r, t, z)
-            if graph.comm.size > 1:
-                graph.halo.update(t)
-                triangular.add_entries(*self._far, t, z)
-            products = triangular.solve_lower_and_measure(*rows, pivots, z, t, image, r)
-            own, old, gain = total(graph.comm, products)
+            own, old, gain = total(graph.comm, self._factors.apply(r_wide, t_wide, z_wide, image))
             beta = -old / length
             length = own + beta * old
             if not 0 < length < np.inf:
@@ -71,7 +62,7 @@ class Orthomin:
             left -= gain**2 / length
             if left <= goal and goal >= _TRUSTED * measured:
                 return iteration, True
-            z += t[: graph.owned]
+            z += t
             _advance(-gain / length, beta, z, image, r)
             if left < _TRUSTED * measured:
                 left = measured = self._square(r, z)
@@ -81,4 +72,5 @@ class Orthomin:
 
     def _square(self, r: Floats, work: Floats) -> float:
         """r P r, the square of the norm that the method minimises."""
-        return float(total(self._graph.comm, [np.multiply(self._pivots, r, out=work) @ r])[0])
+        weighted = np.multiply(self._factors.pivots[: len(r)], r, out=work)
+        return float(total(self._graph.comm, [weighted @ r])[0])

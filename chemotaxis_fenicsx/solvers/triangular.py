@@ -1,7 +1,7 @@
 """Sweeps over the triangles of A = L + diag(A) + U, the block of a matrix that one rank holds.
 
 Row i has the entries `starts[i]` to `starts[i + 1]` of `columns` and `values`, in ascending
-columns, and its diagonal is at `middles[i]`.
+columns, and its diagonal is at `middles[i]`. A sweep with `first` and `stop` takes those rows alone.
 """
 
 from typing import Any
@@ -53,11 +53,23 @@ def gauss_seidel(
 
 
 @fused_kernel
+def sum_triangle(
+    starts: Indices, middles: Indices, columns: Indices, values: Floats, below: Floats
+) -> None:
+    """Add the column sums of L to `below`."""
+    for i in range(len(middles)):
+        for n in range(np.uint64(starts[i]), np.uint64(middles[i])):
+            below[columns[n]] += values[n]
+
+
+@fused_kernel
 def find_pivots(
     starts: Indices,
     middles: Indices,
     columns: Indices,
     values: Floats,
+    first: int,
+    stop: int,
     least: float,
     below: Floats,
     pivots: Floats,
@@ -65,26 +77,29 @@ def find_pivots(
     """The diagonal P for which (P + L) P^-1 (P + U) has the column sums of A.
 
     What `pivots` holds on entry is added to the diagonal of A. No pivot is less than the share
-    `least` of its diagonal entry. `below` is work space.
+    `least` of its diagonal entry. `below` has the column sums of L.
     """
-    for i in range(len(middles)):
-        below[i] = 0.0
-        pivots[i] += values[middles[i]]
-        for n in range(np.uint64(starts[i]), np.uint64(middles[i])):
-            below[columns[n]] += values[n]
-    for i in range(len(middles)):
-        pivots[i] = max(pivots[i], least * abs(values[middles[i]]))
+    for i in range(np.uint64(first), np.uint64(stop)):
+        diagonal = values[middles[i]]
+        pivots[i] = max(pivots[i] + diagonal, least * abs(diagonal))
         share = below[i] / pivots[i]
-        for n in range(np.uint64(middles[i] + 1), np.uint64(starts[i + 1])):
+        for n in range(np.uint64(middles[i] + 1), np.uint64(starts[i + np.uint64(1)])):
             pivots[columns[n]] -= share * values[n]
 
 
 @fused_kernel
 def solve_lower(
-    starts: Indices, middles: Indices, columns: Indices, values: Floats, pivots: Floats, x: Floats
+    starts: Indices,
+    middles: Indices,
+    columns: Indices,
+    values: Floats,
+    first: int,
+    stop: int,
+    pivots: Floats,
+    x: Floats,
 ) -> None:
     """Replace x by (P + L)^-1 x."""
-    for i in range(len(middles)):
+    for i in range(np.uint64(first), np.uint64(stop)):
         scale = 1 / pivots[i]
         x[i] = _less_lower(scale * x[i], scale, starts[i], middles[i], columns, values, x)
 
@@ -95,6 +110,8 @@ def solve_lower_and_measure(
     middles: Indices,
     columns: Indices,
     values: Floats,
+    first: int,
+    stop: int,
     pivots: Floats,
     x: Floats,
     t: Floats,
@@ -103,7 +120,7 @@ def solve_lower_and_measure(
 ) -> tuple[float, float, float]:
     """`solve_lower`, and then z P z, z P a and z P b for z = x + t."""
     with_z = with_a = with_b = 0.0
-    for i in range(len(middles)):
+    for i in range(np.uint64(first), np.uint64(stop)):
         scale = 1 / pivots[i]
         x[i] = x_i = _less_lower(scale * x[i], scale, starts[i], middles[i], columns, values, x)
         z_i = x_i + t[i]
@@ -119,17 +136,31 @@ def solve_upper(
     middles: Indices,
     columns: Indices,
     values: Floats,
+    first: int,
+    stop: int,
     pivots: Floats,
     r: Floats,
     t: Floats,
     rest: Floats,
 ) -> None:
     """t = (P + U)^-1 P r, and the `rest` for which A t = (P + L) t + rest."""
-    for back in range(len(middles)):
-        i = _from_end(back, middles)
+    for back in range(stop - first):
+        i = np.uint64(stop - 1 - back)
         pivot, end = pivots[i], starts[i + np.uint64(1)]
         t[i] = t_i = _less_upper(r[i], 1 / pivot, middles[i], end, columns, values, t)
         rest[i] = pivot * r[i] + (values[middles[i]] - 2 * pivot) * t_i
+
+
+@fused_kernel
+def gather(source: Floats, places: Indices, result: Floats) -> None:
+    for n in range(len(places)):
+        result[n] = source[places[n]]
+
+
+@fused_kernel
+def scatter(source: Floats, places: Indices, result: Floats) -> None:
+    for n in range(len(places)):
+        result[places[n]] = source[n]
 
 
 @fused_kernel

@@ -1,8 +1,12 @@
 """The compiled linear solver, against SciPy and against PETSc's direct solver."""
 
+import json
+
 import numpy as np
 import pytest
+import shared_solves
 from dolfinx import mesh
+from launch import python
 from problems import WORLD, blob, distance, ramp, values
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -38,6 +42,16 @@ def test_orthomin_reaches_the_solution_of_scipy():
     x = np.empty(graph.size)
     assert Orthomin(graph, entries).solve(b, x, 1e-11, 100)[1]
     assert distance(x, spsolve(matrix, b)) < 1e-9
+
+
+@pytest.mark.parametrize(("ranks", "most"), [(2, 1.5), (3, 2.2), (5, 2.8)])
+def test_ranks_reach_it_too_and_in_few_more_iterations(ranks, most):
+    """With the edges between ranks cut, two would need three times the iterations of one."""
+    results = json.loads(python(shared_solves.__file__, ranks=ranks).stdout)
+    for name, result in results.items():
+        assert result["solved"] and result["error"] < 1e-8, name
+    alone = shared_solves.measured(shared_solves.GRAPHS["square"](WORLD))
+    assert results["square"]["iterations"] <= most * alone["iterations"]
 
 
 def test_an_unfinished_solve_says_so_and_makes_no_mass():
