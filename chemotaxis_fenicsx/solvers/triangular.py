@@ -1,7 +1,7 @@
 """Sweeps over the triangles of A = L + diag(A) + U, the block of a matrix that one rank holds.
 
 Row i has the entries `starts[i]` to `starts[i + 1]` of `columns` and `values`, in ascending
-columns, and its diagonal is at `middles[i]`. A sweep with `first` and `stop` takes those rows alone.
+columns, and its diagonal is at `middles[i]`. `first` and `stop` confine a sweep to some rows.
 """
 
 from typing import Any
