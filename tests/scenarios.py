@@ -46,6 +46,14 @@ def _on_a_sub_communicator():
     return outcome
 
 
+def _past_a_lull():
+    """The state is steady until the source comes on, and only in a part of the domain."""
+    source = lambda x, t: ufl.conditional(ufl.gt(t, 0.025), x[0], 0)  # noqa: E731
+    sim = cf.Simulation(MESHES["square"](), cf.KellerSegel(cell_source=source), 1.0, 1.0)
+    assert sim.run(0.04, 0.005, observers=[cf.SteadyState()]).reason == "t_end"
+    return _outcome(sim, 0.05)
+
+
 def _restart_with_fields():
     domain = MESHES["square"]()
     diffusion = fem.Function(fem.functionspace(domain, ("DG", 0)))
@@ -81,6 +89,7 @@ RUNS = {
     "galerkin": lambda: _on(MESHES["square"](), u0=blob, scheme="galerkin"),
     "ritz": lambda: _on(MESHES["square"](), u0=blob, initial_projection="ritz"),
     "elliptic": lambda: _on(MESHES["skewed"](), cf.KellerSegel(signal_time_scale=0)),
+    "past a lull": _past_a_lull,
     "restart with fields in the model": _restart_with_fields,
     "empty rank": _with_an_empty_rank,
     "sub-communicator": _on_a_sub_communicator,

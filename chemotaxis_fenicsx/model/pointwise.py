@@ -179,6 +179,11 @@ class Pointwise:
     def __call__(self, unknowns: Any, data: Data) -> Values:
         return self._program([data[leaf] if n is None else unknowns[n] for n, leaf in self._leaves])
 
+    def switches(self) -> list[classes.Expr]:
+        """Its conditions that hold no unknown, as 1 or 0. `data` has only what they compare."""
+        nodes = (n for n in unique_post_traversal(self.expression) if n not in self._dependent)
+        return [ufl.conditional(n, 1.0, 0.0) for n in nodes if isinstance(n, classes.Condition)]
+
     def like(self, expression: Any) -> "Pointwise":
         """Another function of the same unknowns, under the same name."""
         return Pointwise(self.name, ufl.as_ufl(expression), self._unknowns)

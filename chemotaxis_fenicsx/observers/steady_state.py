@@ -5,9 +5,26 @@ import numpy as np
 from ..errors import number
 from ..parallel import largest
 from ..simulation import Observer, Simulation, Stop
+from ..stepping.survey import Survey, rises_of
 
 # With no rate given, a field is steady once this share of its whole change is all that is left.
 _LEFT = 1e-4
+
+
+class _Lulls:
+    """The times at which a function of t changes at under half of a speed that it has later."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._times = times = survey.times_with_rows()
+        self._is_lull = np.zeros(len(times), dtype=bool)
+        for clock in survey.clocks:
+            speeds = abs(rises_of(clock(times))) / np.diff(times)
+            self._is_lull[:-1] |= np.maximum.accumulate(speeds[::-1])[::-1] > 2 * speeds
+
+    def __contains__(self, time: float) -> bool:
+        """A jump lies anywhere between two samples, so the interval before counts too."""
+        after = int(np.searchsorted(self._times, time, side="right"))
+        return bool(self._is_lull[max(after - 2, 0) : after].any())
 
 
 class SteadyState(Observer):
@@ -16,6 +33,7 @@ class SteadyState(Observer):
     That is when none changes by more than `rate` times its size per unit time. Without a rate,
     it is when the change still to come is a tiny share of that so far, in any unit of time.
     A change that is slow but speeding up is an instability setting in, so the run goes on.
+    So it does before a pulse or a switch in the model's functions of t.
     """
 
     may_steer = False
@@ -24,10 +42,12 @@ class SteadyState(Observer):
         super().__init__()
         self.rate = None if rate is None else number("The rate of a steady state", rate, above=0)
         self._end, self._least_sizes, self._travel = 0.0, np.zeros(0), np.zeros(0)
+        self._lulls: _Lulls | None = None
 
     def start(self, sim: Simulation, t_end: float) -> None:
         self._end, self._least_sizes = t_end, np.full(len(sim.fields), 1e-300)
         self._travel = np.zeros((2, len(sim.fields)))
+        self._lulls = _Lulls(sim.survey(t_end))
 
     def observe(self, sim: Simulation) -> Stop | None:
         history, comm = sim.history, sim.mesh.comm
@@ -53,9 +73,10 @@ class SteadyState(Observer):
             steady = (moved[0] <= 1e-14 * size) | (settled & ((rate < last_rate) | noise))
         else:
             steady = ((rate <= self.rate) & ((rate <= last_rate) | noise))[0]
-        if not steady.all():
+        if not steady.all() or (self._lulls and sim.t in self._lulls):
             return None
+        speed = abs(rate[0].max())
         return Stop(
             "steady_state",
-            f"Steady at t = {sim.t:.6g}: the relative change per unit time is {rate[0].max():.2g}.",
+            f"Steady at t = {sim.t:.6g}: the relative change per unit time is {speed:.2g}.",
         )

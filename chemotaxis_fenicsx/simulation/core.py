@@ -28,6 +28,7 @@ from ..stepping.history import History
 from ..stepping.schedule import slack
 from ..stepping.steering import Steering
 from ..stepping.stepper import Statistics, Stepper
+from ..stepping.survey import Survey
 from .diagnostics import diagnostics_row
 from .following import Follower
 from .observer import Observer, as_observer
@@ -180,6 +181,10 @@ class Simulation:
     def data_near(self, point: Any) -> dict[Any, float]:
         """The value near a point of each part of a coefficient that holds no field."""
         return self._stage.scheme.data_near(point)
+
+    def survey(self, t_end: float) -> Survey:
+        """The model's functions of t, from now to `t_end`."""
+        return Survey(self._stage.scheme, self.t, t_end)
 
     def graph_on(self, refined: Refined | None) -> Unknowns:
         """The unknowns by which the states on a mesh are numbered."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 from ufl import classes
 
@@ -33,7 +32,7 @@ class Survey:
 
     def __init__(self, scheme: Scheme, start: float, end: float) -> None:
         time, graph = scheme.model.time, scheme.graph
-        timed = [e for e in scheme.model.given() if holds(e, time)]
+        timed = [e for e in (*scheme.model.given(), *scheme.model.switches()) if holds(e, time)]
         self.is_driven, self.times = bool(timed), np.empty(0)
         self.clocks, self.unforeseen = list[Clock](), list[str]()
         self.tables: list[tuple[Clock, Array]] = []
@@ -74,10 +73,9 @@ def _clocks(expressions: list[Any], time: Any) -> Iterator[Any]:
         if node in seen or node is time or not holds(node, time):
             continue
         seen.add(node)
-        is_test = isinstance(node, classes.Condition)
-        if is_test and not varies_in_space(node):
-            yield ufl.conditional(node, 1.0, 0.0)
-        scalar = not (is_test or node.ufl_shape or node.ufl_free_indices)
+        scalar = not (
+            isinstance(node, classes.Condition) or node.ufl_shape or node.ufl_free_indices
+        )
         if scalar and not varies_in_space(node):
             yield node
             continue

@@ -147,6 +147,29 @@ def test_a_slow_change_behind_a_fast_one_is_no_steady_state():
     assert sim.run(1e4, rtol=1e-2, observers=[cf.SteadyState()]).t > 9e3
 
 
+@pytest.mark.parametrize("rate", [None, 1e-6])
+@pytest.mark.parametrize("control", [{"dt": 0.25}, {"rtol": 1e-3}])
+@pytest.mark.parametrize("kind", ["switch", "choice of terms", "table"])
+def test_a_lull_before_a_change_in_time_is_no_steady_state(kind, control, rate, tmp_path):
+    (tmp_path / "dose.csv").write_text("40,0\n41,1\n")
+    dose = cf.read_curve(tmp_path / "dose.csv")
+    reaction = {
+        "switch": lambda u, t: 1 + ufl.conditional(ufl.gt(t, 40), 1, 0) - u,
+        "choice of terms": lambda u, t: ufl.conditional(ufl.gt(t, 40), 2 - u, 1 - u),
+        "table": lambda u, t: 1 + dose(t) - u,
+    }
+    sim = alone(0.0, reaction=reaction[kind])
+    result = sim.run(100, **control, observers=[cf.SteadyState(rate)])
+    assert result.reason == "steady_state" and 45 < result.t < 90
+    np.testing.assert_allclose(sim.u.x.array, 2, atol=1e-3)
+
+
+def test_a_supply_that_fades_does_not_put_off_a_steady_state():
+    sim = alone(0.0, reaction=lambda t: ufl.exp(-t))
+    result = sim.run(100, 0.01, observers=[cf.SteadyState(1e-3)])
+    assert result.t == pytest.approx(np.log(1000), abs=0.05)
+
+
 @pytest.mark.parametrize("step", [0.01, 1e-5])
 def test_a_late_start_changes_no_schedule(step):
     sim, listed, regular = alone(1.0, settings={"t0": 1e8}), [], []
