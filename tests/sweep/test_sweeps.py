@@ -6,6 +6,8 @@ import shutil
 import signal
 from pathlib import Path
 
+import meshio
+import numpy as np
 import pytest
 from swept import DECAY, column, survivors
 
@@ -238,3 +240,51 @@ def test_the_cores_are_those_of_the_process_within_its_quota(monkeypatch, files,
     for name, text in files.items():
         Path(name).write_text(text)
     assert usable_cores(Path()) == (1 if limited else 3)
+
+
+@pytest.mark.parametrize("name", ["mesh.xdmf", "mesh.node"])
+def test_a_change_to_any_file_of_the_mesh_is_refused(chemotaxis, name):
+    def save(width, corner):
+        points, cells = [[0, 0], [width, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, corner, 3]]
+        meshio.write("mesh.xdmf", meshio.Mesh(np.array(points, float), [("triangle", cells)]))
+        Path("mesh.node").write_text("4 2 0 0\n0 0 0\n1 1 0\n2 1 1\n3 0 1\n")
+        Path("mesh.ele").write_text(f"2 3 0\n0 0 1 2\n1 0 {corner} 3\n")
+
+    Path("decay.toml").write_text(
+        DECAY.replace('shape = "interval"\ncells = 4', f'file = "{name}"')
+    )
+    save(1, 2)
+    before = Path(name).read_bytes()
+    chemotaxis(*OUT, "--vary", "parameters.rate=1")
+    chemotaxis(*OUT, *RATES, "--resume")
+    save(3, 1)
+    assert Path(name).read_bytes() == before
+    assert "the file of mesh.file is not" in chemotaxis(*OUT, *RATES, "--resume", status=2).err
+
+
+def test_data_that_change_during_a_sweep_fail_the_later_runs(chemotaxis, monkeypatch):
+    Path("dose.csv").write_text("0,1\n1,1\n")
+    dosed = DECAY.replace("-rate", "-dose(t) * rate") + '[data]\ndose = "dose.csv"'
+    Path("decay.toml").write_text(dosed)
+    run = Simulation.run
+
+    def saving_again(*arguments, **options):
+        Path("dose.csv").write_text("0,2\n1,2\n")
+        return run(*arguments, **options)
+
+    monkeypatch.setattr(Simulation, "run", saving_again)
+    chemotaxis(*OUT, *RATES, status=1)
+    first, second = read_sweep("out")
+    assert first["cells_mass"] == survivors(1)
+    assert "data.dose, has changed since the sweep began" in second["message"]
+
+
+def test_conditions_in_another_order_are_another_case(chemotaxis):
+    def save(*lines):
+        text = DECAY.replace("diffusion = 1", "\n".join(["diffusion = 1", *lines]))
+        Path("decay.toml").write_text(text + '[boundaries]\ninlet = "x < 0.01"')
+
+    save(*(lines := ["boundary.left = { value = 1 }", "boundary.inlet = { value = 5 }"]))
+    chemotaxis(*OUT, *RATES)
+    save(*reversed(lines))
+    assert "in another order" in chemotaxis(*OUT, *RATES, "--resume", status=2).err

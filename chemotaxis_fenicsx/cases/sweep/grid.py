@@ -2,7 +2,6 @@
 
 import difflib
 import functools
-import hashlib
 import json
 import math
 from collections import defaultdict
@@ -14,12 +13,13 @@ from typing import Any
 
 from ...errors import InputError
 from .. import find_case
-from ..case import Case, read_case
+from ..case import read_case
 from ..key_hints import find_key
 from ..keys import SECTIONS
 from ..notices import unused_parameters
 from ..tables import Table, located
 from ..toml_text import apply_override, parse_toml, read_text
+from .inputs import SweptCase, checksum_of, files_of
 from .values import meaning
 
 MAX_RUNS = 10_000
@@ -36,7 +36,7 @@ class Point:
     """One combination of values as typed. It has a `case`, or else a `refusal`."""
 
     values: dict[str, str]
-    case: Case | None
+    case: SweptCase | None
     refusal: str
     files: dict[str, str]  # By key, the checksum of each file that the case reads.
 
@@ -71,7 +71,7 @@ def read_grid(source: str, vary: Mapping[str, Sequence[str]], overrides: Sequenc
     _check_request(vary, settings)
     if "output.picture" not in settings:  # A picture takes longer than a small run.
         overrides = ["output.picture=false", *overrides]
-    checksum = functools.cache(_checksum)
+    checksum = functools.cache(checksum_of)
     points = [
         _point(path, source, overrides, dict(zip(vary, values, strict=True)), checksum)
         for values in product(*vary.values())
@@ -81,7 +81,7 @@ def read_grid(source: str, vary: Mapping[str, Sequence[str]], overrides: Sequenc
     _check_new_parameters(source, vary, given)
     shared = {key: value for key, value in settings.items() if key not in vary}
     notices = [f"{source}: {notice}" for notice in _idle_keys(list(vary), points)]
-    inputs = {Path(file) for p in points if p.case for file in _files(p.case).values()}
+    inputs = {Path(file) for p in points if p.case for file in files_of(p.case).values()}
     return Grid(source, list(vary), points, shared, {path.resolve(), *inputs}, notices)
 
 
@@ -124,24 +124,8 @@ def _point(
         case = read_case(path, source, [*overrides, *map("=".join, values.items())])
     except InputError as error:
         return Point(values, None, str(error), {})
-    return Point(values, case, "", {key: checksum(file) for key, file in _files(case).items()})
-
-
-def _files(case: Case) -> dict[str, str]:
-    files = {f"data.{name}": file for name, file in case.tables.get("data", {}).items()}
-    if "file" in case.tables["mesh"]:
-        files["mesh.file"] = case.tables["mesh"]["file"]
-    return files
-
-
-def _checksum(path: str) -> str:
-    try:
-        if Path(path).is_file():
-            with open(path, "rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        pass  # The run that reads it will say what is wrong.
-    return ""
+    files = {key: checksum(file) for key, file in files_of(case).items()}
+    return Point(values, SweptCase(**vars(case), checksums=files), "", files)
 
 
 def _check_new_parameters(source: str, vary: Mapping[str, Sequence[str]], given: Table) -> None:

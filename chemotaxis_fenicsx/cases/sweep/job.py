@@ -111,5 +111,5 @@ def _work_left(
     ]
     # A run that took its process with it may do so again, and under mpirun that ends all ranks.
     left.sort(key=lambda name: name not in outcomes and (folder / name).exists())
-    cases = {name: case for name in left if (case := asked[name].case)}
+    cases: dict[str, Case] = {name: case for name in left if (case := asked[name].case)}
     return cases, {name: failure(asked[name].refusal) for name in left if name not in cases}

@@ -82,6 +82,8 @@ def check_same_case(folder: Path, earlier: Manifest, grid: Grid) -> None:
         was, now = (settings.get(key, "not set") for settings in (earlier.settings, grid.settings))
         if was != now:
             changes.append(f"{key} was {was} and is {now}")
+    if _in_order(earlier.settings) != _in_order(grid.settings):
+        changes.append("its fields, or their boundary conditions, are in another order")
     checksums = {
         (key, point.values.get(key)): checksum
         for point in grid.points
@@ -99,6 +101,17 @@ def check_same_case(folder: Path, earlier: Manifest, grid: Grid) -> None:
             f"{folder} holds another sweep: {changes[0]}. Use --overwrite to replace it, or "
             "another --out."
         )
+
+
+def _in_order(settings: dict[str, str]) -> list[tuple[str, list[str]]]:
+    """Each field with the keys of its conditions. The first field leads, and a later part wins."""
+    order: dict[str, list[str]] = {}
+    for section, *inner in (key.split(".", 3) for key in settings):
+        if section == "fields" and inner:
+            parts = order.setdefault(inner[0], [])
+            if inner[1:2] == ["boundary"]:
+                parts += inner[2:]
+    return [*order.items()]
 
 
 def planned(folder: Path, grid: Grid, earlier: Manifest | None) -> Manifest:

@@ -17,6 +17,7 @@ from ...simulation import Observer, Simulation, Stop
 from ..case import Case
 from ..job import run_case
 from ..setup import build_simulation
+from .inputs import SweptCase
 
 type Outcome = dict[str, Any]  # The entries of summary.json, or only `reason` and `message`.
 
@@ -85,6 +86,8 @@ class Runner:
         self._collect()
         with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning):
             try:
+                if isinstance(case, SweptCase):
+                    case.check_files()
                 run_case(
                     case,
                     MPI.COMM_SELF,

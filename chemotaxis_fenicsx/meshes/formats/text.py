@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from xml.etree.ElementTree import Element, fromstring
 
 from ...errors import InputError
 
@@ -45,3 +46,8 @@ def as_file(data: bytes, suffix: str) -> Iterator[Path]:
         path = Path(folder) / f"mesh{suffix}"
         path.write_bytes(data)
         yield path
+
+
+def xml_root(path: Path) -> Element:
+    """The declaration is dropped, since the encoding that it names may no longer be the file's."""
+    return fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", unmarked(path).decode(errors="replace")))

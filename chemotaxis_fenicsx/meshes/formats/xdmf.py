@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ...errors import InputError
 from ..contents import Block, Contents, from_pieces
-from .text import unmarked
+from .text import xml_root
 
 # By name: the number in a mixed topology, the kind, the dimension, and the nodes if fixed.
 _CELLS = {
@@ -76,8 +76,7 @@ class _File:
     def __init__(self, path: Path) -> None:
         import meshio
 
-        text = unmarked(path).decode(errors="replace")
-        self.root = fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+        self.root = xml_root(path)
         self.folder = path.parent
         self.reader = meshio.xdmf.main.XdmfReader(str(path))
 
