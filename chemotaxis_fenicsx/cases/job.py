@@ -25,7 +25,7 @@ from .data.section import Files
 from .default_folder import latest_folder, new_folder
 from .notices import data_in_use
 from .resuming import allowed_changes, check_same_boundaries, check_same_probes, check_same_start
-from .saved import saved_data, saved_tables, saved_text, with_mesh_found
+from .saved import saved_data, saved_probes, saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation, read_data
 from .summary import Summary, earlier_warnings, noting_warnings
 from .wording import FOLLOW_THE_PEAK, closing_words, opening_words, past_the_limit
@@ -64,7 +64,7 @@ def run_case(
         if comm.rank == 0:
             cleanup.callback(os.close, descriptor)
         # The old case.toml may be about to go.
-        text = on_root(comm, lambda: saved_text(case, folder, files))
+        text = on_root(comm, lambda: saved_text(case, folder, files, resume=resume))
         old_data = on_root(comm, lambda: saved_data(folder))
         if resume:
             _resume(case, files, sim, folder, say)
@@ -94,7 +94,7 @@ def _resume(case: Case, files: Files, sim: Simulation, folder: Path, say: Say) -
     if case.tables["time"]["end"] < sim.t * (1 - 1e-12):
         raise InputError(f"The checkpoint in {folder} is at t = {sim.t:g}, past the end time.")
     check_same_start(str(folder), earlier, case.tables)
-    check_same_probes(str(folder), earlier, case.tables)
+    check_same_probes(str(folder), on_root(comm, lambda: saved_probes(folder)), case.tables)
     for change in allowed_changes(earlier, case.tables):
         say(f"Changed since the checkpoint: {change}.")
     say(f"Going on from t = {sim.t:.6g}.")

@@ -32,9 +32,9 @@ def check_same_start(folder: str, earlier: Table, tables: Table) -> None:
         raise InputError(f"{folder} holds a run from other initial data: {change}.")
 
 
-def check_same_probes(folder: str, earlier: Table, tables: Table) -> None:
+def check_same_probes(folder: str, old: Table, tables: Table) -> None:
     """Probes may come and go, but one column must not hold two places."""
-    old, new = (case.get("output", {}).get("probes", {}) for case in (earlier, tables))
+    new = tables["output"].get("probes", {})
     for name in (name for name in new if old.get(name, new[name]) != new[name]):
         raise InputError(
             f'In {folder} the probe "{name}" is at {old[name]}, not at {new[name]}. Give the new '

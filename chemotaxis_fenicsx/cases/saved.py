@@ -1,8 +1,8 @@
 """The case.toml of a results folder, which runs as it is wherever the folder goes.
 
 A comment in it notes what the keys of a case cannot: which case file the results are of,
-how to find and recognise the mesh file after a move, the checksums of its data, and whether its
-`tol` is only the default.
+how to find and recognise the mesh file after a move, the checksums of its data, where its
+earlier probes were, and whether its `tol` is only the default.
 """
 
 import hashlib
@@ -24,7 +24,7 @@ from .data.section import Files
 from .origin import drop_filled_tol, heading, notes_in
 
 
-def saved_text(case: Case, folder: Path, files: Files) -> str:
+def saved_text(case: Case, folder: Path, files: Files, *, resume: bool) -> str:
     """What the case.toml of a run of `case` in `folder` holds."""
     tables, notes = dict(case.tables), dict[str, Any]()
     if is_saved_in(case, folder):
@@ -38,6 +38,10 @@ def saved_text(case: Case, folder: Path, files: Files) -> str:
         notes |= {"mesh": relative, "mesh_was": str(mesh), "mesh_sha256": _digest(mesh)}
     if files:
         tables["data"], notes["data"] = copy_paths(files), notes_on(files)
+    if resume:
+        probes = tables["output"].get("probes", {})
+        if dropped := {k: at for k, at in saved_probes(folder).items() if k not in probes}:
+            notes["dropped_probes"] = dropped
     notes["default_tol"] = "step" in tables["time"] and "tol" not in tables["solver"]
     if notes["default_tol"]:
         tables["solver"] = tables["solver"] | {"tol": float(Settings.tol)}
@@ -86,6 +90,12 @@ def saved_tables(folder: Path) -> dict[str, Any] | None:
 def saved_data(folder: Path) -> dict[str, Any]:
     """The notes on the data of the run in a folder."""
     return _notes(folder / CASE).get("data", {})
+
+
+def saved_probes(folder: Path) -> dict[str, Any]:
+    """The place of each probe that has a column in the folder's diagnostics."""
+    present = (saved_tables(folder) or {}).get("output", {}).get("probes", {})
+    return _notes(folder / CASE).get("dropped_probes", {}) | present
 
 
 def is_saved_in(case: Case, folder: Path) -> bool:

@@ -118,6 +118,15 @@ def test_a_resumed_run_may_gain_a_probe_but_not_move_one(chemotaxis):
     assert summary["u_at_corner"] == float(last["u_at_corner"]) < summary["u_at_mid, left"]
 
 
+def test_a_probe_that_was_dropped_comes_back_only_in_its_place(chemotaxis):
+    chemotaxis("run", *SHORT, "--set", "output.probes.p=[0, 0]")
+    for end in (0.11, 0.12):
+        chemotaxis("run", *SHORT, "--resume", "--set", f"time.end={end}")
+    longer = ("run", *SHORT, "--resume", "--set", "time.end=0.15", "--set")
+    assert '"p" is at [0.0, 0.0]' in chemotaxis(*longer, "output.probes.p=[1, 0]", status=2).err
+    chemotaxis(*longer, "output.probes.p=[0, 0]")
+
+
 def test_the_summary_keeps_the_warnings_of_a_run_and_of_its_sequel(chemotaxis):
     printed = chemotaxis("run", *SHORT, "--set", "parameters.idle=1").err
     chemotaxis("run", "out/case.toml", "--resume", "--set", "time.end=0.15")
