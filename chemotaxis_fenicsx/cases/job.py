@@ -51,6 +51,7 @@ def run_case(
     if out is None and (resume or overwrite):
         out = on_root(comm, lambda: latest_folder(case, resume=resume))
     if out is not None:
+        on_root(comm, lambda: folders.check_no_sweep(out, "Use another --out."))
         on_root(comm, lambda: folders.check_case_is_ours(out))
         if not (resume or overwrite):
             on_root(comm, lambda: folders.check_unused(out))

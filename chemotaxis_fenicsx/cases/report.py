@@ -12,14 +12,13 @@ from ..model.display.mathml import as_mathml
 from ..plots.report.records import Gaps, Problem, shown, without_quoted_folders
 from ..plots.report.run import series_in, write_run_page
 from ..plots.report.sweep import write_sweep_page
-from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, SUMMARY
+from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, MANIFEST, SUMMARY
 from .case import read_case
 from .equations import equations_of
 from .notation import names_in
 from .origin import notes_in
 from .saved import with_mesh_found
 from .sweep import read_sweep
-from .sweep.manifest import MANIFEST
 from .tables import Table
 from .toml_text import read_text
 

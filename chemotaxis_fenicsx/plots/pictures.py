@@ -13,7 +13,7 @@ from ..environment import collector_paused
 from ..errors import InputError, number, whole_number
 from ..parallel import collectively, on_root
 from ..results.files import replacing
-from ..results.folder import DIAGNOSTICS, SERIES, SPACE_TIME
+from ..results.folder import DIAGNOSTICS, SERIES, SPACE_TIME, check_no_sweep
 from ..results.table import read_table
 from ..simulation import Simulation
 from .diagnostics import diagnostics_figure
@@ -221,6 +221,8 @@ def _find(results: Location, name: str) -> Path:
         )
     path = Path(results) / name if Path(results).is_dir() else Path(results)
     if not path.is_file():
+        first = Path(results) / "run-001"
+        check_no_sweep(Path(results), f"Make its report, or plot one run, such as {first}.")
         raise InputError(f"There are no results to plot: {path} does not exist.")
     return path
 

@@ -10,11 +10,12 @@ from ..errors import InputError
 from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
+MANIFEST, REPORT = "sweep.json", "report.html"
 SERIES, DIAGNOSTICS = "fields.pvd", "diagnostics.csv"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
 SPACE_TIME, PICTURE_FORMATS = "space_time.png", ("png", "pdf", "svg")
 _STILLS = product(("fields", "diagnostics", "space_time"), PICTURE_FORMATS)
-_PICTURES = (*(f"{name}.{suffix}" for name, suffix in _STILLS), "fields.gif", "report.html")
+_PICTURES = (*(f"{name}.{suffix}" for name, suffix in _STILLS), "fields.gif", REPORT)
 _RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, *_PICTURES)
 
 
@@ -28,6 +29,11 @@ def check_unused(folder: Path) -> None:
             f"{folder} already holds {found[0]}. Use --resume to go on with that run, --overwrite "
             "to replace it, or another --out."
         )
+
+
+def check_no_sweep(folder: Path, advice: str) -> None:
+    if (folder / MANIFEST).exists():
+        raise InputError(f"{folder} holds a sweep. {advice}")
 
 
 def check_case_is_ours(folder: Path) -> None:

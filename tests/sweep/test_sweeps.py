@@ -288,3 +288,11 @@ def test_conditions_in_another_order_are_another_case(chemotaxis):
     chemotaxis(*OUT, *RATES)
     save(*reversed(lines))
     assert "in another order" in chemotaxis(*OUT, *RATES, "--resume", status=2).err
+
+
+def test_a_sweep_is_not_taken_for_a_run(chemotaxis):
+    chemotaxis(*OUT, *RATES)
+    before = stamps()
+    for command in (("run", "decay.toml", "--overwrite", "--out", "out"), ("plot", "out")):
+        assert "out holds a sweep" in chemotaxis(*command, status=2).err
+    assert stamps() == before

@@ -11,7 +11,6 @@ from ...results import folder as folders
 from ..saved import saved_tables
 from .grid import Grid, Identity
 from .manifest import (
-    MANIFEST,
     Manifest,
     check_same_case,
     origin_of,
@@ -130,7 +129,7 @@ def _remove_sweep(folder: Path, manifest: Manifest, grid: Grid) -> None:
         for directory in (*inner, home):
             with suppress(OSError):  # It holds files of the user's.
                 directory.rmdir()
-    (folder / MANIFEST).unlink()
+    (folder / folders.MANIFEST).unlink()
 
 
 def _data_copies(home: Path) -> list[Path]:

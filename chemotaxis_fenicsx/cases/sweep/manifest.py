@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...results.files import write_text
+from ...results.folder import MANIFEST
 from .. import bundled, find_case
 from .grid import Grid, Identity, identity_of
 
-MANIFEST = "sweep.json"
 _FORMAT = 1
 
 

@@ -7,9 +7,8 @@ from typing import Any
 
 from ...environment import VERSION
 from ...results.files import write_text
+from ...results.folder import REPORT
 from .records import Problem
-
-REPORT = "report.html"
 
 
 def write_page(
