@@ -136,5 +136,7 @@ def _run(
             on_root(comm, lambda: plot_fields(folder))
         except RenderingError as error:
             say(str(error))
+    if outdated := on_root(comm, lambda: folders.outdated(folder)):
+        say(outdated)
     say(f"The results are in {folder}.")
     return 0

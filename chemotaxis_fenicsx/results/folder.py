@@ -23,6 +23,16 @@ def held_results(folder: Path) -> list[str]:
     return [name for name in _RESULTS if (folder / name).exists()]
 
 
+def outdated(folder: Path) -> str | None:
+    """A sentence on the pictures and the report that are older than the latest results."""
+    ages = {name: (folder / name).stat().st_mtime_ns for name in held_results(folder)}
+    summaries = [*folder.glob(SUMMARY), *folder.glob(f"run-*/{SUMMARY}")]
+    latest = max((path.stat().st_mtime_ns for path in summaries), default=0)
+    if not (old := [name for name in _PICTURES if ages.get(name, latest) < latest]):
+        return None
+    return f"Made before this command, and now out of date: {', '.join(old)}."
+
+
 def check_unused(folder: Path) -> None:
     if found := held_results(folder):
         raise InputError(

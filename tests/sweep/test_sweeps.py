@@ -296,3 +296,15 @@ def test_a_sweep_is_not_taken_for_a_run(chemotaxis):
     for command in (("run", "decay.toml", "--overwrite", "--out", "out"), ("plot", "out")):
         assert "out holds a sweep" in chemotaxis(*command, status=2).err
     assert stamps() == before
+
+
+def test_a_report_from_before_a_resume_is_said_to_be_out_of_date(chemotaxis):
+    assert "out of date" not in chemotaxis(*OUT, *RATES).out
+    Path("out/report.html").touch()
+    assert "out of date" not in chemotaxis(*OUT, *RATES, "--resume").out
+    more = chemotaxis(*OUT, "--vary", "parameters.rate=3", "--resume")
+    assert "out of date: report.html." in more.out
+    chemotaxis("run", "decay.toml", "--out", "one")
+    Path("one/report.html").touch()
+    longer = chemotaxis("run", "one/case.toml", "--resume", "--set", "time.end=0.2")
+    assert "out of date: report.html." in longer.out

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from ...errors import AccuracyWarning, InputError, whole_number
 from ...parallel import on_root
+from ...results.folder import outdated
 from ..case import Case
 from .cores import usable_cores
 from .folder import SweepFolder
@@ -71,8 +72,11 @@ def run_sweep(
         on_root(_WORLD, tally.close)
         rows = on_root(_WORLD, lambda: read_sweep(folder))
         later = on_root(_WORLD, lambda: warnings_of_runs(tally.warnings, known=notices))
+        stale = on_root(_WORLD, lambda: outdated(folder))
     reasons = {row["reason"] for row in rows if row["run"] in asked}
     _warn(later)
+    if say and stale:
+        say(stale)
     if say:
         say(closing_words(rows, folder) + (f"\n{GO_ON}" if reasons & UNFINISHED else ""))
     return Ending(rows, reasons.isdisjoint({"failed", *UNFINISHED}), signal)
