@@ -84,6 +84,7 @@ def _wanted(label: str, function: Any, known: Collection[str]) -> tuple[list[str
 
 
 _ADVICE = {
+    "argument": "Say what a table is read at, as in lambda t: dose(t).",
     "slope": "Only a coefficient in taxis has a slope.",
     "y": "Take x, and write x[1].",
     "z": "Take x, and write x[2].",

@@ -164,6 +164,16 @@ def test_constants_show_their_present_value_and_functions_their_name(square):
     assert ") + f - f_2" in str(model)
 
 
+def test_two_tables_of_one_name_are_told_apart(tmp_path):
+    (path := tmp_path / "dose.csv").write_text("0,1\n1,2\n")
+    a, b = cf.read_curve(path), cf.read_curve(path)
+    model = cf.Model({"u": cf.Field(reaction=lambda t: a(t) + a(2 * t) - b(t))})
+    assert sorted(re.findall(r"(dose\w*)\(", str(model))) in (
+        ["dose", "dose", "dose_2"],
+        ["dose", "dose_2", "dose_2"],
+    )
+
+
 def test_the_dimension_is_named_only_where_it_is_a_guess(square):
     def bowl(x):
         return ufl.dot(x, x)

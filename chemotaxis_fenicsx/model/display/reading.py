@@ -47,6 +47,7 @@ class Reader:
     def __init__(self, symbols: Mapping[Any, Node], functions: Iterable[Any]) -> None:
         self._symbols = dict(symbols)
         self._taken = {"pi", *(node.value for node in (*symbols.values(), *_AXES))}
+        self._data: dict[tuple[str, Any], str] = {}
         self.abbreviations: dict[Node, Node] = {}
         for function in sorted(functions, key=lambda function: function.count()):
             self._symbols[function] = self._new_name(str(function))
@@ -71,7 +72,10 @@ class Reader:
         if isinstance(part, classes.Indexed) and not part.ufl_free_indices:
             return partial(self._entry, operands[0], tuple(map(int, operands[1]))), ()
         if operands and isinstance(word := getattr(part, "name", None), str):
-            return partial(_call, word), operands
+            key = word, getattr(part, "grid", None)
+            if key not in self._data:  # Files in two folders may have one name.
+                self._data[key] = self._new_name(word).value
+            return partial(_call, self._data[key]), operands
         return partial(self._entry, part, ()), ()
 
     def _entry(self, whole: Any, index: tuple[int, ...]) -> Node:
