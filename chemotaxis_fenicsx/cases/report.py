@@ -17,7 +17,7 @@ from .case import read_case
 from .equations import equations_of
 from .notation import names_in
 from .origin import notes_in
-from .saved import with_mesh_found
+from .saved import saved_data, with_mesh_found
 from .sweep import read_sweep
 from .tables import Table
 from .toml_text import read_text
@@ -80,13 +80,14 @@ def _problem(folder: Path) -> Problem:
         public = without_quoted_folders("".join(lines).removeprefix(CASE_HEADING))
         problem = Problem(name=name, text=public, is_saved=text.startswith(CASE_HEADING))
         case = with_mesh_found(read_case(path, str(path)), lambda _: None)
-        problem = replace(problem, settings=_settings(case.tables))
+        problem = replace(problem, settings=_settings(case.tables, saved_data(folder)))
         problem = replace(problem, equations=as_mathml(equations_of(case)))
     return replace(problem, gaps=gaps)
 
 
-def _settings(tables: Table) -> dict[str, dict[str, str]]:
+def _settings(tables: Table, copies: Table) -> dict[str, dict[str, str]]:
     found = tables | {"probes": tables["output"].get("probes", {})}
+    found["data"] = {k: copies.get(k, {}).get("was", v) for k, v in tables.get("data", {}).items()}
     if not any("noise" in names_in(str(value)) for value in tables["initial"].values()):
         found["initial"] = {key: v for key, v in tables["initial"].items() if key != "seed"}
 

@@ -70,11 +70,11 @@ def test_a_run_is_reported_whole_and_without_the_users_paths(chemotaxis, tmp_pat
 
 def run_with_data(chemotaxis, geometry, diffusion):
     Image.fromarray(np.array([[0, 255]], np.uint8)).save("dish.png")
-    Path("dose.csv").write_text("0,1\n1,2\n")
+    Path("high.csv").write_text("0,1\n1,2\n")
     Path("dosed.toml").write_text(
         f"""
         mesh = {geometry}
-        data = {{ dish = "dish.png", dose = "dose.csv" }}
+        data = {{ dish = "dish.png", dose = "high.csv" }}
         fields.u = {{ diffusion = "{diffusion}", reaction = "-dose(t) * dish(x, y) * u" }}
         initial.u = 1
         time = {{ end = 0.1, step = 0.1 }}
@@ -83,7 +83,7 @@ def run_with_data(chemotaxis, geometry, diffusion):
     )
     chemotaxis("run", "dosed.toml", "--out", "dosed")
     Path("dish.png").unlink()
-    Path("dose.csv").unlink()
+    Path("high.csv").unlink()
 
 
 def test_data_stand_in_the_equations_by_name(chemotaxis):
@@ -91,7 +91,7 @@ def test_data_stand_in_the_equations_by_name(chemotaxis):
     assert not chemotaxis("report", "dosed").err
     equations = words("dosed", "equations")
     assert "(0.25∇u)" in equations and "dose(t)" in equations and "dish(x,y)" in equations
-    assert "Data dish dish.png dose dose.csv" in equations
+    assert "Data dish dish.png dose high.csv" in equations
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,10 @@ def copy_paths(files: Files) -> dict[str, str]:
 
 def notes_on(files: Files) -> dict[str, Any]:
     paths = copy_paths(files)
-    return {name: {"copy": paths[name], "sha256": file.checksums()} for name, file in files.items()}
+    return {
+        name: {"copy": paths[name], "was": file.path.name, "sha256": file.checksums()}
+        for name, file in files.items()
+    }
 
 
 def write_copies(files: Files, folder: Path, earlier: dict[str, Any]) -> None:
