@@ -161,7 +161,7 @@ class _Resolver:
         def per_axis(key: str, value: Any) -> list[Any]:
             if isinstance(value, list) and len(value) != dimension:
                 raise InputError(
-                    f"[mesh] {key} has {len(value)} entries, but a {shape} needs {dimension}. "
+                    f"[mesh] {key} has {len(value)} entries, but the {shape} needs {dimension}. "
                     "Is there a decimal comma?"
                 )
             return value if isinstance(value, list) else [value] * dimension

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..settings import Settings
 
-FOLLOW_THE_PEAK = "For a mesh that follows the peak, set adapt = true, and give no fixed step."
+FOLLOW_THE_PEAK = "For a mesh that follows the peak, set adapt = true. That needs adaptive steps."
 
 
 def opening_words(name: str, nodes: int, processes: int, settings: Settings, end: float) -> str:

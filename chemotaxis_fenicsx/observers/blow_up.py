@@ -136,7 +136,7 @@ class BlowUp(Observer):
                     f"The solution is not resolved at t = {sim.t:.6g}: {name} peaks at {peak:.4g} "
                     f"at {place(graph.points[node], sim.mesh.geometry.dim)}, and the neighbouring "
                     f"nodes hold only {share:.0%} of that. This time depends on the mesh and is "
-                    "not a blow-up time. Set adapt, or refine the mesh there, to go further."
+                    "not a blow-up time. Only a finer or adapted mesh goes further."
                 )
         if not largest(graph.comm, [found is not None])[0]:
             return None
