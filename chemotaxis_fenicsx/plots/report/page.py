@@ -31,5 +31,5 @@ def write_page(
     # The name of a file may hold bytes that are no text.
     write_text(folder / REPORT, page.encode(errors="replace").decode())
     for part, cause in gaps.items():
-        warnings.warn(f"The report lacks the {part}. {cause}", stacklevel=4)
+        warnings.warn(f"The report lacks the {part}. {cause}", stacklevel=5)
     return folder / REPORT
