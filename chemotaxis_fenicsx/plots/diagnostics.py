@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 4
-_LEGEND_ROW = 0.115  # As a share of the height of a panel.
+_LEGEND_ROW, _LEGEND_MARGIN = 0.115, 0.06  # As shares of the height of a panel.
 # Colours that the colour-blind can tell apart, and dashes for print in grey.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _DASHES = ("-", "--", "-.", ":")
@@ -100,7 +100,7 @@ def _with_room_for_the_legend(panel: _Panel) -> _Panel:
     """Two curves leave a corner free. More may not, so the scale goes on above them."""
     if len(panel.curves) <= 2:
         return panel
-    scale, taken = panel.scale, 1 - _LEGEND_ROW * len(panel.curves)
+    scale, taken = panel.scale, 1 - _LEGEND_MARGIN - _LEGEND_ROW * len(panel.curves)
     if scale.is_log:
         high = scale.low * (scale.high / scale.low) ** (1 / taken)
     else:
