@@ -115,7 +115,7 @@ def test_the_examples_of_sweeps_run(chemotaxis):
     run_commands(*blocks("docs/sweeps.md", "sh"), chemotaxis)
     exec(*blocks("docs/sweeps.md", "python"), names := {})
     peaks = [row["u_max"] for row in cf.read_sweep("chi")]
-    assert len(peaks) == 4 and peaks[:3] == pytest.approx(names["peaks"])
+    assert len(peaks) == 4 and peaks[1:] == pytest.approx(names["peaks"])
 
 
 def test_the_gallery_has_each_bundled_case():
