@@ -308,3 +308,14 @@ def test_a_report_from_before_a_resume_is_said_to_be_out_of_date(chemotaxis):
     Path("one/report.html").touch()
     longer = chemotaxis("run", "one/case.toml", "--resume", "--set", "time.end=0.2")
     assert "out of date: report.html." in longer.out
+
+
+def test_a_stored_sweep_of_format_1_is_read_reported_and_extended(chemotaxis):
+    """sweep_v1 pins that format. Never make it anew."""
+    shutil.copytree(Path(__file__).with_name("sweep_v1"), ".", dirs_exist_ok=True)
+    assert column(read_sweep("out"), "reason") == ["t_end", "failed"]
+    assert not chemotaxis("report", "out").err
+    before = stamps("out/run-001")
+    chemotaxis(*OUT, *RATES, "--resume")
+    assert column(read_sweep("out"), "cells_mass") == [survivors(1), survivors(2)]
+    assert stamps("out/run-001") == before
