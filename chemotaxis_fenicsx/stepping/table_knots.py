@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 type Array = NDArray[np.float64]
 
 _MOST_CROSSINGS = 2**21
-_SHARP = 0.01  # Of the range of the values.
+SHARP = 0.01  # Of the range of the values.
 
 
 def crossing_times(times: Array, arguments: Array, knots: Array) -> Array | None:
@@ -36,7 +36,7 @@ def bends(times: Array, values: Array) -> tuple[Array, Array]:
         left, right = np.maximum(at - reach, 0), np.minimum(at + reach, len(times) - 1)
         before, after = times[at] - times[left], times[right] - times[at]
         chord = values[left] + (values[right] - values[left]) * before / (before + after)
-        is_bent = abs(values[at] - chord) > _SHARP * np.ptp(values)
+        is_bent = abs(values[at] - chord) > SHARP * np.ptp(values)
         sides[at[is_bent]] = np.minimum(before, after)[is_bent]
         at, reach = at[~is_bent], 2 * reach
     return (times - sides)[sides > 0], 2 * sides[sides > 0]
