@@ -29,6 +29,7 @@ from ..stepping.schedule import slack
 from ..stepping.steering import Steering
 from ..stepping.stepper import Statistics, Stepper
 from ..stepping.survey import Survey
+from ..stepping.table_peaks import TablePeaks
 from .diagnostics import diagnostics_row
 from .following import Follower
 from .observer import Observer, as_observer
@@ -97,6 +98,7 @@ class Simulation:
         self.equations, self._notices = problem.equations, problem.notices
         self._stage, self._stepper, self.history = stage, Stepper(stage.scheme), history
         self.flux_names, self._steering = stage.scheme.flux_names, Steering(self._stepper)
+        self._peaks = TablePeaks(self.equations)
         self._any_sign = [start.any_sign for start in starts.values()]
         self.fields: dict[str, fem.Function] = {}
         self._last_iterations = 0
@@ -333,8 +335,10 @@ class Simulation:
             self.statistics.steps += 1
             self._count_moved(history.moved - self.history.moved)
             self._last_iterations = self.statistics.iterations - before
+            previous = self.history
             self._adopt(history)
         self._stage.scheme.review(history.states[0])
+        self._peaks.review(self._stage.scheme, previous, history)
         self._notices.give(stacklevel=3)
 
     def _count_moved(self, share: float) -> None:
