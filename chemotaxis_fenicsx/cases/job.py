@@ -27,7 +27,8 @@ from .notices import data_in_use
 from .resuming import allowed_changes, check_same_boundaries, check_same_probes, check_same_start
 from .saved import saved_data, saved_probes, saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation, read_data
-from .summary import Summary, earlier_warnings, noting_warnings
+from .summary import Summary
+from .warning_log import WarningLog
 from .wording import FOLLOW_THE_PEAK, closing_words, opening_words, past_the_limit
 
 type Say = Callable[[str], None]
@@ -56,7 +57,7 @@ def run_case(
         if not (resume or overwrite):
             on_root(comm, lambda: folders.check_unused(out))
     with ExitStack() as cleanup:
-        warned = cleanup.enter_context(noting_warnings())
+        log = cleanup.enter_context(WarningLog().listening())
         # Nothing on disk changes until the case has proved usable.
         files = read_data(case, comm)
         sim = build_simulation(case, comm, files)
@@ -69,16 +70,15 @@ def run_case(
         old_data = on_root(comm, lambda: saved_data(folder))
         if resume:
             _resume(case, files, sim, folder, say)
-            warned[:0] = on_root(comm, lambda: earlier_warnings(folder / folders.SUMMARY))
         else:
             on_root(
                 comm,
                 lambda: (folders.remove_results if overwrite else folders.check_unused)(folder),
             )
-        on_root(comm, lambda: (folder / folders.SUMMARY).unlink(missing_ok=True))
+        on_root(comm, lambda: log.open(folder, resume=resume))
         on_root(comm, lambda: write_copies(files, folder, old_data))
         on_root(comm, lambda: write_text(folder / folders.CASE, text))
-        summary = Summary(folder / folders.SUMMARY, warned)
+        summary = Summary(folder / folders.SUMMARY, log)
         return _run(case, sim, folder, say, summary, progress or Progress())
 
 

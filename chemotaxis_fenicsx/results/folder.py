@@ -1,6 +1,7 @@
 """The folder of a run: what it holds, and what may happen to that."""
 
 import fcntl
+import json
 import os
 import time
 from itertools import product
@@ -11,16 +12,24 @@ from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
 MANIFEST, REPORT = "sweep.json", "report.html"
-SERIES, DIAGNOSTICS = "fields.pvd", "diagnostics.csv"
+SERIES, DIAGNOSTICS, WARNINGS = "fields.pvd", "diagnostics.csv", "warnings_so_far.json"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
 SPACE_TIME, PICTURE_FORMATS = "space_time.png", ("png", "pdf", "svg")
 _STILLS = product(("fields", "diagnostics", "space_time"), PICTURE_FORMATS)
 _PICTURES = (*(f"{name}.{suffix}" for name, suffix in _STILLS), "fields.gif", REPORT)
-_RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, *_PICTURES)
+_RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, WARNINGS, *_PICTURES)
 
 
 def held_results(folder: Path) -> list[str]:
     return [name for name in _RESULTS if (folder / name).exists()]
+
+
+def saved_warnings(path: Path) -> list[str]:
+    """Those in a summary, or in the file that holds them until there is one."""
+    try:
+        return [*map(str, json.loads(path.read_text(encoding="utf-8"))["warnings"])]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 def outdated(folder: Path) -> str | None:

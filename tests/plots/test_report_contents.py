@@ -133,8 +133,10 @@ def test_a_damaged_part_is_named_and_the_others_are_kept(stored, chemotaxis):
 def test_an_unfinished_run_is_reported_as_far_as_it_has_come(stored):
     for name in ("summary.json", "fields.pvd"):
         (stored / name).unlink()
+    (stored / "warnings_so_far.json").write_text('{"warnings": ["A <coarse> mesh."]}')
     write_report(stored)
     assert re.search("Unfinished .* Time reached 0.04", words(stored))
+    assert "A <coarse> mesh. The run has not ended" in words(stored, "warnings")
 
 
 def test_the_equations_need_no_mesh_file(chemotaxis, tmp_path):

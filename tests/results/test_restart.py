@@ -53,12 +53,16 @@ def unbroken(tmp_path_factory):
 def test_a_run_that_is_killed_twice_goes_on_with_other_rank_counts(unbroken, tmp_path):
     command = (*COMMAND, *CASE, "--out", tmp_path, "--resume")
     for ranks, rows in ((2, 40), (1, 110)):
-        with started(*command, ranks=ranks) as process:
+        idle = ("--set", f"parameters.idle_on_{ranks}=1")
+        with started(*command, *idle, ranks=ranks) as process:
             wait_for_rows(process, tmp_path, rows)
             kill(process)
         assert not (tmp_path / "summary.json").exists()
     assert "Going on from t = " in python(*command, ranks=3).stdout
     assert_same_results(tmp_path, unbroken)
+    first, second = json.loads((tmp_path / "summary.json").read_text())["warnings"]
+    assert "idle_on_2" in first and "idle_on_1" in second
+    assert not (tmp_path / "warnings_so_far.json").exists()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...results.folder import DIAGNOSTICS, SERIES
+from ...results.folder import DIAGNOSTICS, SERIES, WARNINGS, saved_warnings
 from ...results.table import read_table
 from ..diagnostics import diagnostics_figure
 from ..pictures import field_images, space_time_figure
@@ -66,7 +66,7 @@ def write_run_page(folder: Path, problem: Problem) -> Path:
         ending=records.ENDINGS.get(reason, ("doubt", reason)) if summary else None,
         message=records.without_folders(str(summary.get("message", ""))),
         facts={label: value for label, value in facts.items() if value},
-        warnings=records.warnings_in(summary),
+        warnings=records.warnings_in(summary or {"warnings": saved_warnings(folder / WARNINGS)}),
         has_all_warnings="warnings" in summary,
         frames=frames,
         space_time=space_time,
