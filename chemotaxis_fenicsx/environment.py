@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 VERSION = "0.1.0"
 
+_FROZEN_BY_PYTHON = 1000  # At most. With more, the program has called `gc.freeze` itself.
 _ADVICE = (
     'On Linux x86_64, run `pip install ".[dolfinx]"` in the source folder. Elsewhere, run '
     '`conda install -c conda-forge "python>=3.12" fenics-dolfinx=0.11 "petsc=*=real*"`.'
@@ -30,6 +31,10 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        # Thawing files all objects as old ones, which spares the two searches that would age them.
+        if gc.get_freeze_count() < _FROZEN_BY_PYTHON:
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

@@ -90,6 +90,8 @@ def _fail(error: Exception, rescue: MPI.Intracomm) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     rescue = WORLD.Dup()
+    if arguments is None:  # The process is ours, and the modules last as long as it does.
+        gc.freeze()
     atexit.register(gc.freeze)  # Python would search all its objects for cycles as it exits.
     # Outside the time loop there is nothing to save, so a signal just ends the process.
     for number in (signal.SIGINT, signal.SIGTERM):

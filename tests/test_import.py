@@ -1,0 +1,31 @@
+"""What importing the package does to the program around it."""
+
+from launch import python
+
+PROGRAM = """
+import gc, weakref
+
+class Ring:
+    def __init__(self):
+        self.next = self
+
+gc.disable()
+garbage = weakref.ref(Ring())
+from chemotaxis_fenicsx.environment import collector_paused
+assert not gc.isenabled() and garbage() is not None
+gc.collect()
+assert garbage() is None
+
+gc.enable()
+garbage = weakref.ref(ring := Ring())
+gc.freeze()
+del ring
+with collector_paused():
+    pass
+gc.collect()
+assert gc.isenabled() and garbage() is not None
+"""
+
+
+def test_the_collector_is_left_as_the_program_set_it():
+    python("-c", PROGRAM)
