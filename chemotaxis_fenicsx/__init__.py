@@ -27,6 +27,8 @@ with environment.collector_paused():
     from .simulation import Observer, RunResult, Simulation, Stop
     from .verification import error_norms, observed_orders, with_exact_solution
 
+    environment.age_objects()
+
 __version__ = environment.VERSION
 
 __all__ = [

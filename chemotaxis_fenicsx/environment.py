@@ -31,12 +31,18 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
-        # Thawing files all objects as old ones, which spares the two searches that would age them.
-        if gc.get_freeze_count() < _FROZEN_BY_PYTHON:
-            gc.freeze()
-            gc.unfreeze()
         if was_enabled:
             gc.enable()
+
+
+def age_objects() -> None:
+    """File all objects as old ones, which spares the two searches that would age them.
+
+    Garbage among them waits for a rare full search, so this suits imports and nothing that recurs.
+    """
+    if gc.get_freeze_count() < _FROZEN_BY_PYTHON:
+        gc.freeze()
+        gc.unfreeze()
 
 
 def require_dolfinx() -> None:

@@ -11,17 +11,22 @@ class Ring:
 
 gc.disable()
 garbage = weakref.ref(Ring())
-from chemotaxis_fenicsx.environment import collector_paused
+from chemotaxis_fenicsx.environment import age_objects, collector_paused
 assert not gc.isenabled() and garbage() is not None
 gc.collect()
 assert garbage() is None
 
 gc.enable()
+with collector_paused():  # As around each picture, whose garbage must stay young.
+    garbage = weakref.ref(Ring())
+gc.collect(1)
+assert garbage() is None
+
 garbage = weakref.ref(ring := Ring())
 gc.freeze()
 del ring
 with collector_paused():
-    pass
+    age_objects()
 gc.collect()
 assert gc.isenabled() and garbage() is not None
 """
