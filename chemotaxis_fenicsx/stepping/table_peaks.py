@@ -23,6 +23,10 @@ class _Table:
     starts: Array  # Of its peaks and dips, at half their height.
     ends: Array
 
+    @property
+    def topic(self) -> str:
+        return f"peaks of {self.name}"
+
 
 class TablePeaks:
     """Watches each table of the model whose argument holds a field."""
@@ -32,8 +36,10 @@ class TablePeaks:
         self._last: tuple[Array | None, list[Array]] = None, []
         parts = [part for terms in model.terms for part in terms.coefficients]
         for lookup, part in {k: p for p in parts for k in lookups_in(p.expression)}.items():
-            argument, *others = map(part.like, lookup.ufl_operands)
-            if argument.reads and model.slope_index not in argument.reads and not others:
+            if len(lookup.ufl_operands) > 1:  # A picture.
+                continue
+            argument = part.like(*lookup.ufl_operands)
+            if argument.reads and model.slope_index not in argument.reads:
                 (knots,) = lookup.grid.knots
                 starts, ends = peaks_and_dips(knots, lookup.grid([knots]))
                 if len(starts):
@@ -41,7 +47,7 @@ class TablePeaks:
 
     def review(self, scheme: Scheme, old: History, new: History) -> None:
         """Look at an accepted step, whose two states are on the mesh of `scheme`."""
-        if not self._tables:
+        if all(table.topic in scheme.notices for table in self._tables):
             return
         comm, (state, before) = scheme.graph.comm, self._last
         if state is not old.states[0]:  # Those that were kept have t as it was then.
@@ -49,12 +55,11 @@ class TablePeaks:
         after = self._arguments(scheme, new)
         self._last = new.states[0], after
         for table, *arguments in zip(self._tables, before, after, strict=True):
-            topic = f"peaks of {table.name}"
-            if topic in scheme.notices or not on_any(comm, found := _crossed(table, *arguments)):
+            if not on_any(comm, found := _crossed(table, *arguments)):
                 continue
             share, start, end = min(filter(None, comm.allgather(found)))
             scheme.notices.add(
-                topic,
+                table.topic,
                 f"The step to t = {new.time:.6g} passed over a peak or dip of {table.name}, "
                 f"between {start:.6g} and {end:.6g}, so its effect may be missing. Use fixed "
                 f"steps of at most {share * (new.time - old.time) / STEPS_A_SWING:.2g}, or "
