@@ -1,9 +1,12 @@
 """What a simulation has to tell its user. All ranks note the same things."""
 
+import os
 import warnings
 from collections import Counter
 
 from .errors import AccuracyWarning
+
+_PACKAGE = (os.path.dirname(__file__) + os.sep,)
 
 
 class Notices:
@@ -33,6 +36,7 @@ class Notices:
         self._topics.clear()
         self._unsaid.clear()
 
-    def give(self, stacklevel: int) -> None:
+    def give(self) -> None:
+        """Warn of what has been noted, at the line of the user's code that led here."""
         while self._unsaid:
-            warnings.warn(self._unsaid.pop(0), AccuracyWarning, stacklevel=stacklevel + 1)
+            warnings.warn(self._unsaid.pop(0), AccuracyWarning, skip_file_prefixes=_PACKAGE)

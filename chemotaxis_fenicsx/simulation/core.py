@@ -106,7 +106,7 @@ class Simulation:
         self._count_moved(history.moved)
         if probes:
             self.diagnostics()  # It refuses a probe whose column is taken.
-        self._notices.give(stacklevel=2)
+        self._notices.give()
 
     @property
     def mesh(self) -> Mesh:
@@ -295,7 +295,7 @@ class Simulation:
             self._take(control.advance, target)
             if jumped and isinstance(control, AdaptiveSteps) and past.steps and not on_schedule:
                 self._steering.judge(past, self.history, control.rtol)
-                self._notices.give(stacklevel=3)
+                self._notices.give()
             stop, on_schedule = self._notify(watchers, past.time), self.t == target
         if stop is None:
             self.history = replace(self.history, time=t_end)
@@ -339,7 +339,7 @@ class Simulation:
             self._adopt(history)
         self._stage.scheme.review(history.states[0])
         self._peaks.review(self._stage.scheme, previous, history)
-        self._notices.give(stacklevel=3)
+        self._notices.give()
 
     def _count_moved(self, share: float) -> None:
         self.statistics.moved_mass += share
