@@ -158,7 +158,7 @@ def open_sweeps(cells: int) -> Result:
             for _ in range(15)
         ]
     )[3:]
-    flow = sims["a steady velocity"]._stepper.scheme.system.equations[0].fluxes.flow
+    flow = sims["a steady velocity"]._solution.stepper.scheme.system.equations[0].fluxes.flow
     ratios = np.median(costs / costs[:, :1], axis=0)
     return dict(zip(sims, ratios, strict=True)) | {"assemblies": flow.assemblies}
 

@@ -4,20 +4,16 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
-import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from .. import interrupts
-from ..adapting.adapter import Change
 from ..adapting.limits import MeshLimit
 from ..environment import one_blas_thread
 from ..errors import InputError, SolverError, number, suggestion
 from ..fem.initial import InitialData
-from ..fem.nodal import check_density
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
 from ..model.chemotaxis import AnyModel, check_model
@@ -27,29 +23,17 @@ from ..stepping.control import AdaptiveSteps, FixedSteps
 from ..stepping.history import History
 from ..stepping.schedule import slack
 from ..stepping.steering import Steering
-from ..stepping.stepper import Statistics, Stepper
+from ..stepping.stepper import Statistics
 from ..stepping.survey import Survey
-from ..stepping.table_peaks import TablePeaks
 from .diagnostics import diagnostics_row
-from .following import Follower
 from .observer import Observer, as_observer
 from .probes import Probes
 from .result import RunResult, Stop
-from .stage import Problem, Stage
+from .solution import Solution, State
+from .stage import Problem
 
 DEFAULT_RTOL = 1e-4
 _SINCE_THE_START = ("largest_repair", "largest_transfer", "moved_mass")
-_MOST_MOVED = 0.01
-
-
-@dataclass(frozen=True)
-class State:
-    """All that a simulation needs to go on, besides its given mesh and its model."""
-
-    history: History
-    statistics: Statistics
-    refined: Refined | None = None  # The mesh of the history, unless that is the given one.
-    overhead: float = 1.0  # The cells that the last rebuild added, for each that was asked for.
 
 
 class Simulation:
@@ -90,20 +74,10 @@ class Simulation:
                 mesh, model.general(), self.settings, self._origin, boundaries, periodic
             )
             self._probes = Probes({} if probes is None else probes, mesh)
-            self._follower = Follower(problem) if self.settings.adapt else None
-            if self._follower is None:
-                stage, history = problem.first, problem.begin(problem.first, starts)
-            else:
-                stage, history = self._follower.begin(starts)
+            self._solution = Solution(problem, starts)
         self.equations, self._notices = problem.equations, problem.notices
-        self._stage, self._stepper, self.history = stage, Stepper(stage.scheme), history
-        self.flux_names, self._steering = stage.scheme.flux_names, Steering(self._stepper)
-        self._peaks = TablePeaks(self.equations)
-        self._any_sign = [start.any_sign for start in starts.values()]
-        self.fields: dict[str, fem.Function] = {}
-        self._last_iterations = 0
-        self._enter(stage, history)
-        self._count_moved(history.moved)
+        self.fields, self.flux_names = self._solution.fields, self._solution.stage.scheme.flux_names
+        self._steering = Steering(self._solution.stepper)
         if probes:
             self.diagnostics()  # It refuses a probe whose column is taken.
         self._notices.give()
@@ -115,7 +89,7 @@ class Simulation:
 
     @property
     def graph(self) -> Unknowns:
-        return self._stage.scheme.graph
+        return self._solution.graph
 
     @property
     def u(self) -> fem.Function:
@@ -128,13 +102,17 @@ class Simulation:
         return self.fields[self.model.short_name("c")]
 
     @property
+    def history(self) -> History:
+        return self._solution.history
+
+    @property
     def t(self) -> float:
         return self.history.time
 
     @property
     def statistics(self) -> Statistics:
         """Counts of steps and iterations, and the largest repair, since the start."""
-        return self._stepper.statistics
+        return self._solution.stepper.statistics
 
     @property
     def extra_diffusion_share(self) -> float:
@@ -144,37 +122,27 @@ class Simulation:
     @property
     def mass_drift(self) -> float:
         """The worst field's distance from its budget, relative to its greatest mass so far."""
-        history = self.history
-        masses = np.array([*map(self.graph.integral, history.states[0])])
-        scales = np.maximum(history.greatest, abs(history.masses))
-        return float((abs(masses - history.masses) / np.where(scales > 0, scales, 1.0)).max())
+        return self._solution.mass_drift
 
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass and extremes of each field, free energy and iterations."""
-        self._take_up_changes()
-        row = diagnostics_row(self._stepper, self.history, self._last_iterations)
+        self._solution.take_up_changes()
+        row = diagnostics_row(self._solution.stepper, self.history, self._solution.last_iterations)
         return self._probes.with_columns(row, self.fields)
 
     def values_at(self, point: Any) -> dict[str, float]:
         """The value of each field at a point of the mesh."""
-        self._take_up_changes()
+        self._solution.take_up_changes()
         found = Probes({"it": point}, self.given_mesh, "The point").values(self.fields)
         return dict(zip(self.fields, found[:, 0].tolist(), strict=True))
 
     def state(self) -> State:
         """The current state, with what the user has written to the fields."""
-        self._take_up_changes()
-        overhead = self._follower.overhead if self._follower else 1.0
-        return State(self.history, replace(self.statistics), self._stage.cut, overhead)
+        return self._solution.state()
 
     def restore(self, state: State) -> None:
         """Go on from a state of the same given mesh and model."""
-        self.equations.time.value = state.history.time
-        same = state.refined is self._stage.cut
-        self._enter(self._stage if same else self._problem.stage_on(state.refined), state.history)
-        self._stepper.statistics = replace(state.statistics)
-        if self._follower:
-            self._follower.overhead = state.overhead
+        self._solution.restore(state)
 
     def again(self, **changes: Any) -> "Simulation":
         """A new adapted simulation from the same arguments, but for `changes`."""
@@ -182,11 +150,11 @@ class Simulation:
 
     def data_near(self, point: Any) -> dict[Any, float]:
         """The value near a point of each part of a coefficient that holds no field."""
-        return self._stage.scheme.data_near(point)
+        return self._solution.stage.scheme.data_near(point)
 
     def survey(self, t_end: float) -> Survey:
         """The model's functions of t, from now to `t_end`."""
-        return Survey(self._stage.scheme, self.t, t_end)
+        return Survey(self._solution.stage.scheme, self.t, t_end)
 
     def graph_on(self, refined: Refined | None) -> Unknowns:
         """The unknowns by which the states on a mesh are numbered."""
@@ -200,11 +168,11 @@ class Simulation:
         """Take one step of size `dt`."""
         dt = self._agreed("dt", dt, above=0)
         with one_blas_thread():
-            self._take_up_changes()
-            if self._follower:
-                self._follower.aim_at(None)
+            self._solution.take_up_changes()
+            if self._solution.follower:
+                self._solution.follower.aim_at(None)
             try:
-                self._take(self._stepper.advance, dt)
+                self._solution.take(self._solution.stepper.advance, dt)
             except MeshLimit as limit:
                 raise SolverError(self._at_limit(limit).message) from None
 
@@ -222,8 +190,8 @@ class Simulation:
             raise InputError(f"t_end is {t_end:g}, but the simulation is already at {self.t:g}.")
         watchers = [as_observer(observer) for observer in observers]
         control = self._control(t_end, dt, rtol, watchers)
-        if self._follower:
-            self._follower.aim_at(t_end, isinstance(control, AdaptiveSteps))
+        if self._solution.follower:
+            self._solution.follower.aim_at(t_end, isinstance(control, AdaptiveSteps))
         self.rtol = control.rtol if isinstance(control, AdaptiveSteps) else None
         before, clock = replace(self.statistics), time.perf_counter()
 
@@ -246,7 +214,7 @@ class Simulation:
             return result
 
         with one_blas_thread(), ExitStack() as closing:
-            self._take_up_changes()
+            self._solution.take_up_changes()
             for watcher in watchers:
                 closing.callback(watcher.close)
                 watcher.origin = self._origin
@@ -274,11 +242,13 @@ class Simulation:
             dt = self._agreed("dt", dt, above=0)
             if t_end + dt == t_end:
                 raise InputError(f"dt is {dt:g}, too small to make a difference at t = {t_end:g}.")
-            return FixedSteps(self._stepper, dt)
+            return FixedSteps(self._solution.stepper, dt)
         rtol = self._agreed("rtol", DEFAULT_RTOL if rtol is None else rtol, above=0)
         by_step = any(w.every is None and w.times is None and w.may_steer for w in watchers)
         steered = by_step and bool(self._steering)
-        return AdaptiveSteps(self._stepper, rtol, self.history, (self._origin, t_end), steered)
+        return AdaptiveSteps(
+            self._solution.stepper, rtol, self.history, (self._origin, t_end), steered
+        )
 
     def _loop(
         self, t_end: float, control: FixedSteps | AdaptiveSteps, watchers: Sequence[Observer]
@@ -291,14 +261,14 @@ class Simulation:
             target = t_end if target >= last else target
             jumped = isinstance(control, AdaptiveSteps) and self._steering.jumped()
             if jumped:
-                self.history = past.without_past()
-            self._take(control.advance, target)
+                self._solution.history = past.without_past()
+            self._solution.take(control.advance, target)
             if jumped and isinstance(control, AdaptiveSteps) and past.steps and not on_schedule:
                 self._steering.judge(past, self.history, control.rtol)
                 self._notices.give()
             stop, on_schedule = self._notify(watchers, past.time), self.t == target
         if stop is None:
-            self.history = replace(self.history, time=t_end)
+            self._solution.history = replace(self.history, time=t_end)
         return stop
 
     def _notify(self, watchers: Sequence[Observer], before: float | None) -> Stop | None:
@@ -310,7 +280,7 @@ class Simulation:
             if stop is None and isinstance(answer, str | Stop):
                 stop = Stop(answer, answer) if isinstance(answer, str) else answer
         if due:
-            self._take_up_changes()
+            self._solution.take_up_changes()
             if on_any(comm, stop):
                 stop = next(filter(None, comm.allgather(stop)))
         return stop
@@ -322,67 +292,3 @@ class Simulation:
         if most != -least:
             raise InputError(f"{name} differs between ranks, from {-least:g} to {most:g}.")
         return checked
-
-    def _take(self, advance: Callable[[History, float], History], argument: float) -> None:
-        before, steps, follower = self.statistics.iterations, self.statistics.steps, self._follower
-        with interrupts.held(self.graph.comm):
-            if follower:
-                self._move(follower.before_step(self._stage, self.history, steps))
-            history = advance(self.history, argument)
-            while follower and self._move(follower.after_step(self._stage, history, steps + 1)):
-                self.statistics.rejected_steps += 1
-                history = advance(self.history, argument)
-            self.statistics.steps += 1
-            self._count_moved(history.moved - self.history.moved)
-            self._last_iterations = self.statistics.iterations - before
-            previous = self.history
-            self._adopt(history)
-        self._stage.scheme.review(history.states[0])
-        self._peaks.review(self._stage.scheme, previous, history)
-        self._notices.give()
-
-    def _count_moved(self, share: float) -> None:
-        self.statistics.moved_mass += share
-        if self.statistics.moved_mass > _MOST_MOVED:
-            remedy = "Lower the tolerance adapt" if self._follower else "Refine it, or set adapt"
-            self._notices.add(
-                "moved mass",
-                f"By t = {self.t:.6g}, keeping the sign has moved over {_MOST_MOVED:.0%} of a "
-                f"field's mass, so the mesh is too coarse for the solution. {remedy}, or use "
-                'scheme="afc" if the solution has jumps.',
-            )
-
-    def _move(self, change: Change | None) -> bool:
-        """Go to another mesh, if there is one."""
-        if self._follower is None or change is None:
-            return False
-        self._enter(*self._follower.move(self._stage, self.history, change, self.statistics))
-        return True
-
-    def _enter(self, stage: Stage, history: History) -> None:
-        if stage is not self._stage or not self.fields:
-            self._stage, self._stepper.scheme, space = stage, stage.scheme, stage.scheme.graph.space
-            self.fields.update({n: fem.Function(space, name=n) for n in self.model.field_names})
-        self._adopt(history)
-
-    def _adopt(self, history: History) -> None:
-        """Make the newest state of `history` the current one."""
-        self.history = history
-        for function, row in zip(self.fields.values(), history.states[0], strict=True):
-            self.graph.nodes.put(row, function)
-
-    def _take_up_changes(self) -> None:
-        """Start afresh from the Functions if the user has written to them."""
-        graph, state = self.graph, self.history.states[0]
-        self._stage.refresh()
-        values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
-        if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
-            return
-        signed = (largest(graph.comm, -state.min(axis=1, initial=0.0)) > 0) | self._any_sign
-        state = np.array([graph.extend(row) for row in values])
-        for name, row, may_be_negative in zip(self.fields, state, signed, strict=True):
-            check_density(graph, name, row, signed=may_be_negative)
-        if self.settings.is_positive_galerkin:  # Between the nodes they may still dip.
-            self._stage.scheme.confine(state, self._stage.scheme.keeps_bounds(state))
-        fresh = History.fresh(self.t, state, graph, self.history.fluxes)
-        self._adopt(replace(fresh, proposal=self.history.proposal))
