@@ -1,10 +1,7 @@
-"""The state of a simulation, and its time loop."""
+"""`Simulation`, which checks the user's calls and hands them to its parts."""
 
-import math
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict, fields, replace
+from dataclasses import fields
 from typing import Any
 
 from dolfinx import fem
@@ -17,7 +14,7 @@ from ..fem.initial import InitialData
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
 from ..model.chemotaxis import AnyModel, check_model
-from ..parallel import collectively, largest, on_any
+from ..parallel import collectively, largest
 from ..settings import Settings
 from ..stepping.control import AdaptiveSteps, FixedSteps
 from ..stepping.history import History
@@ -28,12 +25,12 @@ from ..stepping.survey import Survey
 from .diagnostics import diagnostics_row
 from .observer import Observer, as_observer
 from .probes import Probes
-from .result import RunResult, Stop
+from .result import RunResult
 from .solution import Solution, State
 from .stage import Problem
+from .time_loop import TimeLoop, at_limit
 
 DEFAULT_RTOL = 1e-4
-_SINCE_THE_START = ("largest_repair", "largest_transfer", "moved_mass")
 
 
 class Simulation:
@@ -75,12 +72,12 @@ class Simulation:
             )
             self._probes = Probes({} if probes is None else probes, mesh)
             self._solution = Solution(problem, starts)
-        self.equations, self._notices = problem.equations, problem.notices
+        self.equations = problem.equations
         self.fields, self.flux_names = self._solution.fields, self._solution.stage.scheme.flux_names
         self._steering = Steering(self._solution.stepper)
         if probes:
             self.diagnostics()  # It refuses a probe whose column is taken.
-        self._notices.give()
+        problem.notices.give()
 
     @property
     def mesh(self) -> Mesh:
@@ -112,7 +109,7 @@ class Simulation:
     @property
     def statistics(self) -> Statistics:
         """Counts of steps and iterations, and the largest repair, since the start."""
-        return self._solution.stepper.statistics
+        return self._solution.statistics
 
     @property
     def extra_diffusion_share(self) -> float:
@@ -174,7 +171,7 @@ class Simulation:
             try:
                 self._solution.take(self._solution.stepper.advance, dt)
             except MeshLimit as limit:
-                raise SolverError(self._at_limit(limit).message) from None
+                raise SolverError(at_limit(self.t, limit).message) from None
 
     def run(
         self,
@@ -193,45 +190,9 @@ class Simulation:
         if self._solution.follower:
             self._solution.follower.aim_at(t_end, isinstance(control, AdaptiveSteps))
         self.rtol = control.rtol if isinstance(control, AdaptiveSteps) else None
-        before, clock = replace(self.statistics), time.perf_counter()
-
-        def finish(stop: Stop) -> RunResult:
-            counts = {k: v - getattr(before, k) for k, v in asdict(self.statistics).items()}
-            counts |= {k: float(getattr(self.statistics, k)) for k in _SINCE_THE_START}
-            result = RunResult(
-                stop.reason,
-                stop.message,
-                self.t,
-                mass_drift=self.mass_drift,
-                extra_diffusion_share=self.extra_diffusion_share,
-                seconds=time.perf_counter() - clock,
-                **counts,
-                **stop.findings,
-            )
-            for watcher in watchers:
-                with collectively(self.mesh.comm):
-                    watcher.finish(self, result)
-            return result
-
-        with one_blas_thread(), ExitStack() as closing:
-            self._solution.take_up_changes()
-            for watcher in watchers:
-                closing.callback(watcher.close)
-                watcher.origin = self._origin
-                with collectively(self.mesh.comm):
-                    watcher.start(self, t_end)
-            try:
-                stop = self._loop(t_end, control, watchers)
-            except MeshLimit as limit:
-                stop = self._at_limit(limit)
-            except SolverError as error:
-                finish(Stop("failed", str(error)))
-                raise
-            return finish(stop or Stop("t_end", f"Reached t = {t_end:g}."))
-
-    def _at_limit(self, limit: MeshLimit) -> Stop:
-        message = f"At t = {self.t:.9g} the mesh cannot follow the solution any further: {limit}."
-        return Stop("mesh_limit", message)
+        with one_blas_thread():
+            loop = TimeLoop(self, self._solution, watchers, self._origin)
+            return loop.run(t_end, control, self._steering)
 
     def _control(
         self, t_end: float, dt: Any, rtol: Any, watchers: Sequence[Observer]
@@ -249,41 +210,6 @@ class Simulation:
         return AdaptiveSteps(
             self._solution.stepper, rtol, self.history, (self._origin, t_end), steered
         )
-
-    def _loop(
-        self, t_end: float, control: FixedSteps | AdaptiveSteps, watchers: Sequence[Observer]
-    ) -> Stop | None:
-        stop, on_schedule = self._notify(watchers, None), True
-        last = t_end - slack(t_end, self._origin)
-        while stop is None and self.t < last:
-            past = self.history
-            target = min((w.next_time(past.time) for w in watchers if w.lands), default=math.inf)
-            target = t_end if target >= last else target
-            jumped = isinstance(control, AdaptiveSteps) and self._steering.jumped()
-            if jumped:
-                self._solution.history = past.without_past()
-            self._solution.take(control.advance, target)
-            if jumped and isinstance(control, AdaptiveSteps) and past.steps and not on_schedule:
-                self._steering.judge(past, self.history, control.rtol)
-                self._notices.give()
-            stop, on_schedule = self._notify(watchers, past.time), self.t == target
-        if stop is None:
-            self._solution.history = replace(self.history, time=t_end)
-        return stop
-
-    def _notify(self, watchers: Sequence[Observer], before: float | None) -> Stop | None:
-        comm, stop = self.mesh.comm, None
-        due = [w for w in watchers if w.is_due(before, self.t, self.statistics.steps)]
-        for watcher in due:
-            with collectively(comm):
-                answer = watcher.observe(self)
-            if stop is None and isinstance(answer, str | Stop):
-                stop = Stop(answer, answer) if isinstance(answer, str) else answer
-        if due:
-            self._solution.take_up_changes()
-            if on_any(comm, stop):
-                stop = next(filter(None, comm.allgather(stop)))
-        return stop
 
     def _agreed(self, name: str, value: object, **bound: float) -> float:
         with collectively(self.mesh.comm):

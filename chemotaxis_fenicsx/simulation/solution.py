@@ -36,7 +36,7 @@ class Solution:
     """Keeps the history of the steps and the user's Functions alike, across changes of mesh."""
 
     def __init__(self, problem: Problem, starts: dict[str, Start]) -> None:
-        self._problem, self._notices = problem, problem.notices
+        self._problem, self.notices = problem, problem.notices
         self.follower = Follower(problem) if problem.settings.adapt else None
         if self.follower is None:
             stage, history = problem.first, problem.begin(problem.first, starts)
@@ -100,13 +100,13 @@ class Solution:
             self._adopt(history)
         self.stage.scheme.review(history.states[0])
         self._peaks.review(self.stage.scheme, previous, history)
-        self._notices.give()
+        self.notices.give()
 
     def _count_moved(self, share: float) -> None:
         self.statistics.moved_mass += share
         if self.statistics.moved_mass > _MOST_MOVED:
             remedy = "Lower the tolerance adapt" if self.follower else "Refine it, or set adapt"
-            self._notices.add(
+            self.notices.add(
                 "moved mass",
                 f"By t = {self.t:.6g}, keeping the sign has moved over {_MOST_MOVED:.0%} of a "
                 f"field's mass, so the mesh is too coarse for the solution. {remedy}, or use "
