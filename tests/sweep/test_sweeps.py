@@ -13,6 +13,7 @@ from swept import DECAY, column, survivors
 
 from chemotaxis_fenicsx import AccuracyWarning, InputError, Simulation, read_sweep, sweep
 from chemotaxis_fenicsx.cases.sweep.cores import usable_cores
+from chemotaxis_fenicsx.simulation.solution import Solution
 
 SWEEP = ("sweep", "decay.toml", "--jobs", 1)
 OUT = (*SWEEP, "--out", "out")
@@ -148,22 +149,22 @@ def test_resuming_makes_only_the_missing_runs_and_keeps_rows_with_their_values(c
     assert stamps(pattern="run-00[12]/**/*") == before
 
 
-@pytest.mark.parametrize("moment", ["_take", "state"])
+@pytest.mark.parametrize("moment", ["take", "state"])
 def test_ctrl_c_saves_the_run_and_resuming_finishes_it(monkeypatch, moment):
     """In a step, or while the last checkpoint of a run is written."""
-    original = getattr(Simulation, moment)
+    original = getattr(Solution, moment)
 
-    def interrupted(sim, *arguments):
-        if sim.statistics.steps == (0 if moment == "_take" else 10):
+    def interrupted(solution, *arguments):
+        if solution.statistics.steps == (0 if moment == "take" else 10):
             signal.raise_signal(signal.SIGINT)
-        return original(sim, *arguments)
+        return original(solution, *arguments)
 
     options = {"vary": {"parameters.rate": [1, 2]}, "out": "out", "jobs": 1}
     monkeypatch.setattr("chemotaxis_fenicsx.cases.sweep.task.PULSE", 0)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Simulation, moment, interrupted)
+        patch.setattr(Solution, moment, interrupted)
         sweep("decay.toml", **options)
-    first = "interrupted" if moment == "_take" else "t_end"
+    first = "interrupted" if moment == "take" else "t_end"
     assert column(read_sweep("out"), "reason") == [first, "pending"]
     rows = sweep("decay.toml", **options, resume=True)
     assert column(rows, "cells_mass") == [survivors(1), survivors(2)]
