@@ -73,15 +73,15 @@ def test_all_ranks_hear_of_a_peak_that_one_node_passes(tmp_path):
     python(__file__, tmp_path, ranks=3)
 
 
-if __name__ == "__main__":
-    for degree in (1, 2):
-        sim = rising(Path(sys.argv[1]), PEAK, signal=lambda x: 0.5 * x[0], degree=degree)
-        with pytest.warns(cf.AccuracyWarning, match=PASSED):
-            sim.step(0.12)
-
-
 @pytest.mark.parametrize("go_on", [lambda sim: sim.step(1), lambda sim: sim.run(1, 0.25)])
 def test_the_notice_names_the_line_of_the_caller(tmp_path, go_on):
     with pytest.warns(cf.AccuracyWarning, match=PASSED) as caught:
         go_on(rising(tmp_path, PEAK))
     assert [notice.filename for notice in caught] == [__file__]
+
+
+if __name__ == "__main__":
+    for degree in (1, 2):
+        sim = rising(Path(sys.argv[1]), PEAK, signal=lambda x: 0.5 * x[0], degree=degree)
+        with pytest.warns(cf.AccuracyWarning, match=PASSED):
+            sim.step(0.12)
