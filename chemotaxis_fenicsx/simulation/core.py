@@ -104,7 +104,7 @@ class Simulation:
 
     @property
     def t(self) -> float:
-        return self.history.time
+        return self._solution.t
 
     @property
     def statistics(self) -> Statistics:

@@ -44,7 +44,6 @@ class Solution:
             stage, history = self.follower.begin(starts)
         self.stage, self.stepper, self.history = stage, Stepper(stage.scheme), history
         self._peaks = TablePeaks(problem.equations)
-        self._names = problem.equations.names
         self._any_sign = [start.any_sign for start in starts.values()]
         self.fields: dict[str, fem.Function] = {}
         self.last_iterations = 0
@@ -123,7 +122,8 @@ class Solution:
     def _enter(self, stage: Stage, history: History) -> None:
         if stage is not self.stage or not self.fields:
             self.stage, self.stepper.scheme, space = stage, stage.scheme, stage.scheme.graph.space
-            self.fields.update({n: fem.Function(space, name=n) for n in self._names})
+            names = self._problem.equations.names
+            self.fields.update({n: fem.Function(space, name=n) for n in names})
         self._adopt(history)
 
     def _adopt(self, history: History) -> None:
