@@ -2,8 +2,12 @@
 
 import difflib
 import math
+import os
+import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
+
+_PACKAGE = (os.path.dirname(__file__) + os.sep,)
 
 
 class InputError(ValueError):
@@ -16,6 +20,11 @@ class SolverError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """The run can go on, but its result may not mean what you expect."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the line of the user's code that led here."""
+    warnings.warn(message, category, skip_file_prefixes=_PACKAGE)
 
 
 def number(

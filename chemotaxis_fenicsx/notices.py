@@ -1,12 +1,8 @@
 """What a simulation has to tell its user. All ranks note the same things."""
 
-import os
-import warnings
 from collections import Counter
 
-from .errors import AccuracyWarning
-
-_PACKAGE = (os.path.dirname(__file__) + os.sep,)
+from .errors import warn
 
 
 class Notices:
@@ -37,6 +33,5 @@ class Notices:
         self._unsaid.clear()
 
     def give(self) -> None:
-        """Warn of what has been noted, at the line of the user's code that led here."""
         while self._unsaid:
-            warnings.warn(self._unsaid.pop(0), AccuracyWarning, skip_file_prefixes=_PACKAGE)
+            warn(self._unsaid.pop(0))

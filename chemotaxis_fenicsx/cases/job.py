@@ -1,14 +1,13 @@
 """Runs a case, from its file to its folder of results."""
 
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
 from mpi4py import MPI
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import InputError, warn
 from ..observers.blow_up import BlowUp
 from ..observers.progress import Progress
 from ..observers.steady_state import SteadyState
@@ -125,7 +124,7 @@ def _run(
     if result.reason == "unresolved":
         say(FOLLOW_THE_PEAK)
     elif unresolved := summary.values["unresolved"]:
-        warnings.warn(f"{unresolved} {FOLLOW_THE_PEAK}", AccuracyWarning, stacklevel=1)
+        warn(f"{unresolved} {FOLLOW_THE_PEAK}")
     if result.reason == "mesh_limit":
         say(f"The checkpoint is in {folder}. {past_the_limit(result.message, sim.settings)}")
     if result.reason == "interrupted":

@@ -1,12 +1,11 @@
 """Builds the mesh, the model and the simulation that a case describes."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from mpi4py import MPI
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import InputError, warn
 from ..meshes.files import read_mesh
 from ..meshes.shapes import create_shape
 from ..simulation import Simulation
@@ -56,4 +55,4 @@ def build_simulation(case: Case, comm: MPI.Comm, files: Files | None = None) -> 
 
 def _give_notice(case: Case, notices: Iterable[str]) -> None:
     for notice in notices:
-        warnings.warn(f"{case.source}: {notice}", AccuracyWarning, stacklevel=1)
+        warn(f"{case.source}: {notice}")

@@ -1,6 +1,5 @@
 """Reads a user's mesh file on one rank, and shares the mesh with all."""
 
-import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from mpi4py import MPI
 
 from dolfinx.mesh import Mesh
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import InputError, warn
 from .domain import domain_of
 from .formats.suffixes import read_contents
 from .groups import remember
@@ -41,5 +40,5 @@ def read_mesh(path: str | PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> Mes
     mesh = distribute(comm, read)
     remember(mesh, boundaries, regions)
     for notice in comm.bcast(notices):
-        warnings.warn(f"{path.name}: {notice}", AccuracyWarning, stacklevel=2)
+        warn(f"{path.name}: {notice}")
     return mesh

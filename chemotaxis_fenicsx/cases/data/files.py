@@ -1,7 +1,6 @@
 """Reads a file of data on one rank, and gives all ranks its function."""
 
 import hashlib
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -13,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from ...errors import AccuracyWarning, InputError
+from ...errors import InputError, warn
 from ...meshes.parts import bounds
 from ...model.grid import Grid
 from ...model.measured import Curve, Picture
@@ -60,7 +59,7 @@ class DataFile:
                 "For a profile along a line, give a table."
             )
         for notice in self.parsed.notices:
-            warnings.warn(f"{self.path.name}: {notice}", AccuracyWarning, stacklevel=3)
+            warn(f"{self.path.name}: {notice}")
         return Picture(name, self.parsed.over(low, high))
 
 

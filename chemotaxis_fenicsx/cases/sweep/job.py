@@ -1,6 +1,5 @@
 """Runs a sweep, from its case file to its folder of results."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ...errors import AccuracyWarning, InputError, whole_number
+from ...errors import InputError, warn, whole_number
 from ...parallel import on_root
 from ...results.folder import outdated
 from ..case import Case
@@ -99,7 +98,7 @@ def _team(jobs: int | None, runs: int) -> Ranks | Workers:
 
 def _warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn(message)
 
 
 def _saved(folder: Path, names: Iterable[str]) -> dict[str, Outcome]:

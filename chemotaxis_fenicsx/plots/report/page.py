@@ -1,11 +1,11 @@
 """Fills a template, and writes the page."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ...environment import VERSION
+from ...errors import warn
 from ...results.files import write_text
 from ...results.folder import REPORT
 from .records import Problem
@@ -31,5 +31,5 @@ def write_page(
     # The name of a file may hold bytes that are no text.
     write_text(folder / REPORT, page.encode(errors="replace").decode())
     for part, cause in gaps.items():
-        warnings.warn(f"The report lacks the {part}. {cause}", stacklevel=5)
+        warn(f"The report lacks the {part}. {cause}", UserWarning)
     return folder / REPORT
