@@ -50,12 +50,12 @@ class Settings:
         choice("scheme", self.scheme, SCHEMES)
         choice("boundary_bounds", self.boundary_bounds, BOUNDARY_BOUNDS)
         choice("initial_projection", self.initial_projection, ("interpolate", "ritz"))
-        is_order_given = not isinstance(self.time_order, _DefaultCount)
         for name in ("degree", "time_order"):
-            choice(name, getattr(self, name), (1, 2, 3, 4))
-            object.__setattr__(self, name, int(getattr(self, name)))
-        if self.degree > 1 and not is_order_given:  # As high in time as in space.
-            object.__setattr__(self, "time_order", min(self.degree + 1, 4))
+            choice(name, value := getattr(self, name), (1, 2, 3, 4))
+            if not isinstance(value, _DefaultCount):
+                object.__setattr__(self, name, int(value))
+        if self.degree > 1 and isinstance(self.time_order, _DefaultCount):
+            object.__setattr__(self, "time_order", min(self.degree + 1, 4))  # As high as in space.
         self._check_scheme()
         choice("solver", self.solver, ("picard", "snes"))
         for name in ("tol", "limiter_nu"):
@@ -98,6 +98,10 @@ class Settings:
                     f'{name} cannot be {value} with scheme="{self.scheme}", which has at most '
                     f'{most}. Use scheme="positive_galerkin".'
                 )
+
+    def highest_order(self, adaptive: bool) -> int:
+        """Of the time formula. Where the default is backward Euler, adaptive steps take BDF2."""
+        return 2 if adaptive and isinstance(self.time_order, _DefaultCount) else self.time_order
 
     @property
     def is_positive_galerkin(self) -> bool:

@@ -99,7 +99,8 @@ class _Resolver:
             if name in form.names:
                 raise InputError(f'"{name}" names both a field and a parameter. Rename one.')
             self._parameters[name] = self._number(f"[parameters] {name}", value)
-        time, solver = self._time(), self._solver()
+        time = self._time()
+        solver = self._solver(adaptive="step" not in time)
         return {
             "mesh": self._mesh() | self._periodic(),
             **self._boundaries(),
@@ -219,11 +220,12 @@ class _Resolver:
         table = table if "step" in table else {"rtol": DEFAULT_RTOL} | table
         return {key: self._number(f"[time] {key}", value, above=0) for key, value in table.items()}
 
-    def _solver(self) -> Table:
+    def _solver(self, adaptive: bool) -> Table:
         settings = Settings(**self._section("solver"))
         # A tol in the table would be obeyed, and so change the run.
         tol = float(settings.tol) if settings.has_own_tol else None
-        return filled({}, asdict(settings) | {"tol": tol})
+        order = int(settings.highest_order(adaptive))
+        return filled({}, asdict(settings) | {"tol": tol, "time_order": order})
 
     def _stop(self, time: Table, solver: Table) -> Table:
         table = {"steady_state": False, "blow_up": False} | self._section("stop")

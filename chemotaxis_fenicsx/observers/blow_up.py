@@ -107,7 +107,7 @@ class BlowUp(Observer):
 
         watcher = Observer(watch)
         watcher.may_steer = False
-        rtol = (sim.rtol or 0.0) * _ROUGHER ** (1 + 1 / sim.settings.time_order)
+        rtol = (sim.rtol or 0.0) * _ROUGHER ** (1 + 1 / sim.settings.highest_order(True))
         try:
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
                 rough = sim.again(adapt=min(_ROUGHER * tolerance, (1 + tolerance) / 2))

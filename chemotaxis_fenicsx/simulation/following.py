@@ -105,5 +105,5 @@ class Follower:
         self.overhead = change.overhead
         statistics.mesh_changes += 1
         statistics.largest_transfer = max(statistics.largest_transfer, share)
-        settling = self._problem.settings.time_order + 2
+        settling = self._problem.settings.highest_order(self._adaptive) + 2
         return new, replace(history, states=states, settling=settling, strain=0.0)

@@ -77,7 +77,7 @@ class Stepper:
         Without a past that can be trusted it is backward Euler, solved from the last state.
         Adaptive steps, which bring their own `tol`, learn from their error whether it can be.
         """
-        scheme, highest = self.scheme, self.settings.time_order
+        scheme, highest = self.scheme, self.settings.highest_order(tol is not None)
         has_past = bool(history.steps) and step <= _GREATEST_RATIO * history.steps[0]
         misleads = (
             has_past

@@ -127,3 +127,14 @@ def test_a_slowly_growing_instability_is_no_steady_state():
     u0, c0 = (lambda x, a=a: 1 + a * np.cos(np.pi * x[0]) for a in (1e-4, 1e-4 / 13.5))
     sim = cf.Simulation(domain, model, u0, c0)  # The mode that grows at the rate 2.66.
     assert sim.run(1, 0.01, observers=[cf.SteadyState(1e-3)]).reason == "t_end"
+
+
+@pytest.mark.parametrize(("control", "order"), [({"rtol": 1e-4}, 2), ({"dt": 0.01}, 1)])
+def test_adaptive_steps_default_to_bdf2_and_fixed_ones_to_backward_euler(control, order):
+    found = {}
+    for stated in (None, 1, 2):
+        sim, error = decaying(**{"time_order": stated} if stated else {})
+        sim.run(0.1, **control)
+        found[stated] = error()
+    assert found[None] == found[order]
+    assert found[2] < found[1] / 3
