@@ -111,7 +111,7 @@ class Datum:
                 fill(function, self._interpolant)
             return graph.extend(graph.nodes.take(function.x.array))
         if self._explicit is not None:
-            return self._explicit(graph.points.T)
+            return self._explicit(graph.points.T) + 0.0  # A bare x would be a strided view.
         return np.float64(uniform_value(self._expression))
 
     def _at_corners(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
