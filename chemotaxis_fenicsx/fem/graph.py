@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
+from ..model.pointwise import slope_from
 from ..parallel import total
 from . import transport
 from .cells import cells_around_owned_nodes, corner_pairs
@@ -141,11 +142,11 @@ class NodeGraph(Unknowns):
         return gradients / self.cell_volumes[:, None, None]
 
     def slopes(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The length of the gradient of a P1 function in each cell, as a column."""
+        """The `slope` of a P1 function in each cell, as a column."""
         corners, squares = values[self.cells], np.zeros(len(self.cells))
         for p, (a, b) in enumerate(corner_pairs(self.cells.shape[1])):
             squares -= self.cell_stiffness[:, p] * (corners[:, a] - corners[:, b]) ** 2
-        return np.sqrt(np.maximum(squares, 0.0) / self.cell_volumes)[:, None]
+        return slope_from(squares / self.cell_volumes)[:, None]
 
     def smeared_share(self, stiffness: NDArray[np.float64], excess: float) -> float:
         """The share of the domain where edges with s_ij > 0 add `excess` times the diffusion."""

@@ -67,6 +67,12 @@ def placeholders(count: int, domain: ufl.Mesh | None = None) -> list[ufl.Coeffic
     return [ufl.Coefficient(space) for _ in range(count)]
 
 
+def slope_from(squares: Values) -> Values:
+    """The length of a gradient, from its square. It stays just above zero, where a sensitivity
+    such as tanh(slope) / slope has a limit but no value."""
+    return np.sqrt(np.maximum(squares, 1e-200))
+
+
 def varies_in_space(expression: classes.Expr) -> bool:
     """Whether an expression holds a Function or the geometry."""
     kinds = (classes.Coefficient, classes.GeometricQuantity)

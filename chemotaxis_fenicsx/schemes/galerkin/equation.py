@@ -214,7 +214,7 @@ class Equation:
             if by == b:
                 spread.append(-own * self.value(chi, sample, b) * integrals.metric)
                 if (slope := sample.slope_index) in chi.reads:
-                    bend = own * self._slope(chi, slope, sample, b) / (sample.slope(b) + 1e-100)
+                    bend = own * self._slope(chi, slope, sample, b) / sample.slope(b)
                     spread.append(-bend * pull[:, None] * pull)
         for a in axes:
             if carried:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...fem.dofs import CellGraph
 from ...fem.elements import element_of
 from ...fem.points import Points, quadrature
+from ...model.pointwise import slope_from
 from .kernels import assemble, has_negative, tabulate
 
 type Array = NDArray[np.float64]
@@ -135,7 +136,7 @@ class Sample:
 
     def slope(self, field: int) -> Array:
         gradient = self.gradient(field)
-        return np.sqrt(abs((gradient * self._integrals.raised(gradient)).sum(axis=0)))
+        return slope_from((gradient * self._integrals.raised(gradient)).sum(axis=0))
 
     def dips(self, field: int) -> bool:
         if field not in self._dips:
