@@ -17,7 +17,7 @@ class Forcing:
 
     def __init__(self, scheme: Scheme, start: float, end: float) -> None:
         survey = Survey(scheme, start, end)
-        self.is_driven = survey.is_driven
+        self.is_driven, self.jumps = survey.is_driven, survey.jumps
         self._starts = self._widths = np.empty(0)
         found = [swings(survey.times, clock(survey.times)) for clock in survey.clocks]
         narrow = sum((widths < 2 * (end - start) / SAMPLES).sum() for _, widths in found)

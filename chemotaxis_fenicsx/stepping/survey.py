@@ -1,39 +1,41 @@
 """Samples the model's functions of t over the time that a run has ahead of it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import ufl
 from ufl import classes
+from ufl.corealg.traversal import unique_post_traversal
 
 from ..model.lookup import lookups_in
 from ..model.pointwise import explicit, holds, varies_in_space
 from ..parallel import largest
 from ..schemes.interface import Scheme
+from .roots import Array, Clock, graded_towards_zeros, turning_times
+from .schedule import slack
 from .table_knots import crossing_times
-
-type Array = NDArray[np.float64]
-type Clock = Callable[[Array], Array]
 
 SAMPLES = 2**16
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Places in the bounding box at which a formula of x and t is watched.
 _PLACES = ((0.5, 0.5, 0.5), (0.13, 0.71, 0.29), (0.83, 0.23, 0.61))
+_MAY_VANISH = (classes.Sum, classes.Sin, classes.Cos)
 
 
 class Survey:
     """`clocks` are the parts that depend on t alone, and `times` are spread over the run.
 
     `tables` has the clock of each table with the times of its rows, and `unforeseen` the names of
-    those whose times are not known. All ranks make a survey together, and get the same.
+    those whose times are not known. `jumps` are the times at which a condition on t turns.
+    All ranks make a survey together, and get the same.
     """
 
     def __init__(self, scheme: Scheme, start: float, end: float) -> None:
         time, graph = scheme.model.time, scheme.graph
         timed = [e for e in (*scheme.model.given(), *scheme.model.switches()) if holds(e, time)]
-        self.is_driven, self.times = bool(timed), np.empty(0)
+        self.is_driven, self.times, self.jumps = bool(timed), np.empty(0), np.empty(0)
         self.clocks, self.unforeseen = list[Clock](), list[str]()
         self.tables: list[tuple[Clock, Array]] = []
         if not timed or end <= start:
@@ -43,10 +45,21 @@ class Survey:
         places = -low + np.array(_PLACES) * (high + low)
         # Uneven spacing keeps the samples from falling in step with a period.
         counts = np.arange(SAMPLES)
-        self.times = start + (end - start) * (counts + counts * _GOLDEN % 1) / SAMPLES
+        times = start + (end - start) * (counts + counts * _GOLDEN % 1) / SAMPLES
+        margin = 2 * slack(end, start)  # A jump may lie at either end.
+        times = np.concatenate([[start - margin], times[1:], [end + margin]])
+        for node in _of_time_alone(timed, time):
+            is_comparison = isinstance(node, classes.LT | classes.LE | classes.GT | classes.GE)
+            if is_comparison or node is time or isinstance(node, _MAY_VANISH):
+                gap = node.ufl_operands[0] - node.ufl_operands[1] if is_comparison else node
+                for clock in _of_time(gap, time, places):
+                    times = graded_towards_zeros(times, clock)
+            if is_comparison:
+                for clock in _of_time(ufl.conditional(node, 1.0, 0.0), time, places):
+                    self.jumps = np.union1d(self.jumps, turning_times(times, clock))
+        self.times = np.union1d(times[(start < times) & (times < end)], [start, end])
         self.clocks = [c for part in _clocks(timed, time) for c in _of_time(part, time, places)]
-        whole = np.concatenate([[start], self.times, [end]])
-        for name, table, at in _tables(timed, time, places, whole):
+        for name, table, at in _tables(timed, time, places, self.times):
             if at is None:
                 self.unforeseen.append(name)
             else:
@@ -63,6 +76,17 @@ def rises_of(values: Array) -> Array:
     rises[~np.isfinite(rises)] = 0.0
     rises[abs(rises) <= 1e-13 * abs(values[1:]) + 1e-10 * abs(rises).max()] = 0.0
     return rises
+
+
+def _of_time_alone(expressions: list[Any], time: Any) -> list[Any]:
+    """The scalar parts and the conditions that hold t and no x, each after its own parts."""
+    nodes = dict.fromkeys(node for e in expressions for node in unique_post_traversal(e))
+    timed = (node for node in nodes if holds(node, time) and not varies_in_space(node))
+    return [
+        node
+        for node in timed
+        if isinstance(node, classes.Condition) or not (node.ufl_shape or node.ufl_free_indices)
+    ]
 
 
 def _clocks(expressions: list[Any], time: Any) -> Iterator[Any]:

@@ -9,8 +9,8 @@ STEPS_A_SWING = 3
 
 
 def swings(points: Array, values: Array) -> tuple[Array, Array]:
-    """Their starts and their widths."""
-    middles, _ = _turns(points, values)
+    """Their starts and their widths. The first begins with the curve, which may start on a peak."""
+    middles = np.concatenate([points[:1], _turns(points, values)[0]])
     return middles[:-1], np.diff(middles)
 
 
