@@ -25,6 +25,7 @@ class Equation:
     def __init__(self, terms: Terms, integrals: Integrals, data: PointData, sides: Sides) -> None:
         self.terms, self.index, self.sides = terms, terms.index, sides
         self._integrals, self._data = integrals, data
+        self.peers: list[Equation] = []  # The equations of all fields.
         # The slopes of the reaction, if those are numbers and nothing else is made or taken.
         self.uniform_rates: dict[int, float] | None = None
         self._none = np.zeros((1, integrals.shape[1]))
@@ -128,8 +129,26 @@ class Equation:
         return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0.0)
 
     def reaction_slope(self, by: int, sample: Sample) -> Any:
+        """The derivative of `income` by a field."""
+        if by not in self.terms.slopes:
+            return np.float64(0)
+        slope = self._plain_slope(by, sample)
+        if sample.dips(by) and (runaway := self.peers[by].runs_away(sample)) is not None:
+            return np.where(runaway, 0.0, slope)
+        return slope
+
+    def _plain_slope(self, by: int, sample: Sample) -> Any:
         linear = self.terms.linear
         return self._data(linear[by]) if linear else self._slope(self.terms.reaction, by, sample)
+
+    def runs_away(self, sample: Sample) -> Any:
+        """The points at which the field is negative and its tangent would drive it down faster
+        than the step. The step would have a false root there, so no reaction follows that tangent.
+        """
+        if not self.terms.rate_varies:
+            return None
+        outruns = self.step * self._plain_slope(self.index, sample) > self.time_scale(sample)
+        return outruns & (sample.values(self.index) < 0)
 
     def income(self, sample: Sample) -> Any:
         """f + s. Below zero, f goes on along its tangent."""

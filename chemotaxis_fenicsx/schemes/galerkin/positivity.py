@@ -124,11 +124,11 @@ class Positivity:
         """Whether the function is proved non-negative, to round-off."""
         return self._shortfall(self._coefficients(w)) is None
 
-    def correct(self, w: Array, masses: Array, fixed: Any) -> float:
+    def correct(self, w: Array, masses: Array, fixed: Any, is_open: bool) -> float:
         """Change `w` in place, and return the mass that was moved.
 
-        `masses` has that of each basis function. The nodes `fixed` lend nothing, but what
-        the others cannot pay comes in through them.
+        `masses` has that of each basis function. The nodes `fixed` lend nothing. If the field
+        `is_open`, its mass is not conserved, and what the other nodes cannot pay comes in.
         """
         graph, nodes, moved = self._graph, self._graph.by_cell, 0.0
         c = graph.placed(self._coefficients(w))
@@ -144,7 +144,7 @@ class Positivity:
             if count < _LOCAL_PASSES:
                 moved += self._borrow_nearby(c, rise, masses, fixed)
             else:
-                moved += self._borrow_from_all(c, rise, masses, fixed)
+                moved += self._borrow_from_all(c, rise, masses, fixed, is_open)
         else:
             raise StepFailure("the sign could not be restored")
         cells = np.flatnonzero((c != before)[nodes].any(axis=0))
@@ -168,14 +168,16 @@ class Positivity:
         c += np.where(taken < 0.25, rise, paid / masses) - held * around(taken)
         return float(paid[: graph.owned].sum())
 
-    def _borrow_from_all(self, c: Array, rise: Array, masses: Array, fixed: Any) -> float:
+    def _borrow_from_all(
+        self, c: Array, rise: Array, masses: Array, fixed: Any, is_open: bool
+    ) -> float:
         """Pay what is left by one factor on the whole function, which spoils no proof."""
         graph, own = self._graph, slice(self._graph.owned)
         c += rise
         free = c.copy()
         free[fixed] = 0.0
         debt, available = total(graph.comm, [masses[own] @ part[own] for part in (rise, free)])
-        if on_any(graph.comm, len(fixed)):  # A value that jumps may need more than there is.
+        if is_open:  # A value that jumps may need more than there is, and so may a field of zero.
             debt = min(debt, max(available, 0.0) / 2)
         elif not debt <= available:
             raise StepFailure("a density has a negative mass")

@@ -53,6 +53,8 @@ class PositiveGalerkin:
             Equation(terms, integrals, self._data, Sides(terms, parts, model.time, graph))
             for terms in model.terms
         ]
+        for equation in equations:
+            equation.peers = equations
         self.newton = Newton(model, equations, integrals, settings)
         self.solver = Snes(self.newton) if settings.solver == "snes" else Picard(self.newton)
         self.flux_names = [f"{e.terms.name}_flux_{p}" for e in equations for p in e.sides.patches]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...fem.points import PointData
 from ...model.pointwise import Pointwise
-from ...parallel import on_any, total
+from ...parallel import largest, on_any, total
 from ..interface import NEGLIGIBLE, Array, Step
 from .equation import Equation
 from .integrals import Integrals, Sample
@@ -59,14 +59,35 @@ class Signs:
                     w[: graph.owned].copy(),
                     self._masses(equation, state, kept, initial),
                 )
-                moved = self._positivity.correct(w, masses, equation.sides.fixed)
+                is_open = bool(equation.sides.prescribed) or not equation.has_inertia
+                moved = self._positivity.correct(w, masses, equation.sides.fixed, is_open)
                 squares = graph.norm_weights @ (w[: graph.owned] - before) ** 2
                 squares, mass = total(graph.comm, [squares, masses[: graph.owned] @ abs(before)])
                 self.disturbance[equation.index] = np.sqrt(squares)
                 greatest = 0.0 if step is None else step.greatest[equation.index]
                 share = max(share, moved / max(mass, greatest, NEGLIGIBLE))
             np.maximum(w, 0.0, out=w)  # After the proof, only round-off is below zero.
+        if step is not None and self.disturbance.any():
+            self._pass_on(state, kept, step.size)
         return float(share)
+
+    def _pass_on(self, state: Array, kept: list[bool], step: float) -> None:
+        """A fast reaction hands the correction of one field on to the others within a step."""
+        sample, passed = Sample(self._integrals, state, kept), np.zeros(len(state))
+        for n in np.flatnonzero(self.disturbance).tolist():
+            source = self._equations[n]
+            scale = source.time_scale(sample)
+            inertia = scale / step + abs(source.reaction_slope(n, sample))
+            for other in (e for e in self._equations if e is not source and n in e.terms.slopes):
+                with np.errstate(all="ignore"):
+                    gains = (
+                        abs(other.reaction_slope(n, sample))
+                        * scale
+                        / (inertia * other.time_scale(sample))
+                    )
+                gain = np.max(gains, where=np.isfinite(gains), initial=0.0)
+                passed[other.index] += gain * self.disturbance[n]
+        self.disturbance += largest(self._graph.comm, passed)
 
     def _masses(self, equation: Equation, state: Array, kept: list[bool], plain: bool) -> Array:
         """What each Bernstein function adds to the amount that the equation conserves."""
