@@ -53,6 +53,8 @@ class Step:
     # For each field, a relative change in L2 that is small against its error in time. A sweep
     # that stays within these may end the step, although it exceeds `tol` at some nodes.
     allowances: Array | None = None
+    # No shorter step would be easier, as where an elliptic field is found from afar.
+    is_last_resort: bool = False
 
 
 @dataclass(frozen=True)

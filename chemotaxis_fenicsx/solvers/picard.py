@@ -11,6 +11,7 @@ from .problem import FixedPoint
 
 # The iteration has stalled when this many sweeps have not halved its best change.
 _PATIENCE = 40
+_PATIENT_FACTOR = 10
 
 
 class Anderson:
@@ -67,15 +68,36 @@ class Picard[Result]:
         self._anderson = Anderson(system, system.settings.anderson_depth)
 
     def solve(self, state: NDArray[np.float64]) -> Result:
-        """Turn the guess `state` into the solution of the posed step."""
+        """Turn the guess `state` into the solution of the posed step.
+
+        Where uptake saturates, the edge of the starved region creeps by a cell in a few
+        iterations. Mixing and old matrices stall on that, so the last resort does without them.
+        """
+        system = self._system
+        guess = state.copy() if system.is_last_resort else None
+        try:
+            return self._iterate(state)
+        except StepFailure:
+            if guess is None:
+                raise
+        state[:], system.is_patient = guess, True
+        try:
+            return self._iterate(state)
+        finally:
+            system.is_patient = False
+
+    def _iterate(self, state: NDArray[np.float64]) -> Result:
         system, settings = self._system, self._system.settings
         system.project(state)
         self._anderson.restart()
         best, best_at = np.inf, 0
-        for iteration in range(1, settings.max_iterations + 1):
+        most = settings.max_iterations * (_PATIENT_FACTOR if system.is_patient else 1)
+        for iteration in range(1, most + 1):
             change = system.sweep(state)
             if change <= system.tol and (balance := system.accept(state)):
                 return balance
+            if system.is_patient:
+                continue
             if change < best / 2:
                 best, best_at = change, iteration
             elif iteration - best_at >= _PATIENCE:

@@ -16,6 +16,8 @@ class FixedPoint[Result](Protocol):
     settings: Settings
     options: UserOptions
     tol: float
+    is_last_resort: bool  # That of the `Step`.
+    is_patient: bool  # Set by the solver: make each matrix anew, and do not give up early.
     scales: NDArray[np.float64]  # The size of each field.
     correction: NDArray[np.float64]  # What the last sweep added at the owned nodes.
 

@@ -71,11 +71,14 @@ class Stepper:
         step: float,
         tol: float | None = None,
         allowances: NDArray[np.float64] | None = None,
+        latest: float = np.inf,
+        is_last_resort: bool = False,
     ) -> History:
         """One step, or a `StepFailure`.
 
         Without a past that can be trusted it is backward Euler, solved from the last state.
         Adaptive steps, which bring their own `tol`, learn from their error whether it can be.
+        The data are those of the step's end, or of the time `latest` if that is earlier.
         """
         scheme, highest = self.scheme, self.settings.highest_order(tol is not None)
         has_past = bool(history.steps) and step <= _GREATEST_RATIO * history.steps[0]
@@ -98,6 +101,10 @@ class Stepper:
         posed, gains = self._pose(history, step, tol or self.settings.tol, order)
         if allowances is not None:
             posed = replace(posed, allowances=allowances)
+        if is_last_resort and not all(scheme.has_inertia):
+            posed = replace(posed, is_last_resort=True)
+        if latest < posed.time:
+            posed = replace(posed, time=latest)
         if not has_past:
             state = history.states[0].copy()
         elif highest > 2:
@@ -148,10 +155,11 @@ class Stepper:
         start, level, done, pieces = history.time, 0, 0, 0  # `done` counts pieces of this level.
         fluxes = np.zeros(len(history.fluxes))
         while done < 2**level:
+            is_last = level == self.settings.max_halvings
             try:
-                history = self.attempt(history, step / 2**level)
+                history = self.attempt(history, step / 2**level, is_last_resort=is_last)
             except StepFailure as failure:
-                if level == self.settings.max_halvings or pieces > _MOST_PIECES:
+                if is_last or pieces > _MOST_PIECES:
                     raise self.give_up(start, step, level, failure) from None
                 self.statistics.halvings += 1
                 level, done = level + 1, 2 * done

@@ -58,6 +58,7 @@ class System:
         self.correction = np.zeros((len(self.equations), graph.owned))
         self.scales = np.zeros(len(self.equations))
         self.tol, self.sweeps = settings.tol, 0
+        self.is_last_resort = self.is_patient = False
         self.crowds: list[Crowd] = []
         self._bounded: list[Crowd] = []  # The crowds that the posed step keeps to.
         self._budget: Budget | None = None
@@ -118,6 +119,7 @@ class System:
 
     def begin(self, step: Step) -> None:
         start, self.tol, self._allowances = step.start, step.tol, step.allowances
+        self.is_last_resort = step.is_last_resort
         self._budget = Budget(self.graph, self.equations, step.masses, step.greatest)
         self.coefficients.set_time(step.time)
         for equation, row in zip(self.equations, start, strict=True):
@@ -256,6 +258,7 @@ class Partial:
         self._system = system
         self.graph, self.settings, self.options = system.graph, system.settings, system.options
         self.tol, self.scales, self.correction = system.tol, system.scales, system.correction
+        self.is_last_resort, self.is_patient = True, False
         self._order = [index for index in system.model.sweep_order if index in indices]
         self._loops = system.loops_among(indices)
 

@@ -85,6 +85,7 @@ class Newton:
         self.scales, self.tol = np.zeros(len(equations)), settings.tol
         self.floored, self.floating = [False] * len(equations), [False] * len(equations)
         self.sweeps, self.is_joint = 0, False
+        self.is_last_resort = self.is_patient = False
         self._step: Step | None = None
         self._allowances: Array | None = None
         self._sample = Sample(integrals, self.correction, self.floored)
@@ -115,7 +116,7 @@ class Newton:
             [self._made[key] for key in keys],
             step if closes_budgets else None,
         )
-        self._allowances = step.allowances
+        self._allowances, self.is_last_resort = step.allowances, step.is_last_resort
         if self._extra > _EXTRA_SWEEPS * (1 if self._allowances is None else 2):
             self._renew()
         self.tol, self._changes, self._is_fresh, self._renewals = step.tol, [], False, 0
@@ -138,6 +139,8 @@ class Newton:
     def sweep(self, state: Array) -> float:
         graph, sample, self.sweeps = self.graph, self._sample, self.sweeps + 1
         sample.move_to(state, self.floored)
+        if self.is_patient:
+            self._renew()
         sizes, is_adaptive = np.zeros((len(state), 4)), self._allowances is not None
         shortest, longest = _ADAPTIVE_RANGE if is_adaptive else _STEP_RANGE
         for block in self._blocks:
@@ -171,7 +174,7 @@ class Newton:
         self._least_scales = np.maximum(self._least_scales, 1e-6 * np.maximum(scales, changes))
         self.scales = np.maximum(scales, self._least_scales)
         changes /= self.scales
-        if self._renewals > _MOST_RENEWALS and changes.max() > 1e-2:
+        if self._renewals > _MOST_RENEWALS and changes.max() > 1e-2 and not self.is_patient:
             raise StepFailure(
                 f"Newton's method is not converging, at a change of {changes.max():.2g}"
             )

@@ -117,7 +117,7 @@ class PositiveGalerkin:
         self._signs.impose(state)
         step = Step(state.copy(), state.copy(), 1.0, time, none, none, self.settings.tol)
         elliptic = [terms.index for terms in self.model.terms if terms.time_scale.is_zero]
-        self._pose(step, elliptic, False)
+        self._pose(replace(step, is_last_resort=True), elliptic, False)
         try:
             moved = self._signs.restore(state, kept, step, initial=True)
         except StepFailure:
