@@ -1,8 +1,8 @@
 """Chooses step sizes: fixed ones, or adaptive ones from an estimate of the local error."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from ..settings import StepFailure
 from .error import ErrorNorm
 from .forcing import Forcing
 from .history import History
+from .schedule import slack
 from .stepper import Stepper
 
 # A target counts as reached within this share of a step, so round-off leaves no sliver.
 SLACK = 1e-7
 # By order, how fast steps may grow. BDF2 is stable below 1 + sqrt(2), and the others much less.
 _GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.3}
+# A step across a jump is this many times longer than the distance between times that are the same.
+_INSTANT = 10.0
 
 
 class FixedSteps:
@@ -52,9 +55,10 @@ class AdaptiveSteps:
         """`times` are the simulation's start and the run's end. `steered` says that the user's
         code may change the model after any step."""
         self._stepper, self.rtol, (self._origin, end) = stepper, rtol, times
-        span = end - history.time
+        span, self._end, self._latest = end - history.time, end, math.inf
         whole = max(end - self._origin, span)
-        self.proposal = history.proposal or 0.1 * math.sqrt(rtol) * span
+        self._first = 0.1 * math.sqrt(rtol) * span
+        self.proposal = history.proposal or self._first
         self._norm = ErrorNorm(stepper, rtol, whole)
         if stepper.settings.solves_to_rtol and history.steps:
             self._norm.look_at(history)
@@ -67,6 +71,40 @@ class AdaptiveSteps:
             )
 
     def advance(self, history: History, target: float) -> History:
+        """One step towards `target`, or towards an earlier jump of the data."""
+        jumps, near = self._forcing.jumps, slack(history.time, self._origin)
+        passed, ahead = np.searchsorted(jumps, [history.time - near, history.time + near], "right")
+        self._latest = math.inf
+        if ahead < len(jumps):  # A step that lands on a jump has the data from before it.
+            self._latest = jump = float(jumps[ahead])
+            target = jump if jump < target - slack(jump, self._origin) else target
+        if passed == ahead and (new := self._controlled_step(history, target)):
+            return new
+        return self._step_after_jump(history, target)
+
+    def _step_after_jump(self, history: History, target: float) -> History:
+        """Prescribed values and elliptic fields follow a jump at once, so no short step has a
+        small error. One of negligible length makes the state consistent, and the history restarts.
+        """
+        start, norm = history.time, self._norm
+        instant = min(_INSTANT * slack(self._end, self._origin), (target - start) / 4)
+        self.proposal = max(self.proposal, self._first)
+        with suppress(StepFailure):
+            past = history.without_past()
+            jumped = self._stepper.attempt(
+                past, instant, norm.tol, norm.allowances, self._latest, is_last_resort=True
+            )
+            if new := self._controlled_step(jumped.without_past(), target):
+                share = instant / (new.time - start)
+                return replace(new, fluxes=share * jumped.fluxes + (1 - share) * new.fluxes)
+        raise SolverError(
+            f"No step from t = {start:.6g} meets rtol = {self.rtol:g}, however short it is. The "
+            "solution may be blowing up, or dying out, in finite time. The state is that at this "
+            "time."
+        )
+
+    def _controlled_step(self, history: History, target: float) -> History | None:
+        """None if no step is short enough."""
         self.proposal = min(self.proposal, self._longest, self._forcing.longest_step(history.time))
         left, failures, first = target - history.time, 0, self.proposal
         rejected: tuple[float, float] | None = None
@@ -106,11 +144,7 @@ class AdaptiveSteps:
             self.proposal, rejected = step * max(factor, 0.1), (step, error)
             if factor < 0.5 and history.order > 1:  # The solution is not smooth here.
                 history = replace(history, order=history.order - 1)
-        raise SolverError(
-            f"No step from t = {history.time:.6g} meets rtol = {self.rtol:g}, down to a size of "
-            f"{self.proposal:.3g}. The solution may be blowing up, or dying out, in finite time. "
-            "The state is that at this time."
-        )
+        return None
 
     def _trend(self, history: History) -> float:
         """In a collapse each step must be shorter than the last, or every other one is rejected."""
@@ -121,34 +155,35 @@ class AdaptiveSteps:
     def _try(self, history: History, step: float) -> tuple[History, float, int]:
         """A step, its error over the tolerance, and the order that the estimate assumes."""
         stepper, is_first = self._stepper, not history.steps
-        present = history.greatest > 0
+        solved = self._norm.tol, self._norm.allowances, self._latest
+        absent = history.greatest == 0
         if is_first:  # Two half steps give the three states that an estimate needs.
             step /= 2
-            history = stepper.attempt(history, step, self._norm.tol, self._norm.allowances)
-        new = stepper.attempt(history, step, self._norm.tol, self._norm.allowances)
+            history = stepper.attempt(history, step, *solved)
+        new = stepper.attempt(history, step, *solved)
         if is_first:
             new = replace(new, fluxes=(history.fluxes + new.fluxes) / 2)
         order = min(stepper.order, len(history.steps))
-        return new, self._error(history, new, order, present, is_first), order
+        self._norm.note_arrivals(absent, new, is_first)
+        return new, self._error(history, new, order), order
 
-    def _error(
-        self, history: History, new: History, order: int, present: Any, is_first: bool = False
-    ) -> float:
+    def _error(self, history: History, new: History, order: int) -> float:
         """The error that the step to `new` has, or would have, with a formula of this order."""
         # The distance to the extrapolation, and the local error, are both proportional to the
         # derivative of order + 1 in time. Their ratio depends on the step sizes alone.
-        scheme, k, k1 = self._stepper.scheme, new.steps[0], history.steps[0]
-        share = history.formula(k, order)[0] / (k + sum(history.steps[:order]))
+        scheme, k = self._stepper.scheme, new.steps[0]
+        # What cut a step far below the last ones was no smooth change, so those count as short.
+        span = k + sum(min(past, 2 * k) for past in history.steps[:order])
+        share = history.formula(k, order)[0] / span
         distance = new.states[0] - history.combination(history.weights(k, order))
-        for row, fixed in zip(distance, scheme.fixed, strict=True):
-            row[fixed] = 0.0
+        # Where a value is prescribed, or has no time derivative, it has no error of its own.
+        for n, (row, terms) in enumerate(zip(distance, scheme.model.terms, strict=True)):
+            row[scheme.fixed[n]] = 0.0
+            if not scheme.has_inertia[n]:
+                row *= scheme.evaluate(terms.time_scale, new.states[0]) > 0
         with np.errstate(all="ignore"):
             errors = share * self._norm(distance, new)
-        # A field that leaves zero has no size yet against which to measure its error, so the
-        # moment at which it does is found instead. An elliptic field has no error of its own.
-        vagueness = 0.0 if is_first else k / (self.rtol * (abs(history.time - self._origin) + k1))
-        errors = np.where(present, errors, (errors > 0) * vagueness)
-        return float(np.fmin(errors[scheme.has_inertia], 1e300).max(initial=0.0))
+        return float(np.fmin(errors, 1e300).max())
 
     def _next_order(
         self, history: History, new: History, order: int, factor: float
@@ -158,7 +193,7 @@ class AdaptiveSteps:
         # At the highest order, only a step that cannot grow is a reason to look at a lower one.
         others = [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1)
         for other in others:
-            allowed = _factor(self._error(history, new, other, history.greatest > 0), other)
+            allowed = _factor(self._error(history, new, other), other)
             if min(allowed, _GROWTH[order]) >= min(factor, _GROWTH[order]) * (
                 1 if other > order else 1.1
             ):

@@ -32,6 +32,7 @@ class ErrorNorm:
         self._stepper, self._rtol, self._span = stepper, rtol, span
         self._terms = stepper.scheme.model.terms
         self._lost = np.zeros(len(self._terms), dtype=bool)
+        self._rates, self._first_sizes = np.zeros((2, len(self._terms)))  # See `note_arrivals`.
         self._contrast = 1e-4  # The least spread of a field over its size, at the last step.
         self._contrasts = np.full(len(self._terms), 1e-4)  # That of each field.
 
@@ -57,6 +58,17 @@ class ErrorNorm:
         with np.errstate(all="ignore"):
             self._note_contrast(*self._moments(state, units))
 
+    def note_arrivals(self, absent: Any, trial: History, is_first: bool) -> None:
+        """A field that leaves zero has no size yet against which to measure its error. Until it
+        has, the rate of its first trial stands in, over a step. A first step is short already, so
+        its whole size does."""
+        if (is_new := absent & (self._rates == 0)).any():
+            sizes = trial.greatest[is_new] / self._stepper.scheme.graph.volume
+            self._rates[is_new], self._first_sizes[is_new] = (
+                sizes / trial.steps[0],
+                is_first * sizes,
+            )
+
     def _note_contrast(self, size: Array, spread: Array) -> None:
         contrasts = np.maximum(spread / size, 1e-4)
         self._contrast = float(np.fmin.reduce(contrasts, initial=1.0))
@@ -81,7 +93,9 @@ class ErrorNorm:
         for index in np.flatnonzero(falling & (size * units < 10 * rtol * greatest)).tolist():
             if not self._matters_when_small(index, new.states[0]):
                 depth[index] = 10 * rtol
-        least = np.maximum(scheme.noise, rtol * depth * greatest) / units
+        expected = np.maximum(self._rates * new.steps[0], self._first_sizes)
+        floor = np.where(greatest <= expected, expected, depth * greatest)
+        least = np.maximum(scheme.noise, rtol * floor) / units
         self._watch_recovery(size * units / greatest, new.states[0])
         return np.maximum(
             error_size / np.maximum(rtol * size, least),
