@@ -1,0 +1,79 @@
+"""Reactions that are far faster than the step, or far sharper than the mesh."""
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import mesh
+from launch import python
+from problems import WORLD
+
+import chemotaxis_fenicsx as cf
+
+
+def oxygen(half, supply, degree, **settings):
+    field = cf.Field(
+        time_scale=0,
+        diffusion=1,
+        reaction=lambda a: -50 * a / (half + a),
+        boundary={"left": cf.Value(supply)},
+    )
+    line = mesh.create_unit_interval(WORLD, 100)
+    return cf.Simulation(line, cf.Model({"a": field}), degree=degree, **settings)
+
+
+def first_integral(half):
+    """The flux into a tissue that is deep enough to use up all the oxygen."""
+    return np.sqrt(100 * (1 - half * np.log1p(1 / half)))
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("half", [1e-4, 1e-8])
+def test_an_elliptic_field_with_sharp_uptake_is_found(half, degree):
+    flux = oxygen(half, 1, degree).diagnostics()["a_flux_left"]
+    assert flux == pytest.approx(first_integral(half), rel=2e-4)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("control", [{"dt": 0.5}, {}], ids=["fixed", "adaptive"])
+def test_it_is_found_again_when_its_supply_is_switched_on(control, degree):
+    sim = oxygen(1e-4, lambda t: ufl.conditional(t > 0.45, 1, 0), degree, max_halvings=4)
+    sim.run(1, **control)
+    assert sim.diagnostics()["a_flux_left"] == pytest.approx(first_integral(1e-4), rel=3e-3)
+
+
+def buffered(rate, inlet):
+    def binding(a, c):
+        return rate * (a * (1 - c) - 0.01 * c)
+
+    free = cf.Field(diffusion=1, reaction=lambda a, c: -binding(a, c), boundary={"left": inlet})
+    model = cf.Model({"a": free, "c": cf.Field(reaction=binding)})
+    line = mesh.create_unit_interval(WORLD, 32)
+    return cf.Simulation(line, model, initial={"a": 0, "c": 0}, degree=2)
+
+
+# The expected values are those of finite differences on 400 cells with SciPy's BDF.
+@pytest.mark.filterwarnings("ignore:.*keeping the sign has moved")
+def test_fast_binding_takes_few_steps_at_higher_degree():
+    def binding(a, b, c):
+        return 1e6 * (a * b - 0.01 * c)
+
+    loss = {"reaction": lambda a, b, c: -binding(a, b, c)}
+    free = cf.Field(diffusion=1, boundary={"left": cf.Flux(5)}, **loss)
+    model = cf.Model({"a": free, "b": cf.Field(**loss), "c": cf.Field(reaction=binding)})
+    line = mesh.create_unit_interval(WORLD, 32)
+    sim = cf.Simulation(line, model, initial={"a": 0, "b": 1, "c": 0}, degree=2)
+    assert sim.run(0.1, rtol=1e-5).steps < 800
+    assert sim.diagnostics()["a_mass"] == pytest.approx(0.1780, rel=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*keeping the sign has moved")
+@pytest.mark.parametrize("control", [{"dt": 0.01}, {"rtol": 1e-3}], ids=str)
+def test_fast_binding_does_not_overfill_its_sites_at_higher_degree(control):
+    sim = buffered(1e7, cf.Value(1))
+    sim.run(1, **control)
+    row = sim.diagnostics()
+    assert (row["c_max"], row["a_mass"]) == pytest.approx((1 / 1.01, 0.7706), rel=3e-3)
+
+
+def test_two_ranks_solve_them_too():
+    python("-m", "pytest", "-qx", __file__, "-k", "is_found and not fixed or few_steps", ranks=2)
