@@ -77,3 +77,16 @@ def test_fast_binding_does_not_overfill_its_sites_at_higher_degree(control):
 
 def test_two_ranks_solve_them_too():
     python("-m", "pytest", "-qx", __file__, "-k", "is_found and not fixed or few_steps", ranks=2)
+
+
+@pytest.mark.parametrize("settings", [{}, {"scheme": "galerkin"}, {"degree": 2}], ids=str)
+def test_a_potential_keeps_its_mean_of_zero_if_a_reaction_reads_it(settings):
+    cells = cf.Field(diffusion=0.1, taxis={"p": -0.2}, reaction=lambda u, p: u * (5 - p))
+    potential = cf.Field(diffusion=1, reaction=lambda u: u, time_scale=0, signed=True)
+    square, model = mesh.create_unit_square(WORLD, 6, 6), cf.Model({"u": cells, "p": potential})
+    sim = cf.Simulation(
+        square, model, initial={"u": lambda x: 1 + x[0] / 100}, time_order=1, **settings
+    )
+    sim.step(0.01)
+    row = sim.diagnostics()
+    assert (row["p_mass"], row["u_mass"]) == pytest.approx((0, 1.005 / 0.95), abs=1e-7)

@@ -111,6 +111,8 @@ class Loop:
             self._matrix.fill(inverses, transport, rates, edge_mass, scales)
             change = self._matrix.solve(change / scales, self.members[0].step) * scales
         corrections[self.indices] = change.T
+        for equation in self.members:
+            equation.keep_mean(state, corrections[equation.index])
 
     def _taxis(self, state: Array, transport: Array) -> Array:
         """`transport`, and how the drift of each member varies with the one that it follows."""

@@ -187,11 +187,14 @@ class Equation:
                 linear.smooth(self.residual, correction)
             else:
                 linear.solve(self.residual, correction, size, self.step)
+        self.keep_mean(state, correction)
+
+    def keep_mean(self, state: Array, correction: Array) -> None:
+        """Shift the correction of a field whose level is free, so that its mean is zero."""
         if self.has_mean_zero:
             graph = self._graph
-            correction -= (
-                graph.integral(state[self.index, : graph.owned] + correction) / graph.volume
-            )
+            corrected = state[self.index, : graph.owned] + correction
+            correction -= graph.integral(corrected) / graph.volume
 
     @property
     def _has_fixed_matrix(self) -> bool:
