@@ -148,12 +148,19 @@ class NodeGraph(Unknowns):
             squares -= self.cell_stiffness[:, p] * (corners[:, a] - corners[:, b]) ** 2
         return slope_from(squares / self.cell_volumes)[:, None]
 
-    def smeared_share(self, stiffness: NDArray[np.float64], excess: float) -> float:
-        """The share of the domain where edges with s_ij > 0 add `excess` times the diffusion."""
-        moments = stiffness * (self.offsets(*self.edges.T) ** 2).sum(axis=1)
-        # The moments of a node's edges add up to minus its true diffusion.
-        balance = np.repeat(np.maximum(moments, 0.0) + excess * moments, 2)
-        smeared = np.bincount(self.edges.ravel(), balance, self.size) > 0
+    def smeared_share(self, stiffness: NDArray[np.float64], excess: float, by_axis: bool) -> float:
+        """The share of the domain where edges with s_ij > 0 add `excess` times the diffusion: in
+        the sum over all directions, or `by_axis` in the worst of them."""
+        offsets = self.offsets(*self.edges.T)
+        # The moments -s_ij x_ij x_ij^T of a node's edges add up to its true diffusion.
+        weights = np.maximum(stiffness, 0.0) + excess * stiffness
+        balance = np.zeros((self.size, 3, 3))
+        for a, b in zip(*np.tril_indices(3), strict=True):
+            if by_axis or a == b:
+                moments = np.repeat(weights * offsets[:, a] * offsets[:, b], 2)
+                balance[:, a, b] = np.bincount(self.edges.ravel(), moments, self.size)
+        worst = np.linalg.eigvalsh(balance)[:, -1] if by_axis else balance.trace(axis1=1, axis2=2)
+        smeared = worst > 1e-9 * abs(balance).max(axis=(1, 2))
         return self.integral(smeared.astype(float)) / self.volume
 
     def at_corners(self, values: Any) -> Any:

@@ -44,7 +44,10 @@ class Cautions:
             )
         if scheme == "galerkin":
             return
-        if graph.obtuse_share and graph.smeared_share(graph.stiffness, _EXCESS) > _MOST_SMEARED:
+        if (
+            graph.obtuse_share
+            and graph.smeared_share(graph.stiffness, _EXCESS, by_axis=False) > _MOST_SMEARED
+        ):
             self._notices.add(
                 "mesh",
                 "The cells of this mesh are too obtuse to trust: keeping the sign takes far more "
@@ -55,7 +58,7 @@ class Cautions:
         for equation in (e for e in self._system.equations if len(e.terms.diffusion) > 1):
             excess = 0 if scheme == "low" else _EXCESS
             if (
-                graph.smeared_share(equation.fluxes.stiffness, excess)
+                graph.smeared_share(equation.fluxes.stiffness, excess, by_axis=True)
                 > bool(excess) * _MOST_SMEARED
             ):
                 self._notices.add(

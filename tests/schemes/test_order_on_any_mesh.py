@@ -1,0 +1,28 @@
+"""Where the limiter could cost `afc` its order: beside an absorbing wall, and across fibres."""
+
+import numpy as np
+import pytest
+from dolfinx import mesh
+from problems import WORLD
+
+import chemotaxis_fenicsx as cf
+
+
+def spreading(shear, **settings):
+    """The height of a Gaussian over the exact one, after it has spread along the fibres."""
+    model = cf.Model({"u": cf.Field(diffusion=[[1, shear], [shear, 1]])})
+    initial = {"u": lambda x: np.exp(-200 * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2))}
+    sim = cf.Simulation(mesh.create_unit_square(WORLD, 64, 64), model, initial=initial, **settings)
+    sim.run(0.005, rtol=1e-3)
+    return sim.diagnostics()["u_max"] * np.sqrt(25 - 16 * shear**2)
+
+
+@pytest.mark.parametrize("shear", [-0.99, -0.7])
+def test_fibres_across_the_diagonals_get_a_notice(shear):
+    with pytest.warns(cf.AccuracyWarning, match="strongest across the edges.*positive_galerkin"):
+        assert spreading(shear) < 0.95
+
+
+@pytest.mark.parametrize(("shear", "settings"), [(0.99, {}), (-0.99, {"degree": 2})])
+def test_the_remedies_for_such_fibres_give_the_exact_peak(shear, settings):
+    assert spreading(shear, **settings) == pytest.approx(1, abs=0.015)
