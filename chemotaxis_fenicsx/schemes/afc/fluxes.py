@@ -30,13 +30,18 @@ class Limiter:
             if settings.limiter_nu is not None:
                 self._q *= graph.mass[: graph.owned] / settings.limiter_nu
 
-    def update(self, u: Array, d: Array, top: float, signed: bool = False) -> None:
+    def update(
+        self, u: Array, d: Array, top: float, signed: bool = False, walls: Any = None
+    ) -> None:
+        """`walls` are owned nodes on an absorbing boundary, and the stiffness of the field."""
         settings, pattern = self._settings, self._graph.pattern
         if settings.scheme == "afc":
             floor = -np.inf if signed or settings.boundary_bounds == "mirror" else 0.0
             rows = (pattern.row_starts, pattern.neighbours, pattern.row_edges)
             q = (self._q, settings.limiter_nu is None)
             limiter.nodal_ratios(*rows, u, d, *q, self._mirrored, floor, top, self.ratios)
+            if walls is not None and settings.boundary_bounds == "positive":
+                limiter.admit_diffusive_inflow(walls[0], *rows, u, d, walls[1], self.ratios)
             # Both ranks that share an edge must reach the same factor, or mass leaks.
             self._graph.halo.update(self.ratios)
 
@@ -61,6 +66,8 @@ class Fluxes:
         self.stiffness = graph.stiffness
         self.flow = Flow(terms.velocity, graph) if terms.velocity else None
         self._version = -1
+        self.absorbing = np.empty(0, dtype=np.uint32)  # The owned nodes with a value or exchange.
+        self._obtuse: tuple[Any, Array] | None = None
         self._varies = bool(self._drifts) or terms.diffusion[0].is_nonlinear
         self.only_diffusion = False  # Whether S is all there is, so that the fluxes are linear.
 
@@ -177,9 +184,18 @@ class Fluxes:
         elif self.only_diffusion:
             assembly.add_diffusion(edges, w, step, stiffness, residual)
         else:
-            self._limiter.update(w, self._d, top, self._terms.signed)
+            self._limiter.update(w, self._d, top, self._terms.signed, self._walls())
             matrices = (self._tau, self._d, stiffness)
             assembly.add_corrected_fluxes(edges, w, step, *matrices, self._limiter.ratios, residual)
+
+    def _walls(self) -> tuple[Any, Array] | None:
+        """The absorbing nodes that have an obtuse edge, and the stiffness."""
+        if not len(self.absorbing):
+            return None
+        if self._obtuse is None or self._obtuse[1] is not self.stiffness:
+            ends = self._graph.edges[self.stiffness > 0]
+            self._obtuse = np.intersect1d(self.absorbing, ends), self.stiffness
+        return self._obtuse
 
     def write_matrix(
         self, w: Array, step: float, patankar: bool, diagonal: Array, values: Array

@@ -85,6 +85,34 @@ def nodal_ratios(
 
 
 @kernel
+def admit_diffusive_inflow(
+    nodes: Indices,
+    row_starts: Indices,
+    neighbours: Indices,
+    row_edges: Indices,
+    u: Floats,
+    d: Floats,
+    stiffness: Floats,
+    ratios: FloatRows,
+) -> None:
+    """Let antidiffusion take from these nodes what diffusion brings in, and the other way round.
+
+    That keeps their bounds. Beside an absorbing wall it lets a linear profile pass, which the
+    floor under a mirrored patch would not.
+    """
+    for i in nodes:
+        p_plus = p_minus = inflow = outflow = 0.0
+        for n in range(np.uint64(row_starts[i]), np.uint64(row_starts[i + 1])):
+            rise, e = u[neighbours[n]] - u[i], row_edges[n]
+            p_plus += d[e] * max(-rise, 0.0)
+            p_minus += d[e] * max(rise, 0.0)
+            inflow += max(-stiffness[e], 0.0) * max(rise, 0.0)
+            outflow += max(-stiffness[e], 0.0) * max(-rise, 0.0)
+        ratios[i, 0] = max(ratios[i, 0], ratio(outflow, p_plus))
+        ratios[i, 1] = max(ratios[i, 1], ratio(inflow, p_minus))
+
+
+@kernel
 def hold_back(
     edges: IndexRows,
     admitted: Floats,
