@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from dolfinx import mesh
+from launch import python
 from problems import WORLD
 
 import chemotaxis_fenicsx as cf

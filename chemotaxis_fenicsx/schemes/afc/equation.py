@@ -55,7 +55,6 @@ class Equation:
         self.openings = None
         if terms.boundary:
             self.openings = Openings(terms, parts, coefficients.time, graph, self.fluxes.flow)
-            self.fluxes.absorbing = self.openings.absorbing
         self._residual = np.empty(graph.size)
         self.residual = self._residual[: graph.owned]
         self._per_mass = 1 / graph.mass[: graph.owned]

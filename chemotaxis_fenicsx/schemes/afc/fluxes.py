@@ -9,6 +9,7 @@ from ...fem import transport
 from ...fem.coefficients import Coefficients
 from ...fem.flow import Flow
 from ...fem.graph import NodeGraph
+from ...model.boundary import Exchange, Value
 from ...model.terms import Terms
 from ...parallel import on_any, total
 from ...settings import Settings
@@ -33,7 +34,7 @@ class Limiter:
     def update(
         self, u: Array, d: Array, top: float, signed: bool = False, walls: Any = None
     ) -> None:
-        """`walls` are owned nodes on an absorbing boundary, and the stiffness of the field."""
+        """`walls` are nodes for `admit_diffusive_inflow`, and the stiffness of the field."""
         settings, pattern = self._settings, self._graph.pattern
         if settings.scheme == "afc":
             floor = -np.inf if signed or settings.boundary_bounds == "mirror" else 0.0
@@ -66,7 +67,7 @@ class Fluxes:
         self.stiffness = graph.stiffness
         self.flow = Flow(terms.velocity, graph) if terms.velocity else None
         self._version = -1
-        self.absorbing = np.empty(0, dtype=np.uint32)  # The owned nodes with a value or exchange.
+        self._is_absorbed = any(c and c.kind in (Value, Exchange) for c in terms.boundary.values())
         self._obtuse: tuple[Any, Array] | None = None
         self._varies = bool(self._drifts) or terms.diffusion[0].is_nonlinear
         self.only_diffusion = False  # Whether S is all there is, so that the fluxes are linear.
@@ -189,12 +190,13 @@ class Fluxes:
             assembly.add_corrected_fluxes(edges, w, step, *matrices, self._limiter.ratios, residual)
 
     def _walls(self) -> tuple[Any, Array] | None:
-        """The absorbing nodes that have an obtuse edge, and the stiffness."""
-        if not len(self.absorbing):
+        """If a wall absorbs the field: the boundary nodes with an obtuse edge, and S."""
+        if not self._is_absorbed:
             return None
         if self._obtuse is None or self._obtuse[1] is not self.stiffness:
             ends = self._graph.edges[self.stiffness > 0]
-            self._obtuse = np.intersect1d(self.absorbing, ends), self.stiffness
+            walls = np.flatnonzero(self._graph.on_boundary).astype(np.uint32)
+            self._obtuse = np.intersect1d(walls, ends), self.stiffness
         return self._obtuse
 
     def write_matrix(

@@ -11,7 +11,7 @@ from ...fem.boundary import Patch
 from ...fem.flow import Flow
 from ...fem.graph import NodeGraph
 from ...meshes.parts import Parts, precedence
-from ...model.boundary import Exchange, Flux, Value
+from ...model.boundary import Flux, Value
 from ...model.terms import Terms
 from ...parallel import largest
 
@@ -51,8 +51,6 @@ class Openings:
         self.values = np.zeros(len(self.fixed))
         self._natural = [patch for patch in self.patches.values() if patch.kind is not Value]
         self.sets_level = any(patch.kind is not Flux for patch in self.patches.values())
-        walls = [p.owned for p in self.patches.values() if p.kind in (Value, Exchange)]
-        self.absorbing = np.concatenate([self.owned, *walls]).astype(np.uint32)
 
         edges = np.flatnonzero((setter[graph.edges] >= 0).any(axis=1))
         self._slots = graph.pattern.edge_slots[edges].ravel()
