@@ -8,10 +8,7 @@ import numpy as np
 
 from ...errors import SolverError
 from ...fem.dofs import CellGraph
-from ...fem.elements import basis_at
-from ...fem.pieces import without_round_off
 from ...fem.points import PointData
-from ...fem.resolution import lattice
 from ...meshes.parts import Parts
 from ...model.pointwise import Pointwise
 from ...model.terms import Equations
@@ -25,6 +22,7 @@ from ..energy import free_energy, summary
 from ..interface import Array, Balance, Past, Step, TooNarrow
 from .budget import crossings
 from .equation import Equation
+from .extremes import Extremes
 from .integrals import Integrals, Sample
 from .kernels import add_difference
 from .newton import Newton
@@ -60,6 +58,7 @@ class PositiveGalerkin:
         self.flux_names = [f"{e.terms.name}_flux_{p}" for e in equations for p in e.sides.patches]
         self.fixed = [equation.sides.fixed for equation in equations]
         self._signs = Signs(equations, integrals, self._data, self.evaluate)
+        self._extremes = Extremes(graph)
         self._nodal: dict[Any, Any] = {}
         self._unchecked: set[Any] = set()
         self._is_read = self._smears = False
@@ -248,13 +247,8 @@ class PositiveGalerkin:
         )
 
     def diagnose(self, state: Array) -> dict[str, float]:
-        """The extremes are those at the nodes and on a lattice twice as fine."""
-        graph, integrals, degree = self.graph, self._integrals, self.settings.degree
-        basis = basis_at(graph.space, lattice(integrals.dimension, 2 * degree))
-        kept, extremes = self.keeps_bounds(state), []
-        for row in state:
-            values = without_round_off(np.vstack([row[graph.by_cell], basis @ row[graph.by_cell]]))
-            extremes.append([-values.min(initial=np.inf), values.max(initial=-np.inf)])
+        graph, integrals = self.graph, self._integrals
+        kept, extremes = self.keeps_bounds(state), [*map(self._extremes, state)]
         sample = Sample(integrals, state, kept)
         energy = free_energy(
             self.model,
