@@ -110,7 +110,7 @@ class BlowUp(Observer):
         rtol = (sim.rtol or 0.0) * _ROUGHER ** (1 + 1 / sim.settings.highest_order(True))
         try:
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                rough = sim.again(adapt=min(_ROUGHER * tolerance, (1 + tolerance) / 2))
+                rough = sim._again(adapt=min(_ROUGHER * tolerance, (1 + tolerance) / 2))
                 other = rough.run(time + span, rtol=rtol, observers=[watcher]).blow_up_time
         except SolverError:
             return None

@@ -141,7 +141,7 @@ class Simulation:
         """Go on from a state of the same given mesh and model."""
         self._solution.restore(state)
 
-    def again(self, **changes: Any) -> "Simulation":
+    def _again(self, **changes: Any) -> "Simulation":
         """A new adapted simulation from the same arguments, but for `changes`."""
         return Simulation(self.given_mesh, self.model, **self._given | changes)
 
