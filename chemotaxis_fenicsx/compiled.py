@@ -8,6 +8,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .kernel_cache import cache_on_disk
+
 # Unsigned indices spare every access the check for Python's negative indexing.
 Floats = Annotated[NDArray[np.float64], numba.float64[::1]]
 FloatRows = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
@@ -38,11 +40,10 @@ def summing_kernel[F: Callable[..., Any]](function: F) -> F:
 
 
 def _register[F: Callable[..., Any]](function: F, **options: Any) -> F:
-    try:
-        dispatcher = numba.njit(function, cache=True, error_model="numpy", **options)
-    except RuntimeError:  # Numba found no folder that it may write to.
-        dispatcher = numba.njit(function, error_model="numpy", **options)
-    _KERNELS.append(dispatcher)
+    dispatcher = numba.njit(function, error_model="numpy", **options)
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as Python.
+        cache_on_disk(dispatcher)
+        _KERNELS.append(dispatcher)
     return cast(F, dispatcher)
 
 
