@@ -1,33 +1,39 @@
-"""Compiles forms, whatever an earlier or a simultaneous job has left in the cache.
+"""Compiles forms and expressions, whatever state the cache is in.
 
-FFCx claims an entry of its cache by creating the C file, and marks it when it is built. An entry
-that is claimed and not marked may be dead or in the making, perhaps on another machine, and
-nothing tells which. So it is neither awaited nor touched. The form is built in a private folder
-instead, which one rename turns into a spare entry for all later jobs.
+In a folder that jobs share, FFCx waits for an entry that a killed job has claimed, and loads a
+library that is cut short. So each form has a folder of its own, which FFCx gets as `cache_dir`.
+It is built under a private name, and one rename publishes it, whole and with a checksum.
 """
 
+import functools
 import logging
 import shutil
+import sysconfig
+import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dolfinx import fem
-from ffcx.codegeneration import jit
+from mpi4py import MPI
+
+import cffi
+import ffcx.naming
+import numpy as np
+from dolfinx import fem, jit
 
 from ..model.lookup import lookups_in
+from ..parallel import collectively, on_root
 
-_ABANDONED_AFTER = 24 * 3600.0
-_LOOK_UP = jit.get_cached_module
-_COMPILERS = {name: getattr(jit, name) for name in ("compile_forms", "compile_expressions")}
+_ABANDONED_AFTER = 24 * 3600.0  # Seconds. A younger draft may be that of a job that still compiles.
+_CHECKSUM = "checksum"
 
 
-def compile_form(form: Any, **options: Any) -> Any:
-    """`dolfinx.fem.form`, proof against unfinished entries in the cache.
+def compile_form(form: Any) -> Any:
+    """`dolfinx.fem.form`, proof against trouble with the cache.
 
     Any measured data in it keep the values that they have now.
     """
@@ -35,71 +41,100 @@ def compile_form(form: Any, **options: Any) -> Any:
         from .evaluation import with_data_at_quadrature_points  # It imports this module.
 
         form = with_data_at_quadrature_points(form)
-    with compiling():
-        return fem.form(form, **options)
+    options = _jit_options(form, form.ufl_domain().ufl_cargo().comm)
+    return fem.form(form, dtype=np.float64, jit_options=options)
 
 
-def compile_expression(expression: Any, points: Any, **options: Any) -> fem.Expression:
-    """`dolfinx.fem.Expression`, proof against unfinished entries in the cache."""
-    with compiling():
-        return fem.Expression(expression, points, **options)
+def compile_expression(
+    expression: Any, points: Any, comm: MPI.Comm = MPI.COMM_SELF
+) -> fem.Expression:
+    """`dolfinx.fem.Expression`, proof against trouble with the cache. `points` has a row each."""
+    options = _jit_options((expression, points), comm)
+    return fem.Expression(expression, points, comm=comm, dtype=np.float64, jit_options=options)
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Give the same protection to all that DOLFINx compiles in the block."""
-    guarded: dict[str, Any] = {name: partial(_compile, f) for name, f in _COMPILERS.items()}
-    guarded["get_cached_module"] = _look_up
-    before = {name: getattr(jit, name) for name in guarded}
+    """Keep what DOLFINx compiles by itself in the block out of the cache."""
+    defaults = jit.DOLFINX_DEFAULT_JIT_OPTIONS
+    usual, folder = defaults["cache_dir"], Path(_temporary_cache().name, "dolfinx")
+    defaults["cache_dir"] = (folder, *usual[1:])
+    try:
+        yield
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)  # FFCx would wait for an unfinished entry.
+        raise
+    finally:
+        defaults["cache_dir"] = usual
+
+
+def _jit_options(source: Any, comm: MPI.Comm) -> dict[str, Path]:
+    """Those with which DOLFINx finds `source` compiled. One rank fills the cache for the rest."""
+    folder = on_root(comm, lambda: _compiled(source))
+    with collectively(comm):
+        return {"cache_dir": folder if comm.rank == 0 else _compiled(source)}
+
+
+def _compiled(source: Any) -> Path:
+    """A folder from which this process has loaded `source`: in the cache, or else temporary."""
+    options = jit.get_options()
+    cache = options.pop("cache_dir").absolute() / "chemotaxis"
+    settings = (ffcx.get_options(), options, sysconfig.get_config_vars("CFLAGS", "SOABI"))
+    name = ffcx.naming.compute_signature([source], str(settings))
+    with suppress(OSError, ImportError, cffi.VerificationError):
+        return _filled(cache / name, source)
+    try:
+        return _filled(Path(_temporary_cache().name, name), source)
+    except cffi.VerificationError as error:
+        raise OSError(
+            f"A form could not be compiled ({error}). FEniCSx needs a C compiler, the Python "
+            "headers, and room in its cache or in the temporary folder"
+        ) from error
+
+
+@functools.cache
+def _temporary_cache() -> tempfile.TemporaryDirectory[str]:
+    """It is removed when the process ends."""
+    return tempfile.TemporaryDirectory(prefix="chemotaxis-", ignore_cleanup_errors=True)
+
+
+def _filled(entry: Path, source: Any) -> Path:
+    if entry.exists() and not _is_whole(entry):
+        shutil.rmtree(entry)
+    if not entry.exists():
+        _remove_abandoned_drafts(entry.parent)
+        draft = entry.with_name(f"draft-{uuid.uuid4().hex}")
+        try:
+            _compile_or_load(source, draft)
+            (draft / _CHECKSUM).write_bytes(_checksum(draft))
+            draft.rename(entry)
+        except OSError:
+            if not _is_whole(entry):  # Otherwise another job was quicker.
+                raise
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    _compile_or_load(source, entry)
+    return entry
+
+
+def _compile_or_load(source: Any, folder: Path) -> None:
     handlers = logging.root.handlers.copy()
     try:
-        vars(jit).update(guarded)
-        yield
+        jit.ffcx_jit(MPI.COMM_SELF, source, {"scalar_type": np.float64}, {"cache_dir": folder})
     finally:
-        vars(jit).update(before)
         logging.root.handlers = handlers  # FFCx does not give them back if it is interrupted.
 
 
-class _UnusableError(Exception):
-    """The entry of the cache that the argument names can be neither loaded nor claimed."""
-
-
-def _look_up(name: str, objects: list[str], cache: Path, timeout: int) -> tuple[Any, Any]:
-    if (cache / f"{name}.c").exists() != (cache / f"{name}.c.cached").exists():
-        raise _UnusableError(name)
-    try:
-        return _LOOK_UP(name, objects, cache, 1)
-    except (TimeoutError, ImportError) as error:  # Just claimed by another, or partly purged.
-        raise _UnusableError(name) from error
-
-
-def _compile(compiler: Callable[..., Any], *objects: Any, cache_dir: Path, **options: Any) -> Any:
-    def build(folder: Path) -> Any:
-        return compiler(*objects, cache_dir=folder, **options)
-
-    try:
-        return build(cache_dir)
-    except _UnusableError as error:
-        spare = cache_dir / "spare" / str(error)
-    if any(spare.glob("*.c.cached")):
-        with suppress(_UnusableError):
-            return build(spare)
-    if spare.exists() and not _is_whole(spare):
-        shutil.rmtree(spare, ignore_errors=True)
-    _remove_abandoned_drafts(spare.parent)
-    draft = spare.with_name(f"draft-{uuid.uuid4().hex}")
-    try:
-        compiled = build(draft)
-        with suppress(OSError):  # Another job was quicker.
-            draft.rename(spare)
-        return compiled
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+def _checksum(entry: Path) -> bytes:
+    files = sorted(path for path in entry.iterdir() if path.name != _CHECKSUM)
+    return str([zlib.crc32(path.read_bytes()) for path in files]).encode()
 
 
 def _is_whole(entry: Path) -> bool:
-    """Scratch file systems purge old files one by one."""
-    return all(any(entry.glob(pattern)) for pattern in ("*.c", "*.so", "*.c.cached"))
+    """A crash cuts files short, and scratch file systems purge them one by one."""
+    with suppress(OSError):
+        return (entry / _CHECKSUM).read_bytes() == _checksum(entry)
+    return False
 
 
 def _remove_abandoned_drafts(folder: Path) -> None:
