@@ -12,7 +12,8 @@ from ..observers.blow_up import BlowUp
 from ..observers.progress import Progress
 from ..observers.steady_state import SteadyState
 from ..parallel import on_root
-from ..plots.pictures import RenderingError, plot_fields
+from ..plots.drawing import RenderingError
+from ..plots.pictures import plot_fields
 from ..results import folder as folders
 from ..results.checkpoint import Checkpoint, load_checkpoint
 from ..results.files import write_text
@@ -133,7 +134,7 @@ def _run(
     if output["picture"]:
         try:
             on_root(comm, lambda: plot_fields(folder))
-        except RenderingError as error:
+        except (RenderingError, InputError) as error:  # The latter, if a frame is unreadable.
             say(str(error))
     if outdated := on_root(comm, lambda: folders.outdated(folder)):
         say(outdated)

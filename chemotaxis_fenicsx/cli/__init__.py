@@ -17,7 +17,7 @@ from mpi4py import MPI
 from ..console import show
 from ..environment import VERSION
 from ..errors import InputError, SolverError
-from ..plots.pictures import RenderingError
+from ..plots.drawing import RenderingError
 from . import cases, plot, report, run, sweep, verify
 from .parsing import WORLD, Parser, say
 

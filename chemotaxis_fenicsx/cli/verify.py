@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..plots.drawing import default_style
 from .parsing import WORLD, add_command, say
 
 _EXAMPLES = {"verify": "the rows on coarse meshes", "verify --full": "all rows"}
@@ -17,6 +18,7 @@ def register(commands: Any) -> None:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    from ..verification.report import verify
+    with default_style():
+        from ..verification.report import verify  # It imports Matplotlib.
 
-    return 0 if verify(WORLD, arguments.out, arguments.full, say) else 1
+        return 0 if verify(WORLD, arguments.out, arguments.full, say) else 1

@@ -3,20 +3,19 @@
 from io import BytesIO
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
+from .drawing import default_style
 from .layout import DPI, Box
 
 FONT_SIZE = 9
 CURVE_COLOUR = "#1f5fa8"
-# Journals refuse Matplotlib's Type 3 fonts, and its outlines of letters cannot be edited.
-_TEXT_AS_TEXT: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 
 
 class Page(Figure):
-    """It shows in a notebook without pyplot, and is saved with its text as text."""
+    """It shows in a notebook without pyplot, and keeps its style whoever draws or saves it."""
 
     def __init__(self, size: tuple[float, float], dpi: float = DPI) -> None:
         super().__init__(size, dpi=110, facecolor="white")
@@ -32,9 +31,13 @@ class Page(Figure):
         axes.set_title(title, fontsize=FONT_SIZE, y=1, pad=5, parse_math=False)
         return axes
 
+    def draw(self, renderer: RendererBase) -> None:
+        with default_style():
+            super().draw(renderer)
+
     def savefig(self, fname: Any, **options: Any) -> None:
         options.setdefault("dpi", self._print_dpi)
-        with matplotlib.rc_context(_TEXT_AS_TEXT):
+        with default_style():
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:

@@ -4,7 +4,6 @@ Matplotlib is imported by the first picture.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
@@ -17,6 +16,8 @@ from ..results.folder import DIAGNOSTICS, SERIES, SPACE_TIME, check_no_sweep
 from ..results.table import read_table
 from ..simulation import Simulation
 from .diagnostics import diagnostics_figure
+from .drawing import RenderingError as RenderingError
+from .drawing import drawing
 from .frames import Frame, joined, own_part
 from .layout import DPI
 from .progress import counted
@@ -30,10 +31,6 @@ type Location = str | PathLike[str]
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _MOST_FRAMES, _FILM_WIDTH = 60, 900
-
-
-class RenderingError(RuntimeError):
-    """The picture could not be made. The results are untouched."""
 
 
 @overload
@@ -96,8 +93,9 @@ def plot_fields(
 
     if not isinstance(results, Simulation):
         recording = _recording(results)
-        frame = recording.frame(-1 if t is None else recording.nearest(number("t", t)))
-        return _save(lambda: figure_of(frame), picture or recording.path.with_suffix(".png"))
+        index = -1 if t is None else recording.nearest(number("t", t))
+        picture = picture or recording.path.with_suffix(".png")
+        return _save(lambda: figure_of(recording.frame(index)), picture)
     if t is not None:
         raise InputError("A Simulation holds only its current time. Leave out t, or draw results.")
     comm, part = results.mesh.comm, own_part(results)
@@ -105,7 +103,7 @@ def plot_fields(
         parts = comm.gather(part) or []
         return on_root(comm, lambda: _save(lambda: figure_of(joined(parts)), picture))
     parts = comm.allgather(part)
-    with collectively(comm):
+    with collectively(comm), drawing("The fields"):
         return figure_of(joined(parts))
 
 
@@ -123,7 +121,7 @@ def animate(
     path = Path(picture or recording.path.with_suffix(".gif"))
     if path.suffix.lower() != ".gif":
         raise InputError(f'The animation "{path}" needs a name that ends in .gif.')
-    with _drawing(path) as draft:
+    with drawing(path), replacing(path) as draft:
         from .film import images_of, write_gif
 
         numbers, counter = recording.evenly(_MOST_FRAMES), counted if progress else None
@@ -235,19 +233,6 @@ def _save(figure: Callable[[], "Figure"], picture: Location) -> Path:
     path = Path(picture)
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f'The picture "{path}" needs one of the suffixes {", ".join(_SUFFIXES)}.')
-    with _drawing(path) as draft, collector_paused():
+    with collector_paused(), drawing(path), replacing(path) as draft:
         figure().savefig(draft, format=path.suffix[1:].lower())
     return path
-
-
-@contextmanager
-def _drawing(picture: Path) -> Iterator[Path]:
-    """Yields the file to write to. An earlier picture stays whole if the block fails."""
-    try:
-        with replacing(picture) as draft:
-            yield draft
-    except (OSError, MemoryError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "The memory ran out"
-        raise RenderingError(
-            f"{picture} could not be drawn, but the results are kept. {cause}."
-        ) from error

@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...results.folder import DIAGNOSTICS, SERIES, WARNINGS, saved_warnings
 from ...results.table import read_table
 from ..diagnostics import diagnostics_figure
+from ..drawing import drawing
 from ..pictures import field_images, space_time_figure
 from . import records
 from .images import Picture, drawn, embedded, panels, thinned
@@ -48,10 +49,10 @@ def write_run_page(folder: Path, problem: Problem) -> Path:
     with gaps.noting("summary"):
         summary = records.read_summary(folder)
     if (folder / DIAGNOSTICS).exists():
-        with gaps.noting("diagnostics"):
+        with gaps.noting("diagnostics"), drawing("They"):
             last_row, diagnostics = _diagnostics(folder / DIAGNOSTICS)
     if series:
-        with gaps.noting("fields"):
+        with gaps.noting("fields"), drawing("They"):
             frames = _frames(series)
             if figure := space_time_figure(series):
                 title = "The fields over space and time"

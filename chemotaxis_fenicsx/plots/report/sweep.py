@@ -12,6 +12,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...results.folder import SERIES
+from ..drawing import drawing
 from ..pictures import field_images
 from . import records
 from .images import Picture, embedded, spread
@@ -126,7 +127,7 @@ def _warnings(folder: Path, runs: list[_Run]) -> tuple[list[tuple[str, str]], in
 def _pictures(folder: Path, runs: list[_Run], gaps: Gaps) -> list[tuple[_Run, Picture]]:
     found = []
     for run in runs:
-        with gaps.noting(f"picture of {run.name}"):
+        with gaps.noting(f"picture of {run.name}"), drawing("It"):
             for time, image in field_images(folder / run.name, most=1, width=_WIDTH):
                 picture = embedded(image, f"t = {time:.6g}", _PICTURE_BUDGET // len(runs))
                 found.append((run, picture))
