@@ -1,6 +1,5 @@
 """Runs a case, from its file to its folder of results."""
 
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -62,9 +61,7 @@ def run_case(
         files = read_data(case, comm)
         sim = build_simulation(case, comm, files)
         folder = out or on_root(comm, lambda: new_folder(case))
-        descriptor = on_root(comm, lambda: folders.lock(folder))
-        if comm.rank == 0:
-            cleanup.callback(os.close, descriptor)
+        on_root(comm, lambda: cleanup.enter_context(folders.locked(folder)))
         # The old case.toml may be about to go.
         text = on_root(comm, lambda: saved_text(case, folder, files, resume=resume))
         old_data = on_root(comm, lambda: saved_data(folder))

@@ -1,5 +1,6 @@
 """Writes files so that a crash leaves either the old or the new one."""
 
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,9 +10,20 @@ from mpi4py import MPI
 
 from ..parallel import on_root
 
+_TOKEN_BYTES = 4
 
-def draft_of(path: Path) -> Path:
-    return path.with_name(f".{path.name}.partial")
+
+def _new_draft(path: Path) -> Path:
+    """A name that no save has used. Over NFS, another client may still write to an earlier one."""
+    return path.with_name(f".{path.name}.{os.urandom(_TOKEN_BYTES).hex()}.partial")
+
+
+def remove_drafts(path: Path) -> None:
+    """Delete what saves of `path` left behind when they were killed."""
+    for token in ("", "." + "[0-9a-f]" * 2 * _TOKEN_BYTES):  # Stored folders may have either.
+        for draft in path.parent.glob(f".{glob.escape(path.name)}{token}.partial"):
+            with suppress(OSError):
+                draft.unlink()
 
 
 def flush_to_disk(path: Path) -> None:
@@ -35,8 +47,10 @@ def naming(path: Path) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` if the block succeeds."""
-    draft = draft_of(path)
+    draft = _new_draft(path)
     with naming(path):
+        if path.exists():  # Each new frame would otherwise search the folder of all frames.
+            remove_drafts(path)
         try:
             yield draft
             flush_to_disk(draft)
@@ -51,27 +65,27 @@ def replacing_together(comm: MPI.Comm, path: Path, size: int) -> Iterator[Path]:
 
     Each must flush what it writes, and the block must fail on all ranks or on none.
     """
+    draft = on_root(comm, lambda: _new_draft(path).absolute())
 
-    def create() -> Path:
+    def create() -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with naming(path):
-            # A new file, since the ranks of a run that was just killed may still hold the old.
-            draft_of(path).unlink(missing_ok=True)
-            with draft_of(path).open("xb") as stream:
+            remove_drafts(path)
+            with draft.open("xb") as stream:
                 stream.truncate(size)
-        return draft_of(path).absolute()
 
     def commit() -> None:
         with naming(path):
-            draft_of(path).replace(path)
+            draft.replace(path)
 
     try:
-        yield on_root(comm, create)
+        on_root(comm, create)
+        yield draft
         on_root(comm, commit)
     finally:
         if comm.rank == 0:
             with suppress(OSError):  # It would hide the cause, and on this rank alone.
-                draft_of(path).unlink()
+                draft.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -4,14 +4,18 @@ import fcntl
 import json
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
 
 from ..errors import InputError
+from .files import remove_drafts
 from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
 MANIFEST, REPORT = "sweep.json", "report.html"
+LOCK = ".chemotaxis.lock"
 SERIES, DIAGNOSTICS, WARNINGS = "fields.pvd", "diagnostics.csv", "warnings_so_far.json"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
 SPACE_TIME, PICTURE_FORMATS = "space_time.png", ("png", "pdf", "svg")
@@ -71,24 +75,42 @@ def check_resumable(folder: Path) -> bool:
     return False
 
 
-def lock(folder: Path) -> int:
-    """Keep other runs out of the folder, until the returned descriptor is closed."""
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder. The file of a run that was killed keeps nobody out.
+
+    NFS shares a lock between its clients only if that is on a file which is open for writing.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(folder, os.O_RDONLY)
+    path = folder.absolute() / LOCK
     for _ in range(50):  # The ranks of a run that was just killed may take a moment to go.
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(0.1)
-            continue
-        except OSError:
-            pass  # Some cluster file systems have no locks.
-        return descriptor
-    os.close(descriptor)
+        with path.open("ab") as file:
+            if _take_lock(file.fileno(), path):
+                try:
+                    yield
+                finally:
+                    with suppress(OSError):
+                        path.unlink()
+                return
+        time.sleep(0.1)
     raise InputError(f"Another run is writing to {folder}.")
+
+
+def _take_lock(descriptor: int, path: Path) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        return True  # Some cluster file systems have no locks.
+    with suppress(OSError):  # The last holder may have removed the file since it was opened.
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    return False
 
 
 def remove_results(folder: Path) -> None:
     """Delete what a run writes, and nothing else."""
     for path in [*(folder / name for name in _RESULTS), *frame_files(folder / Path(SERIES).stem)]:
         path.unlink(missing_ok=True)
+    for name in _RESULTS:
+        remove_drafts(folder / name)

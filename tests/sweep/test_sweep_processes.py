@@ -11,6 +11,7 @@ from launch import COMMAND, LIMIT, python, started
 from swept import DECAY, column, survivors
 
 from chemotaxis_fenicsx import InputError, read_sweep
+from chemotaxis_fenicsx.results.folder import LOCK
 
 SWEEP = (*COMMAND, "sweep", "decay.toml", "--out", "out", "--set", "parameters.rate=0")
 ENDLESS = 1e6
@@ -45,7 +46,7 @@ def writer_of(run, process):
             family += map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
         for descriptor in Path(f"/proc/{pid}/fd").glob("*"):
             with suppress(OSError):
-                if descriptor.samefile(Path("out", run)):
+                if descriptor.samefile(Path("out", run, LOCK)):
                     return pid
     raise AssertionError(f"No process is writing to {run}.")
 

@@ -1,8 +1,7 @@
 """The folder of a sweep: which it is, whether it may be used, and how it is emptied."""
 
-import os
 import re
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
@@ -30,7 +29,7 @@ class SweepFolder:
     def __init__(self, out: Path | None, grid: Grid, *, resume: bool, overwrite: bool) -> None:
         self._path, self._grid, self._resume, self._overwrite = out, grid, resume, overwrite
         self._earlier: Manifest | None = None
-        self._lock: int | None = None
+        self._lock: ExitStack | None = None
 
     def look(self) -> set[Identity]:
         """Refuse a folder that is not to be used. Returns the runs that need not be made again."""
@@ -55,12 +54,13 @@ class SweepFolder:
 
     def close(self) -> None:
         if self._lock is not None:
-            os.close(self._lock)
+            self._lock.close()
 
     def _enter(self, path: Path) -> None:
         if path.is_file():
             raise InputError(f"{path} is a file. A sweep needs a folder.")
-        self._lock = folders.lock(path)
+        self._lock = ExitStack()
+        self._lock.enter_context(folders.locked(path))
         self._earlier = read_manifest(path)
         if self._earlier is None:
             _check_unused(path)
@@ -122,9 +122,10 @@ def _remove_sweep(folder: Path, manifest: Manifest, grid: Grid) -> None:
                 )
     (folder / TABLE).unlink(missing_ok=True)
     for home in homes:
-        for path in [*copies[home], *home.glob(".*.partial")]:
-            path.unlink(missing_ok=True)
-        folders.remove_results(home)
+        with folders.locked(home):
+            for path in copies[home]:
+                path.unlink(missing_ok=True)
+            folders.remove_results(home)
         inner = {home / Path(folders.SERIES).stem, *(copy.parent for copy in copies[home])}
         for directory in (*inner, home):
             with suppress(OSError):  # It holds files of the user's.
