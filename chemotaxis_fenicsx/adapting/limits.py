@@ -9,12 +9,11 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cgroups import memory_left
 from ..meshes.lineage import Refined, cell_points
 from ..meshes.parts import bounds
 from ..parallel import largest
 from ..settings import Settings
-
-_GROUP = Path("/sys/fs/cgroup")
 
 
 class MeshLimit(Exception):
@@ -22,19 +21,11 @@ class MeshLimit(Exception):
 
 
 def free_memory() -> float:
-    """The bytes that this machine, or this container, can still give. Infinity if unknown."""
+    """The bytes that this machine, or this job's part, can still give. Infinity if unknown."""
     free = math.inf
     with suppress(OSError, ValueError, IndexError):
         free = 1024.0 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-    groups = [_GROUP]
-    with suppress(OSError, IndexError):
-        own = _GROUP / Path("/proc/self/cgroup").read_text().split("0::/")[1].strip()
-        groups = [group for group in (own, *own.parents) if group.is_relative_to(_GROUP)]
-    for group in groups:
-        with suppress(OSError, ValueError, IndexError):
-            used = (group / "memory.stat").read_text().split("anon ")[1].split()[0]
-            free = min(free, int((group / "memory.max").read_text()) - int(used))
-    return free
+    return min(free, memory_left())
 
 
 class Limits:

@@ -12,7 +12,6 @@ import pytest
 from swept import DECAY, column, survivors
 
 from chemotaxis_fenicsx import AccuracyWarning, InputError, Simulation, read_sweep, sweep
-from chemotaxis_fenicsx.cases.sweep.cores import usable_cores
 from chemotaxis_fenicsx.simulation.solution import Solution
 
 SWEEP = ("sweep", "decay.toml", "--jobs", 1)
@@ -224,23 +223,6 @@ def test_without_a_folder_a_sweep_goes_on_with_its_own(chemotaxis):
     chemotaxis(*SWEEP, *RATES, "--resume")
     sizes = {name: len(read_sweep(f"results/{name}")) for name in os.listdir("results")}
     assert sizes == {"decay-sweep": 2, "decay-sweep-2": 1, "decay-sweep-3": 1}
-
-
-@pytest.mark.parametrize(
-    ("files", "limited"),
-    [
-        ({"cpu.max": "50000 100000\n"}, True),
-        ({"cpu.max": "max 100000\n"}, False),
-        ({"cpu/cpu.cfs_quota_us": "100000\n", "cpu/cpu.cfs_period_us": "100000\n"}, True),
-        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, False),
-    ],
-)
-def test_the_cores_are_those_of_the_process_within_its_quota(monkeypatch, files, limited):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 2, 5}, raising=False)
-    Path("cpu").mkdir()
-    for name, text in files.items():
-        Path(name).write_text(text)
-    assert usable_cores(Path()) == (1 if limited else 3)
 
 
 @pytest.mark.parametrize("name", ["mesh.xdmf", "mesh.node"])
