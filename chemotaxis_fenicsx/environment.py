@@ -47,6 +47,11 @@ def age_objects() -> None:
 
 def require_dolfinx() -> None:
     """Import MPI, then DOLFINx and PETSc, and say what to do if they do not suit."""
+    if sys.platform == "win32":
+        raise ImportError(
+            "chemotaxis_fenicsx does not run on Windows itself, since it needs PETSc and POSIX. "
+            "Install it in the Windows Subsystem for Linux (WSL), which `wsl --install` sets up."
+        )
     try:
         from mpi4py import MPI  # noqa: F401, I001  (MPI must start before DOLFINx and PETSc)
         import dolfinx
