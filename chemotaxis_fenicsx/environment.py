@@ -76,10 +76,11 @@ def require_dolfinx() -> None:
 def _keep_ignoring_signals() -> None:
     """PETSc takes over signals that the process ignored, and aborts on them.
 
-    Python ignores SIGPIPE, so that a closed pipe is an exception, and nohup ignores SIGHUP.
+    Python ignores SIGPIPE, so that a closed pipe is an exception. nohup ignores SIGHUP, and a
+    script's background job SIGQUIT.
     """
     if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGPIPE, signal.SIGHUP):
+        for number in (signal.SIGPIPE, signal.SIGHUP, signal.SIGQUIT):
             if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
                 signal.signal(number, handler)
 

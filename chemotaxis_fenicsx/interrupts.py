@@ -18,6 +18,11 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 _waiting: list[tuple[Any, int, Any]] = []
 
 
+def stop_signals() -> list[signal.Signals]:
+    """Ctrl-C and SIGTERM, unless ignored, as Ctrl-C is in a background job of a script."""
+    return [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+
+
 @contextmanager
 def held(comm: MPI.Comm) -> Iterator[None]:
     """Put off the Python handlers of signals until `deliver`, or the end of the block."""

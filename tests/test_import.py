@@ -34,3 +34,22 @@ assert gc.isenabled() and garbage() is not None
 
 def test_the_collector_is_left_as_the_program_set_it():
     python("-c", PROGRAM)
+
+
+def test_windows_is_pointed_to_wsl():
+    program = "import sys, threadpoolctl; sys.platform = 'win32'; import chemotaxis_fenicsx"
+    assert "Subsystem for Linux (WSL)" in python("-c", program, status=1).stderr.splitlines()[-1]
+
+
+def test_signals_that_a_background_job_ignores_stay_ignored():
+    program = """
+import signal
+ignored = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT)
+for number in ignored:
+    signal.signal(number, signal.SIG_IGN)
+from chemotaxis_fenicsx.cli import main
+main(["cases"])
+for number in ignored:
+    signal.raise_signal(number)
+"""
+    python("-c", program)

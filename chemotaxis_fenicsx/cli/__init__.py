@@ -17,6 +17,7 @@ from mpi4py import MPI
 from ..console import show
 from ..environment import VERSION
 from ..errors import InputError, SolverError
+from ..interrupts import stop_signals
 from ..plots.drawing import RenderingError
 from . import cases, plot, report, run, sweep, verify
 from .parsing import WORLD, Parser, say
@@ -94,7 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()
     atexit.register(gc.freeze)  # Python would search all its objects for cycles as it exits.
     # Outside the time loop there is nothing to save, so a signal just ends the process.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stop_signals():
         signal.signal(number, signal.SIG_DFL)
     warnings.showwarning = _show_warning
     try:

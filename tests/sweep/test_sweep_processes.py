@@ -86,6 +86,21 @@ def test_a_dead_worker_is_a_row_and_ctrl_c_saves_the_other_runs():
     assert "repeat the command with --resume" in out
 
 
+def test_workers_ignore_ctrl_c_if_the_command_does():
+    def ignore():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    with started(*SWEEP, "--vary", f"time.end={ENDLESS}", preexec_fn=ignore) as process:
+        writer_of("run-001", process)
+        os.killpg(process.pid, signal.SIGINT)
+        table = Path("out/run-001/diagnostics.csv")
+        size = table.stat().st_size
+        until(lambda: table.stat().st_size > size + 20_000, process)
+        process.terminate()
+        process.communicate(timeout=LIMIT)
+    assert (process.returncode, reasons()) == (143, ["interrupted"])
+
+
 def test_workers_end_when_the_command_is_killed_and_the_sweep_resumes(chemotaxis):
     with started(*SWEEP, "--vary", f"time.end={ENDLESS}") as process:
         worker = writer_of("run-001", process)

@@ -160,6 +160,7 @@ def test_ctrl_c_saves_the_run_and_resuming_finishes_it(monkeypatch, moment):
 
     options = {"vary": {"parameters.rate": [1, 2]}, "out": "out", "jobs": 1}
     monkeypatch.setattr("chemotaxis_fenicsx.cases.sweep.task.PULSE", 0)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # Also in a background job.
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Solution, moment, interrupted)
         sweep("decay.toml", **options)
@@ -167,6 +168,16 @@ def test_ctrl_c_saves_the_run_and_resuming_finishes_it(monkeypatch, moment):
     assert column(read_sweep("out"), "reason") == [first, "pending"]
     rows = sweep("decay.toml", **options, resume=True)
     assert column(rows, "cells_mass") == [survivors(1), survivors(2)]
+
+
+def test_an_ignored_ctrl_c_does_not_stop_a_sweep(monkeypatch, chemotaxis):
+    take = Solution.take
+    monkeypatch.setattr(Solution, "take", lambda *a: signal.raise_signal(signal.SIGINT) or take(*a))
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    rows = sweep("decay.toml", {"parameters.rate": [1, 2]}, jobs=1)
+    assert column(rows, "reason") == ["t_end", "t_end"]
+    chemotaxis(*OUT, *RATES)
+    assert column(read_sweep("out"), "reason") == ["t_end", "t_end"]
 
 
 @pytest.mark.parametrize(

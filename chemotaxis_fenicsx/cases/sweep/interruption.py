@@ -25,9 +25,9 @@ class Interruption:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def listen(self) -> None:
-        """Take the signals from whoever has them."""
-        for number in self._before:
-            signal.signal(number, self._note)
+        """Take the signals from whoever has them. One that was ignored stays so."""
+        for number, handler in self._before.items():
+            signal.signal(number, handler if handler == signal.SIG_IGN else self._note)
 
     def _note(self, number: int, _: object) -> None:
         self.number = number

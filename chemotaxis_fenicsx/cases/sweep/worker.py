@@ -7,7 +7,7 @@ import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from .interruption import SIGNALS
+from ...interrupts import stop_signals
 from .task import Pulse, Runner
 
 
@@ -15,9 +15,9 @@ def serve(descriptor: int) -> None:
     """Answer each (case, folder) with an outcome. Without a folder, only try the case out."""
     threading.Thread(target=_end_with_parent, daemon=True).start()
     # A run saves itself when it gets a signal. Between runs there is nothing to save.
-    for number in SIGNALS:
+    for number in (heard := stop_signals()):
         signal.signal(number, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, heard)
     os.set_inheritable(descriptor, False)
     gc.freeze()  # Collections between runs need not search the modules.
     parent, runner = Connection(descriptor), Runner()
