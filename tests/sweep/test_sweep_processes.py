@@ -72,6 +72,21 @@ def test_a_plain_script_sweeps_on_workers_that_compile_each_form_once(tmp_path):
     assert len([*Path("cache").rglob("*.so")]) == 2  # The matrices of mass and of stiffness.
 
 
+def test_a_worker_loses_the_variables_of_a_launcher_and_keeps_those_of_the_user():
+    users = ["OMPI_MCA_btl", "OMPI_MCA_orte_tmpdir_base", "OMPI_MCA_ess_singleton_isolated"]
+    users += ["OMPI_CC", "PMIX_MCA_gds", "PRTE_MCA_plm"]
+    launchers = ["OMPI_COMM_WORLD_RANK", "OMPI_MCA_ess", "OMPI_MCA_ess_base_jobid", "PMIX_RANK"]
+    launchers += ["OMPI_MCA_orte_hnp_uri", "OMPI_MCA_orte_launch", "PRTE_LAUNCHED"]
+    program = (
+        "import os, sys, chemotaxis_fenicsx as cf\n"
+        "os.environ.update(dict.fromkeys(sys.argv[1:], ''))\n"
+        "cf.sweep('decay.toml', {'time.end': [1e6]}, 'out')"
+    )
+    with started("-c", program, *users, *launchers) as process:
+        entries = Path(f"/proc/{writer_of('run-001', process)}/environ").read_text().split("\0")
+    assert {entry.partition("=")[0] for entry in entries} & {*users, *launchers} == {*users}
+
+
 def test_a_dead_worker_is_a_row_and_ctrl_c_saves_the_other_runs():
     ends = f"time.end={ENDLESS},{2 * ENDLESS},0.1,{3 * ENDLESS},0.2"
     with started(*SWEEP, "--vary", ends, "--jobs", 2) as process:

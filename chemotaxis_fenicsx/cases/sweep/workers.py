@@ -5,6 +5,7 @@ the user's script again.
 """
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -21,9 +22,12 @@ from .tally import Tally
 from .task import PULSE, Outcome, failure, final_outcome
 
 # By these, MPI would take a worker for a rank of the job that its parent belongs to.
-_OF_LAUNCHERS = (
-    *("PMI_", "PMIX_", "HYDI_", "HYDRA_", "MPI_LOCAL", "OMPI_", "ORTE_", "PRTE_"),
-    *("SLURM_", "PALS_", "I_MPI_HYDRA_"),
+# The other MCA parameters are the user's or the site's, and MPI may not start without them.
+_OF_LAUNCHERS = re.compile(
+    "PMI_|HYDI_|HYDRA_|MPI_LOCAL|SLURM_|PALS_|I_MPI_HYDRA_|(PMIX|ORTE|PRTE)_(?!MCA_)"
+    "|OMPI_(COMM_WORLD|WORLD|UNIVERSE|APP_CTX|NUM_APP|FIRST_RANKS|FILE_LOCATION|COMMAND|ARGV)"
+    "|OMPI_MCA_(ess$|ess_base_|pmix$|initial_wdir|num_procs|shmem_RUNTIME)"
+    "|OMPI_MCA_orte_(app_|bound_|ess_|launch$|num_|precondition_|.*_uri$|.*_session_dir$)"
 )
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _LONGEST_EXIT = 10.0
@@ -31,7 +35,7 @@ _LONGEST_EXIT = 10.0
 
 def _environment() -> dict[str, str]:
     """That of this process, in which the same modules are found."""
-    kept = {key: value for key, value in os.environ.items() if not key.startswith(_OF_LAUNCHERS)}
+    kept = {key: value for key, value in os.environ.items() if not _OF_LAUNCHERS.match(key)}
     path = [os.path.abspath(entry) for entry in sys.path]
     if (home := os.path.abspath(Path(__file__).parents[3])) not in path:
         path.insert(0, home)
