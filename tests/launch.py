@@ -11,6 +11,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 COMMAND = ("-m", "chemotaxis_fenicsx")
 LIMIT = 900  # Seconds. It only ends a hang, so it allows for cold caches on a busy machine.
+os.environ["CHEMOTAXIS_TRACEBACK"] = "1"  # So that an unexpected error shows as one.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # In the background. Children inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 # os.environ dates from before MPI started here, so it has none of this process's MPI state.
 ENVIRONMENT = os.environ | {
     "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),

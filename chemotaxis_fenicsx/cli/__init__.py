@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import os
 import signal
 import sys
 import time
@@ -10,7 +11,8 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from io import StringIO
+from io import StringIO, TextIOWrapper
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -23,6 +25,7 @@ from . import cases, plot, report, run, sweep, verify
 from .parsing import WORLD, Parser, say
 
 _EXPECTED = (InputError, SolverError, RenderingError)
+_TRACEBACK = "CHEMOTAXIS_TRACEBACK"
 _EXAMPLES = {
     "cases": "see what is bundled",
     "run gaussian": "run one, into results/gaussian",
@@ -66,11 +69,19 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def _describe(error: Exception) -> str:
     if isinstance(error, _EXPECTED):
         return f"error: {error}"
-    if isinstance(error, OSError) and error.filename:
-        return f"error: {error.filename}: {error.strerror}."
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"error: {place}{error.strerror or error}."
     if isinstance(error, MemoryError):
         return "error: out of memory. Use a coarser mesh, or more machines."
-    return "".join(traceback.format_exception(error)).rstrip()
+    if os.environ.get(_TRACEBACK):
+        return "".join(traceback.format_exception(error)).rstrip()
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    headline = str(error).strip().partition("\n")[0].rstrip(".")
+    return (
+        f"error: unexpected {type(error).__name__} at {Path(last.filename).name}:{last.lineno}: "
+        f"{headline}. Set {_TRACEBACK}=1 to see the calls that led there, and please report them."
+    )
 
 
 def _fail(error: Exception, rescue: MPI.Intracomm) -> int:
@@ -97,6 +108,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Outside the time loop there is nothing to save, so a signal just ends the process.
     for number in stop_signals():
         signal.signal(number, signal.SIG_DFL)
+    if isinstance(sys.stdout, TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # The locale may lack a name's letters.
     warnings.showwarning = _show_warning
     try:
         parsed = _parse(arguments)

@@ -16,6 +16,7 @@ from problems import simulation
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.cases import bundled
+from chemotaxis_fenicsx.cli import main
 
 NO_PICTURE = ("--set", "output.picture=false")
 SMALL = ("run", "top_hat", "--cells", 6, "--step", 0.01, *NO_PICTURE)
@@ -133,6 +134,25 @@ def test_an_error_ends_the_job_with_one_message(tmp_path, setting, status, messa
     done = python(*COMMAND, *SMALL, "--set", setting, ranks=3, status=status, cwd=tmp_path)
     assert done.stderr.count("error: ") == done.stderr.count(message) == 1
     assert "Traceback" not in done.stderr
+
+
+def test_an_unexpected_error_is_one_line_unless_its_traceback_is_asked_for(capsys, chemotaxis):
+    def fail(*_, **__):
+        raise KeyError("lost")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cf.Simulation, "run", fail)
+        assert main([*map(str, SMALL)]) == 1
+        assert "Traceback" in capsys.readouterr().err
+        patch.delenv("CHEMOTAXIS_TRACEBACK")
+        (line,) = chemotaxis(*SMALL, status=1).err.splitlines()
+    assert line.startswith("error: unexpected KeyError at test_command.py:")
+
+
+def test_a_name_that_the_locale_cannot_print_stops_no_run(tmp_path):
+    ascii_only = {"PYTHONIOENCODING": "ascii"}
+    done = python(*COMMAND, *SMALL, "--out", "μ", environment=ascii_only, cwd=tmp_path)
+    assert r"The results are in \u03bc." in done.stdout
 
 
 def test_an_error_outside_any_collective_guard_ends_the_job(tmp_path):
