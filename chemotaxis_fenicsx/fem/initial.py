@@ -26,7 +26,7 @@ from .dofs import CellGraph
 from .elements import node_weights
 from .evaluation import with_data_interpolated
 from .graph import NodeGraph
-from .jit import compiling
+from .jit import compile_form
 from .nodal import check_density
 from .points import Points
 from .resolution import check_data_resolved, sampled_integral
@@ -138,13 +138,13 @@ def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np
     family = "Lagrange" if is_continuous(data) else "DG"
     data = with_data_interpolated(data, graph.space.mesh, (family, 4))
     u, v = ufl.TrialFunction(graph.space), ufl.TestFunction(graph.space)
-    with compiling():
-        problem = LinearProblem(
-            (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx,
-            (data * v + ufl.dot(ufl.grad(data), ufl.grad(v)))
-            * ufl.dx(degree=4 + 2 * graph.space.ufl_element().degree),
-            petsc_options_prefix="chemotaxis_ritz_",
-        )
+    measure = ufl.dx(degree=4 + 2 * graph.space.ufl_element().degree)
+    problem = LinearProblem(
+        compile_form((u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx),
+        compile_form((data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * measure),
+        u=fem.Function(graph.space),
+        petsc_options_prefix="chemotaxis_ritz_",
+    )
     # Set on the solver, since `petsc_options` would leave entries in PETSc's global database.
     problem.solver.setType("cg")
     problem.solver.getPC().setType("gamg" if graph.global_size > 20_000 else "jacobi")

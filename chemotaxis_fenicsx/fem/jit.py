@@ -13,8 +13,7 @@ import tempfile
 import time
 import uuid
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,21 +50,6 @@ def compile_expression(
     """`dolfinx.fem.Expression`, proof against trouble with the cache. `points` has a row each."""
     options = _jit_options((expression, points), comm)
     return fem.Expression(expression, points, comm=comm, dtype=np.float64, jit_options=options)
-
-
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Keep what DOLFINx compiles by itself in the block out of the cache."""
-    defaults = jit.DOLFINX_DEFAULT_JIT_OPTIONS
-    usual, folder = defaults["cache_dir"], Path(_temporary_cache().name, "dolfinx")
-    defaults["cache_dir"] = (folder, *usual[1:])
-    try:
-        yield
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)  # FFCx would wait for an unfinished entry.
-        raise
-    finally:
-        defaults["cache_dir"] = usual
 
 
 def _jit_options(source: Any, comm: MPI.Comm) -> dict[str, Path]:
