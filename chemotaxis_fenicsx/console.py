@@ -6,12 +6,12 @@ from typing import TextIO
 
 
 def show(text: str, stream: TextIO | None, end: str = "\n") -> None:
-    """Print at once. If nobody reads the stream any more, discard this and all later output."""
+    """Print at once. If the stream is closed or full, discard this and all later output."""
     if stream is None:
         return
     try:
         print(text, end=end, file=stream, flush=True)
-    except ConnectionError:
+    except OSError:
         # What is left in the buffer would fail again when Python exits.
         with suppress(OSError), open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())

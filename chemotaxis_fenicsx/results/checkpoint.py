@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fem.unknowns import Unknowns
+from ..interrupts import stop_signals
 from ..parallel import collectively, largest
 from ..simulation import Observer, RunResult, Simulation, State, Stop
 from ..stepping.history import History
@@ -47,7 +48,7 @@ class Checkpoint(Observer):
         self._saved: History | None = None
         self._clock, self.signal_number = time.monotonic(), 0
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in stop_signals():
                 self._handlers[number] = signal.signal(number, self._note)
 
     def _note(self, number: int, _: object) -> None:

@@ -27,13 +27,13 @@ def verify(comm: MPI.Comm, folder: Path, full: bool, say: Callable[[str], None])
     store = Store(comm, folder / "runs" if full else None, say)
     rows = compare(full, store)
 
-    def write() -> None:
-        _write_csv(rows, folder / "errors.csv")
+    def draw() -> None:
         _plot_errors(rows).savefig(folder / "errors.png", dpi=110)
         _plot_profiles(store.solutions).savefig(folder / "profiles.png", dpi=110)
 
-    on_root(comm, write)
+    on_root(comm, lambda: _write_csv(rows, folder / "errors.csv"))
     say(tables(rows))
+    on_root(comm, draw)
     seconds = sum(solution.seconds for solution in store.solutions.values())
     say(f"{sum(row.passes for row in rows)} of {len(rows)} rows are within their tolerance.")
     say(f"The runs took {seconds:.0f} s. errors.csv, errors.png and profiles.png are in {folder}.")
