@@ -68,6 +68,32 @@ def test_a_run_is_reported_whole_and_without_the_users_paths(chemotaxis, tmp_pat
     assert {*re.findall(r'(?:src|href)="(.{11})', page)} == {"data:image/"}
 
 
+@pytest.mark.parametrize("start", ["x_", ""])
+def test_probes_named_like_the_columns_of_a_field_make_no_field(chemotaxis, start):
+    probes = f"{start}min = [0], {start}max = [1], {start}mass = [0.5]"
+    Path("ends.toml").write_text(
+        f"""
+        mesh = {{ shape = "interval", cells = 4 }}
+        fields = {{ u.diffusion = 0, u_at_home.diffusion = 0 }}
+        initial = {{ u = "1 + x", u_at_home = 3 }}
+        time = {{ end = 1, step = 1 }}
+        output = {{ picture = false, probes = {{ {probes} }} }}
+        """
+    )
+    chemotaxis("run", "ends.toml", "--out", "ends")
+    chemotaxis("report", "ends")
+    shown = words("ends", "diagnostics")
+    assert re.findall(r"u\w*(?: [\d.]+){3}", shown) == ["u 1 2 1.5", "u_at_home 3 3 3"]
+    assert f"u_at_{start}mass 1.5" in shown and "u_at_home_min" not in shown
+
+
+def test_a_summary_that_an_editor_has_saved_is_not_damaged(stored):
+    summary = stored / "summary.json"
+    summary.write_text(summary.read_text(), encoding="utf-8-sig")
+    write_report(stored)
+    assert "Finished" in words(stored) and "damaged" not in words(stored)
+
+
 def run_with_data(chemotaxis, geometry, diffusion):
     Image.fromarray(np.array([[0, 255]], np.uint8)).save("dish.png")
     Path("high.csv").write_text("0,1\n1,2\n")

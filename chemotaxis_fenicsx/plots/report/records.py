@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +11,8 @@ from typing import Any
 
 from ...errors import InputError
 from ...results.folder import SUMMARY
+from ..columns import field_names as field_names
+from ..columns import measured as measured
 from ..pictures import RenderingError
 
 ENDINGS = {
@@ -74,7 +76,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not (path := folder / SUMMARY).exists():
         return {}
     try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
+        summary = json.loads(path.read_bytes())
     except ValueError:
         summary = None
     if not isinstance(summary, dict) or not isinstance(summary.get("warnings", []), list):
@@ -87,18 +89,6 @@ def warnings_in(summary: Mapping[str, Any]) -> list[str]:
     if (peak := summary.get("unresolved")) and not any(str(peak) in text for text in found):
         found.append(str(peak))
     return [*map(without_folders, found)]
-
-
-def field_names(keys: Collection[str]) -> list[str]:
-    """The oldest results have the mass of no field by name."""
-    ranged = [key[:-4] for key in keys if key.endswith("_min") and f"{key[:-4]}_max" in keys]
-    return [name for name in ranged if f"{name}_mass" in keys] or ranged
-
-
-def measured(keys: Collection[str], infix: str) -> list[str]:
-    """The columns NAME_at_PROBE or NAME_flux_PART."""
-    starts = tuple(f"{name}_{infix}_" for name in field_names(keys))
-    return [key for key in keys if key.startswith(starts)]
 
 
 def is_number(value: object) -> bool:
