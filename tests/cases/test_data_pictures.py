@@ -6,8 +6,10 @@ from io import BytesIO
 
 from mpi4py import MPI
 
+import imagecodecs
 import numpy as np
 import pytest
+import tifffile
 from dolfinx import mesh
 from PIL import Image
 
@@ -34,6 +36,21 @@ def saved(pixels, kind="PNG", mode=None, **options):
     image = Image.fromarray(np.ascontiguousarray(pixels))
     (image.convert(mode) if mode else image).save(file := BytesIO(), kind, **options)
     return file.getvalue()
+
+
+def tiff(pixels, photometric="minisblack", **options):
+    tifffile.imwrite(file := BytesIO(), np.array(pixels), photometric=photometric, **options)
+    return file.getvalue()
+
+
+def retagged(content, name, value):
+    with tifffile.TiffFile(file := BytesIO(content)) as opened:
+        opened.pages[0].tags[name].overwrite(value)
+    return file.getvalue()
+
+
+def with_text(size):
+    return png(3, 2, 8, 0, map(bytes, GREY), b"zTXtnote\0\0" + zlib.compress(b"a" * size))
 
 
 def png(width, height, bits, colour, rows, *more):
@@ -93,6 +110,52 @@ READ = {
         [[0, 1, 2 / 3], [1, 2 / 3, 1]],
     ),
     "preview": (with_preview(), GREY / 255),
+    **{
+        f"{order}{kind} {packing}": (
+            tiff((GREY / 256).astype(kind), byteorder=order, compression=packing),
+            GREY / 256,
+        )
+        for order in "<>"
+        for kind in ("f2", "f4", "f8")
+        for packing in (None, "zlib", "lzw")
+    },
+    **{
+        f"{mode} by {packing}": (saved(GREY, "TIFF", mode, compression=packing), GREY / 255)
+        for mode in ("L", "P", "RGB", "CMYK", "YCbCr")
+        for packing in ("tiff_lzw", "tiff_adobe_deflate", "packbits")
+    },
+    **{
+        packing: (saved(GREY > 120, "TIFF", compression=packing), GREY > 120)
+        for packing in ("tiff_ccitt", "group3", "group4")
+    },
+    **{
+        f"flat {mode} by JPEG": (saved(0 * GREY + 51, "TIFF", mode, compression="jpeg"), 0.2)
+        for mode in ("L", "RGB", "YCbCr")
+    },
+    "big-endian BigTIFF": (tiff(DEEP, bigtiff=True, byteorder=">"), DEEP / 65535),
+    "big-endian, 0 is white": (tiff(65535 - DEEP, "miniswhite", byteorder=">"), DEEP / 65535),
+    "tiles": (tiff(DEEP, tile=(16, 16), compression="lzw", predictor=True), DEEP / 65535),
+    "4 bits": (tiff(GREY // 17, bitspersample=4), GREY / 255),
+    "12 bits": (tiff(DEEP // 16, bitspersample=12), DEEP // 16 / 4095),
+    "planes of 16 bits": (tiff([GREY * np.uint16(257)] * 3, "rgb", planarconfig=2), GREY / 255),
+    "plane of opacity": (
+        tiff([0 * GREY, 255 - GREY], planarconfig=2, extrasamples=[2], compression="zlib"),
+        GREY / 255,
+    ),
+    "premultiplied": (tiff(np.dstack([GREY, GREY]), extrasamples=[1]), 1),
+    "padded colours": (saved(GREY, "TIFF", "RGBX"), GREY / 255),
+    "palette of 8 bits": (
+        tiff(255 - GREY, "palette", colormap=np.uint16([range(255, -1, -1)] * 3)),
+        GREY / 255,
+    ),
+    "ImageJ": (tiff(DEEP, imagej=True), DEEP / 65535),
+    "OME": (tiff(DEEP, ome=True), DEEP / 65535),
+    "slice with its stack's shape": (
+        tiff(GREY, description='{"shape": [9, 2, 3]}', metadata=None),
+        GREY / 255,
+    ),
+    "strip of no stated length": (retagged(tiff(GREY), "StripByteCounts", 0), GREY / 255),
+    "greatest level as a statistic": (tiff(DEEP, extratags=[(281, "H", 1, 51007)]), DEEP / 65535),
 }
 REFUSED = {
     "TIFF stack": (saved(GREY, "TIFF", **PAGES), "stack of 2 pictures"),
@@ -105,13 +168,28 @@ REFUSED = {
     "short TIFF": (saved(GREY, "TIFF")[:-2], "damaged"),
     "short JPEG": (saved(np.tile(GREY, (30, 30)), "JPEG")[:-200], "damaged"),
     "flipped bit": (damaged(saved(GREY, compress_level=0), 51), "damaged"),
-    "empty": (b"", "damaged"),
-    "GIF": (saved(GREY, "GIF"), "save it as PNG"),
+    "short packed TIFF": (tiff(GREY, compression="jpeg")[:-9], "damaged"),
+    "short tile": (tiff(GREY, tile=(16, 16))[:-250], "damaged"),
+    "stack cut after a page": (saved(GREY, "TIFF", **PAGES)[:130], "damaged"),
+    "empty strip": (retagged(tiff(GREY, compression="zlib"), "StripByteCounts", 0), "damaged"),
+    "empty": (b"", "empty"),
+    "GIF": (saved(GREY, "GIF"), "no PNG, JPEG or TIFF.* save it as PNG"),
+    "unknown packing": (retagged(tiff(GREY), "Compression", 32809), "THUNDERSCAN"),
+    "12-bit JPEG": (imagecodecs.jpeg8_encode(DEEP // 16, bitspersample=12), "12-bit"),
+    "long text": (with_text(2**21), "cannot be decoded"),
+    "Lab": (tiff(np.dstack([GREY] * 3), "cielab"), "CIELAB"),
+    "coloured floats": (tiff(np.dstack([GREY / 255] * 3), "rgb"), "3 floating-point channels"),
+    "two channels": (tiff(np.dstack([GREY, GREY]), planarconfig=1), "2 channels"),
+    "two deep channels": (tiff(np.dstack([DEEP, DEEP]), planarconfig=1), "2 channels"),
+    "two planes": (tiff([DEEP, DEEP], planarconfig=2, compression="zlib"), "2 channels"),
+    "volume": (tiff([DEEP, DEEP], volumetric=True), "stack of 2"),
+    "stack on one page": (tiff([DEEP, DEEP], truncate=True), "stack of 2"),
     "large": (png(10_000, 5001, 1, 0, []), "limit of 50,000,000"),
     "vast": (png(10**5, 10**5, 1, 0, []), "limit of 50,000,000"),
 }
 
 
+@pytest.mark.filterwarnings("error::chemotaxis_fenicsx.AccuracyWarning")
 @pytest.mark.parametrize("form", READ)
 def test_a_picture_is_upright_with_black_0_and_white_1(read, form):
     content, expected = READ[form]
@@ -128,10 +206,12 @@ def test_a_picture_is_turned_as_a_viewer_turns_it(read, kind, orientation):
 
 
 @pytest.mark.parametrize("form", REFUSED)
-def test_a_picture_with_no_plain_meaning_is_refused(read, form):
+def test_a_picture_with_no_plain_meaning_is_refused(read, form, caplog):
     content, cause = REFUSED[form]
-    with pytest.raises(InputError, match=rf"dish\.png: .*{cause}"):
+    with pytest.raises(InputError, match=rf"dish\.png: .*{cause}") as refusal:
         read(content)
+    assert ("It is damaged" in str(refusal.value)) == (cause == "damaged")
+    assert not caplog.records
 
 
 def test_pixels_blend_between_their_centres_and_are_held_beyond_them(read):
@@ -149,6 +229,18 @@ def test_white_is_exactly_1_everywhere(read):
 def test_dark_colours_of_16_bits_get_a_notice(read):
     with pytest.warns(AccuracyWarning, match="about 16 levels are left"):
         read(deep_colour(GREY.astype(int) * 16))
+
+
+def test_a_camera_of_12_bits_gets_a_notice_with_the_factor(read):
+    with pytest.warns(AccuracyWarning, match="multiply the picture by 65535/4095"):
+        dish = read(tiff(GREY // 51 * np.uint16(819), extratags=[(281, "H", 1, 4095)]))
+    np.testing.assert_allclose(dish(*CENTRES) * 65535 / 4095, GREY / 255, rtol=0, atol=1e-15)
+
+
+def test_a_channel_beside_the_colours_gets_a_notice(read):
+    with pytest.warns(AccuracyWarning, match="Of its 4 channels, only RGB are read"):
+        dish = read(tiff(np.dstack([GREY] * 4), "rgb", extrasamples=[0]))
+    np.testing.assert_allclose(dish(*CENTRES), GREY / 255, rtol=0, atol=1e-15)
 
 
 def test_a_picture_is_no_table_and_needs_two_axes(read, tmp_path):

@@ -18,7 +18,8 @@ from ...model.grid import Grid
 from ...model.measured import Curve, Picture
 from ...parallel import on_root
 from ..tables import located
-from .picture import MARKS, Pixels, parse_picture
+from .picture import MARKS, parse_picture
+from .pixels import Pixels
 from .table import parse_table
 
 MAX_BYTES = 250_000_000
