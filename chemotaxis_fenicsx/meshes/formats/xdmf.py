@@ -87,14 +87,14 @@ class _File:
         if name != "mixed" and name not in _CELLS:
             raise InputError(f"It has {name} cells. Mesh it with triangles or tetrahedra.")
         nodes = self._array(self._child(topology, "DataItem")).astype(np.int64)
+        base = int(topology.get("BaseOffset", 0))
         if name == "mixed":
-            blocks = _unmix(nodes.ravel().tolist())
+            blocks = _unmix(nodes.ravel().tolist(), base)
         else:
             _, kind, dimension, size = _CELLS[name]
             size = size or int(topology.get("NodesPerElement", 0))
             size = size or (nodes.shape[1] if nodes.ndim == 2 else dimension + 1)
-            cells = nodes.reshape(-1, size) - int(topology.get("BaseOffset", 0))
-            blocks = [Block(kind, dimension, cells)]
+            blocks = [Block(kind, dimension, nodes.reshape(-1, size) - base)]
         geometry = self._child(grid, "Geometry")
         axes = (geometry.get("GeometryType") or geometry.get("Type", "XYZ")).upper()
         if axes not in ("X", "XY", "XYZ", "X_Y", "X_Y_Z"):
@@ -133,7 +133,7 @@ class _File:
         return self.reader._read_data_item(item, self.root)
 
 
-def _unmix(stream: list[int]) -> list[Block]:
+def _unmix(stream: list[int], base: int) -> list[Block]:
     """The cells of a mixed topology. meshio misreads one that has vertices or curved cells."""
     cells: dict[tuple[Any, ...], list[list[int]]] = {}
     at = 0
@@ -146,4 +146,4 @@ def _unmix(stream: list[int]) -> list[Block]:
             raise InputError("It is damaged: its list of cells ends inside a cell.")
         cells.setdefault((kind, dimension, size), []).append(stream[at : at + size])
         at += size
-    return [Block(kind, dim, np.array(rows)) for (kind, dim, _), rows in cells.items()]
+    return [Block(kind, dim, np.array(rows) - base) for (kind, dim, _), rows in cells.items()]
