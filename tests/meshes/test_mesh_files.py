@@ -35,6 +35,28 @@ def test_every_kind_of_gmsh_file_gives_the_cube(tmp_path, version, binary, group
     assert facts(tmp_path / "a.msh") == (3, 3, 14, 1)  # Eight corners and six face centres.
 
 
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4, 0), (4.1, 0), (4.1, 1)])
+def test_parametric_nodes_give_the_same_mesh(tmp_path, version, binary):
+    paths = [tmp_path / "plain.msh", tmp_path / "parametric.msh"]
+    for flag, path in enumerate(paths):
+        options = {"MshFileVersion": version, "Binary": binary, "SaveParametric": flag}
+        write_gmsh(path, "cube", 0.3, True, **options)
+    assert paths[0].stat().st_size < paths[1].stat().st_size
+    plain, parametric = map(cf.read_mesh, paths)
+    assert integral(1, parametric) == pytest.approx(1, rel=1e-12)
+    np.testing.assert_array_equal(parametric.geometry.x, plain.geometry.x)
+    assert cf.regions(parametric).keys() == cf.regions(plain).keys() != set()
+
+
+def test_a_mixed_topology_may_count_its_nodes_from_1(tmp_path):
+    (tmp_path / "a.xdmf").write_text("""<Xdmf Version="3.0"><Domain><Grid>
+        <Topology TopologyType="Mixed" BaseOffset="1">
+        <DataItem DataType="Int" Dimensions="8">4 1 2 3 4 1 3 4</DataItem></Topology>
+        <Geometry GeometryType="XY"><DataItem Dimensions="4 2">0 0 1 0 1 1 0 1</DataItem></Geometry>
+        </Grid></Domain></Xdmf>""")
+    assert facts(tmp_path / "a.xdmf") == (2, 2, 4, 1)
+
+
 @pytest.mark.parametrize("suffix", [".xdmf", ".vtu", ".vtk"])
 def test_unused_nodes_and_lower_cells_are_dropped(tmp_path, suffix):
     cells = [("vertex", [[0]]), ("line", [[0, 1]]), *TRIANGLES]

@@ -9,29 +9,19 @@ import numpy as np
 
 from ...errors import InputError
 from ..contents import Contents, meshio_block
+from .parametric import plain_nodes
 from .text import as_file, words
 
 
 def read(data: bytes) -> Contents:
     """Give meshio the nodes and elements alone: it fails if only some entities have groups."""
-    import meshio
-
     if b"$MeshFormat" not in data:
         raise InputError("It has no $MeshFormat section, so it is no Gmsh 2 or 4 mesh.")
-    if b"$ParametricNodes" in data:
-        raise InputError("Its nodes are parametric. Save it with Mesh.SaveParametric = 0.")
     version, binary, size = _section(data, "MeshFormat").split()[1:4]
     is_text = binary == b"0"
     if is_text:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    sections = [_section(data, name) for name in ("MeshFormat", "Nodes", "Elements")]
-    if is_text and version.startswith(b"2"):  # meshio takes each line of these as it comes.
-        sections = [words(section) for section in sections]
-    if version == b"4":  # Gmsh means 4.0, and meshio 4.1.
-        sections[0] = sections[0].replace(b"4", b"4.0", 1)
-    with as_file(b"".join(sections), ".msh") as path:
-        del sections
-        mesh = meshio.gmsh.read(path)
+    mesh = _mesh(data, version, is_text, int(size))
 
     notices, entities = [], None
     if b"$PartitionedEntities" in data:
@@ -58,12 +48,35 @@ def read(data: bytes) -> Contents:
     return Contents(mesh.points, blocks, may_lack_interior=may_lack_interior, notices=notices)
 
 
+def _mesh(data: bytes, version: bytes, is_text: bool, size: int) -> Any:
+    import meshio
+
+    def parsed(nodes: bytes) -> Any:
+        sections = [_section(data, "MeshFormat"), nodes, _section(data, "Elements")]
+        if is_text and version.startswith(b"2"):  # meshio takes each line of these as it comes.
+            sections = [words(section) for section in sections]
+        if version == b"4":  # Gmsh means 4.0, and meshio 4.1.
+            sections[0] = sections[0].replace(b"4", b"4.0", 1)
+        with as_file(b"".join(sections), ".msh") as path:
+            del sections, nodes
+            return meshio.gmsh.read(path)
+
+    name = "ParametricNodes" if b"$ParametricNodes" in data else "Nodes"
+    if name == "Nodes" and not (is_text and version in (b"4", b"4.0")):
+        try:
+            return parsed(_section(data, name))
+        except meshio.ReadError as error:  # In 4.1, only the blocks of nodes tell.
+            if "parametric" not in str(error):
+                raise
+    return parsed(plain_nodes(_section(data, name), version, is_text, size))
+
+
 def _section(data: bytes, name: str) -> bytes:
     last = f"$End{name}".encode()
     first = re.search(rb"\$%b[ \t]*[\r\n]" % name.encode(), data)
     if first is None or (end := data.find(last, first.start())) < 0:
         raise InputError(f"It has no whole ${name} section. It is cut short, or holds no mesh.")
-    if name in ("Nodes", "Elements") and data.count(last) > 1:
+    if name.endswith(("Nodes", "Elements")) and data.count(last) > 1:
         raise InputError(f"It has several ${name} sections. Open it in Gmsh and save it again.")
     return data[first.start() : end] + last + b"\n"
 

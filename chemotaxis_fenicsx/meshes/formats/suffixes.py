@@ -59,9 +59,10 @@ def read_contents(path: Path) -> Contents:
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         if isinstance(error, OSError):
             raise InputError(f"It cannot be read ({cause}).") from error
+        others = " or ".join(end for end in (".msh", ".vtu") if end != path.suffix.lower())
         raise InputError(
             f"It cannot be read as {name} ({cause}). Check that the file is whole. "
-            "If it is, save it in another format, such as .vtu or Gmsh's .msh."
+            f"If it is, save it in another format, such as {others}."
         ) from error
     remark = " ".join(remarks.getvalue().split())
     if "not closed" in remark or "cannot handle" in remark:
