@@ -11,6 +11,19 @@ from chemotaxis_fenicsx.cases.data.table import parse_table
 ROWS = [(0, 0.25), (0.5, -1.5), (2, 1234.5)]
 CLEAN = "0,0.25\n0.5,-1.5\n2,1234.5\n"
 GERMAN = "Zeit;Dosis (µM)\r\n0;0,25\r\n0,5;-1,5\r\n2;1234,5\r\n"
+IMAGEJ = " ,Distance_(microns),Gray_Value\n1,0.000,0.250\n2,0.500,-1.500\n3,2.000,1234.500\n"
+SETTINGS = "Plate,Plate 1\nDate,2024-03-05\nTime,14:02:11\nWavelength,600\nReads,3\n\n"
+GROWTH = "Time,OD600\n0:00:00,0.05\n0:15:00,0.08\n25:00:30,0.5\n"
+CLOCKS = {
+    "alone": GROWTH,
+    "below settings": SETTINGS + GROWTH,
+    "tabs": (SETTINGS + GROWTH).replace(",", "\t"),
+    "spaces": GROWTH.replace(",", " "),
+    "decimal commas": (SETTINGS + GROWTH).replace(",", ";").replace(".", ","),
+    "wavelength as heading": SETTINGS + GROWTH.replace("OD600", "600"),
+    "days": GROWTH.replace("25:", "1.01:") + "~End\n",
+    "temperature": "Time,T° 600,A1\n0:00:00,37,0.05\n0:15:00,37,0.08\n25:00:30.0,37,0.5\n",
+}
 SAME = {
     "clean": CLEAN,
     "header": "t,dose\n" + CLEAN.rstrip(),
@@ -20,6 +33,15 @@ SAME = {
     "notes": "# 1,2\n" + CLEAN.replace("\n", "\n# ok\n", 1) + "Measured on Monday\n",
     "empty rows and columns": ",,,,\n,t,,dose,\n,0,,0.25,\n,,,,\n,0.5,,-1.5,\n \n,2,,1234.5,\n",
     "column of notes": "t,dose,Notes\n0,0.25,\n,,a pause\n0.5,-1.5,well 3\n2,1234.5,7\n",
+    "notes below settings": "Wavelength,600\nt,dose,Notes\n" + CLEAN.replace("\n", ",ok\n"),
+    "settings with a comment": "Wavelength,600\nName,Comment,Date\nt,dose\n" + CLEAN,
+    "title with a time": "12:30:00,5\nt,dose\n" + CLEAN,
+    "ImageJ": IMAGEJ,
+    "ImageJ with tabs": IMAGEJ.replace(",", "\t"),
+    "R": '"","t","dose"\n"1",0,0.25\n"2",0.5,-1.5\n"3",2,1234.5\n',
+    "pandas": ",t,dose\n0,0,0.25\n1,0.5,-1.5\n2,2,1234.5\n",
+    "cycles": "Cycle Nr.,Time [s],Temp. [°C],B7\n1,0,37,0.25\n2,0.5,37,-1.5\n3,2,37,1234.5\n",
+    "temperature as argument": "Temperature,A1\n" + CLEAN,
     "semicolons": GERMAN,
     "separator line": "sep=;\n" + GERMAN,
     "tabs": GERMAN.replace(";", "\t"),
@@ -65,6 +87,20 @@ REFUSED = {
     "0;0,5\n1;2.5\n": 'Line 1 has "0,5", with a decimal comma, but line 2 has "2.5"',
     "0,1\n1,2\n30,3\n4,4\n": "Line 4 has 4 after 30 in line 3",
     "0,1\n1,2\n1,3\n": "Lines 2 and 3 give two values at 1",
+    ",a,b\n0,1,2\n5,2,3\n": "Line 2 has 3 cells",
+    "t,dose\n0,0,25\n1,1,5\n": "Line 2 has 3 cells",
+    "t\tdose\n1\t2\t0.1\n2\t3\t0.1\n": "Line 2 has 3 cells",
+    "\tt\tdose\n\t1\t2\t0.1\n\t2\t3\t0.1\n": "Line 2 has 3 cells",
+    " ,X,Y\n1,0,1\n2,1,NaN\n3,2,1\n": 'Line 3 has "NaN"',
+    " ,X,Y\n1,0,1\n2,1,2\n3,2,\n": "Line 4 has only one cell",
+    "Time,Temperature,growth\n0,30,1\n1,37,2\n": "Line 2 has 3 cells",
+    "Time,A1,A2\n0:00:00,1,2\n0:15:00,2,3\n": "Line 2 has 3 cells",
+    "0:00,1\n0:15,2\n": 'Line 1 has "0:00", but a clock time needs hours, minutes and seconds',
+    "0:00:00,1\n0:75:00,2\n": 'Line 2 has "0:75:00"',
+    "14:00:00,1\n14:15:00,2\n": 'Line 1 has "14:00:00" as the earliest time',
+    "0:00:00,1\n5,2\n0:15:00,3\n": 'Line 2 has "5". Write all times like 0:15:00',
+    "0:00:00,1\n0:15:00,OVRFLW\n": 'Line 2 has "OVRFLW"',
+    SETTINGS + "t,OD\n0 s,1\n900 s,2\n": 'Line 8 has "0 s"',
     "PK\3\4": "Save the sheet as CSV",
     "\1\2\3\0\0\0": "neither text",
 }
@@ -84,6 +120,12 @@ def read(tmp_path):
 def test_a_table_has_the_same_rows_however_it_is_saved(read, form):
     grid = read(SAME[form]).grid
     assert list(zip(grid.knots[0], grid.levels, strict=True)) == ROWS
+
+
+@pytest.mark.parametrize("form", CLOCKS)
+def test_the_clock_of_a_plate_reader_gives_seconds(read, form):
+    grid = read(CLOCKS[form]).grid
+    assert (grid.knots[0].tolist(), grid.levels.tolist()) == ([0, 900, 90_030], [0.05, 0.08, 0.5])
 
 
 @pytest.mark.parametrize("content", REFUSED)

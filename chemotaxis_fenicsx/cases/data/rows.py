@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...errors import InputError
+from .clock import is_clock
 from .numbers import is_number, plain
 
 # Of two that fit equally well, the earlier wins: "0,5;1,5" has two cells, and not three.
@@ -21,6 +22,11 @@ class Row(NamedTuple):
 
     line: int
     cells: dict[int, str]
+    is_indented: bool  # Whether it begins with an empty cell.
+
+
+def is_figure(text: str) -> bool:
+    return is_number(text) or is_clock(text)
 
 
 def split(text: str) -> tuple[str, Iterator[Row]]:
@@ -36,7 +42,7 @@ def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
     whole = partly = splits = 0
     try:
         for row in _rows(lines, separator):
-            count = sum(is_number(cell) and cell[-1] != "," for cell in row.cells.values())
+            count = sum(is_figure(cell) and cell[-1] != "," for cell in row.cells.values())
             whole += count == len(row.cells) >= 2
             partly += count >= 2
             splits += len(row.cells) >= 2 and separator != " "
@@ -56,7 +62,8 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
             if separator in " \t":  # People repeat these to line the columns up.
                 cells = [cell for cell in cells if cell]
             if any(cells):
-                yield Row(line, {column: cell for column, cell in enumerate(cells) if cell})
+                filled = {column: cell for column, cell in enumerate(cells) if cell}
+                yield Row(line, filled, not found[0].strip())
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"Line {line} has an endless cell. Is a quote not closed?") from None

@@ -1,7 +1,8 @@
 """Finds two columns of numbers in a table as a spreadsheet saves it, or says what is in the way."""
 
 import re
-from itertools import islice, takewhile
+from collections.abc import Callable
+from itertools import groupby, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +10,18 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...model.grid import Grid
 from ..toml_text import decoded
+from .clock import is_clock, seconds_of
+from .columns import without_extras
 from .numbers import Cell, is_number, values_of
-from .rows import Row, split
+from .rows import Row, is_figure, split
 
 MAX_TABLE_BYTES = 20_000_000
 MAX_ROWS = 250_000
 
 _STARTS_AS_NUMBER = re.compile(r"[-+(<>~='$]*[.,]?\d")
 _DIGITS_AND_SIGNS = re.compile(r"(?=.*\d)[-+\d\s.,;|eE\"]+", re.DOTALL)
-_NOTES = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
 _ARGUMENT = re.compile(r"([tx]|(?i:time))\s*([(\[].*)?")
+_TIME = re.compile(r"(?i:time)\s*([(\[].*)?")
 _TWO_COLUMNS = "A table has two columns: the argument, then the value."
 
 
@@ -30,38 +33,34 @@ def parse_table(content: bytes) -> Grid:
     separator, found = split(text)
     if len(rows := list(islice(found, MAX_ROWS + 1))) > MAX_ROWS:
         raise InputError(f"It has more rows than the limit of {MAX_ROWS:,}.")
-    rows = _body(rows if separator == " " else _without_notes(rows))
+    rows = rows if separator == " " else without_extras(rows)
+    # Below a title with a time in it, the last pair tells what the arguments are.
+    pairs = (row for row in reversed(rows) if _is_pair(row, is_figure))
+    has_clock = any(_is_pair(row, is_clock) for row in islice(pairs, 1))
+    rows = _body(rows, is_clock if has_clock else is_number)
     cells = [Cell(row.line, text) for row in rows for text in row.cells.values()]
-    numbers = values_of(cells, has_points=separator not in ";\t")
-    return _in_order(rows, *np.reshape(numbers, (-1, 2)).T)
+    numbers = values_of(cells[1::2] if has_clock else cells, has_points=separator not in ";\t")
+    knots, values = (
+        (seconds_of(cells[::2]), numbers) if has_clock else (numbers[::2], numbers[1::2])
+    )
+    return _in_order(rows, np.array(knots), np.array(values))
 
 
-def _without_notes(rows: list[Row]) -> list[Row]:
-    """Only a column that is headed as notes is dropped, since another text may be a unit."""
-    above = takewhile(lambda row: not any(map(is_number, row.cells.values())), rows)
-    headers = (row.cells.items() for row in above if len(row.cells) > 2)
-    if not (notes := {n for cells in headers for n, text in cells if _NOTES.fullmatch(text)}):
-        return rows
-    kept = (Row(line, {n: cells[n] for n in cells if n not in notes}) for line, cells in rows)
-    return [row for row in kept if row.cells]
-
-
-def _body(rows: list[Row]) -> list[Row]:
+def _body(rows: list[Row], is_argument: Callable[[str], bool]) -> list[Row]:
     """The rows of numbers, without titles, header and closing notes."""
-    full = [n for n, row in enumerate(rows) if _is_pair(row)]
+    full = [n for n, row in enumerate(rows) if _is_pair(row, is_argument)]
     if not full:
-        if not (rows := [row for row in rows if _may_be_data(row)]):
-            raise InputError(f"It has no row of numbers. {_TWO_COLUMNS}")
-        raise _fault(next(row for row in rows if len(row.cells) == len(rows[-1].cells)))
+        raise _no_pairs(rows)
     for row in reversed(rows[: full[0]]):
-        if _may_be_data(row):
+        # A plate reader may head the values with their wavelength.
+        if _may_be_data(row) and not _TIME.fullmatch(next(iter(row.cells.values()))):
             raise _fault(row, " If that line is a title or a header, put # before it.")
         if len(row.cells) >= 2:  # It is the header, above which anything may stand.
             _check_header(row)
             break
     body = rows[full[0] : full[-1] + 1]
     for row in body:
-        if not _is_pair(row):
+        if not _is_pair(row, is_argument):
             raise _fault(row)
         if row.cells.keys() != body[0].cells.keys():
             raise InputError(
@@ -87,16 +86,30 @@ def _check_header(row: Row) -> None:
         )
 
 
-def _is_pair(row: Row) -> bool:
-    return len(row.cells) == 2 and all(map(is_number, row.cells.values()))
+def _is_pair(row: Row, is_argument: Callable[[str], bool]) -> bool:
+    argument, *values = row.cells.values()
+    return len(values) == 1 and is_argument(argument) and is_number(values[0])
 
 
 def _may_be_data(row: Row) -> bool:
-    """Whether a row could be a damaged pair of numbers, which must not pass for a text."""
+    """Whether a row could be a mistyped pair of numbers, which must not pass for a text."""
     cells = list(row.cells.values())
     if any(map(_DIGITS_AND_SIGNS.fullmatch, cells)):
         return True
     return len(cells) > 1 and all(map(_STARTS_AS_NUMBER.match, cells))
+
+
+def _no_pairs(rows: list[Row]) -> InputError:
+    """The table is the longest run of like rows, and not the settings that stand above it."""
+
+    def shape(row: Row) -> tuple[int, bool]:
+        first = next(iter(row.cells.values()))
+        return len(row.cells) * _may_be_data(row), bool(_STARTS_AS_NUMBER.match(first))
+
+    runs = [(is_led, [*run]) for (width, is_led), run in groupby(rows, shape) if width]
+    if not runs:
+        return InputError(f"It has no row of numbers. {_TWO_COLUMNS}")
+    return _fault(max(reversed(runs), key=lambda run: (run[0], len(run[1])))[1][0])
 
 
 def _fault(row: Row, advice: str = "") -> InputError:
@@ -106,10 +119,12 @@ def _fault(row: Row, advice: str = "") -> InputError:
     elif len(cells) > 2:
         shown = ", ".join(map(_quoted, cells[:4])) + ", ..." * (len(cells) > 4)
         problem = f"has {len(cells)} cells: {shown}. {_TWO_COLUMNS}"
-        if all(map(is_number, cells)):
+        if all(map(is_figure, cells)):
             problem += " Keep only those, and with decimal commas put semicolons between them."
+    elif is_figure(cells[0]) and is_number(cells[1]):
+        problem = f"has {_quoted(cells[0])}. Write all times like 0:15:00, or all as plain numbers."
     else:
-        text = next(cell for cell in cells if not is_number(cell))
+        text = cells[1] if is_figure(cells[0]) else cells[0]
         problem = f"has {_quoted(text)}, which is no number. Write one like 0.25, with no unit."
     return InputError(f"Line {row.line} {problem}{advice}")
 
