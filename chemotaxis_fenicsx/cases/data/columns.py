@@ -43,7 +43,9 @@ def _extras(header: Row) -> set[int]:
 
 def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
     """ImageJ, R and pandas count the rows in a first column that has no name."""
-    if not (header.is_indented and len(header.cells) == 2 and len(rows[0].cells) == 3):
+    # Between tabs, an indent may also just line the header up.
+    has_third = 0 not in header.cells or any(_figures(row) == 3 for row in rows)
+    if not (header.is_indented and len(header.cells) == 2 and has_third):
         return False
     counts = ["" if row.is_indented else row.cells.get(0) for row in rows if _figures(row)]
     return any(counts == [str(first + n) for n in range(len(counts))] for first in (0, 1))

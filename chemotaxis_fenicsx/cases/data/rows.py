@@ -24,6 +24,10 @@ class Row(NamedTuple):
     cells: dict[int, str]
     is_indented: bool  # Whether it begins with an empty cell.
 
+    @property
+    def first(self) -> str:
+        return next(iter(self.cells.values()))
+
 
 def is_figure(text: str) -> bool:
     return is_number(text) or is_clock(text)

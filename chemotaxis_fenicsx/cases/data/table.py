@@ -53,7 +53,7 @@ def _body(rows: list[Row], is_argument: Callable[[str], bool]) -> list[Row]:
         raise _no_pairs(rows)
     for row in reversed(rows[: full[0]]):
         # A plate reader may head the values with their wavelength.
-        if _may_be_data(row) and not _TIME.fullmatch(next(iter(row.cells.values()))):
+        if (_may_be_data(row) and not _TIME.fullmatch(row.first)) or is_argument(row.first):
             raise _fault(row, " If that line is a title or a header, put # before it.")
         if len(row.cells) >= 2:  # It is the header, above which anything may stand.
             _check_header(row)
@@ -67,10 +67,9 @@ def _body(rows: list[Row], is_argument: Callable[[str], bool]) -> list[Row]:
                 f"Line {row.line} has its numbers in other columns than line {body[0].line}."
             )
     for row in rows[full[-1] + 1 :]:
-        first = next(iter(row.cells.values()))
         if (
             _may_be_data(row)
-            or _STARTS_AS_NUMBER.match(first)
+            or _STARTS_AS_NUMBER.match(row.first)
             or "\n" in "".join(row.cells.values())
         ):
             raise _fault(row, " If that line is a note, put # before it.")
@@ -103,8 +102,7 @@ def _no_pairs(rows: list[Row]) -> InputError:
     """The table is the longest run of like rows, and not the settings that stand above it."""
 
     def shape(row: Row) -> tuple[int, bool]:
-        first = next(iter(row.cells.values()))
-        return len(row.cells) * _may_be_data(row), bool(_STARTS_AS_NUMBER.match(first))
+        return len(row.cells) * _may_be_data(row), bool(_STARTS_AS_NUMBER.match(row.first))
 
     runs = [(is_led, [*run]) for (width, is_led), run in groupby(rows, shape) if width]
     if not runs:
@@ -123,6 +121,8 @@ def _fault(row: Row, advice: str = "") -> InputError:
             problem += " Keep only those, and with decimal commas put semicolons between them."
     elif is_figure(cells[0]) and is_number(cells[1]):
         problem = f"has {_quoted(cells[0])}. Write all times like 0:15:00, or all as plain numbers."
+    elif is_number(cells[0]) and is_clock(cells[1]):
+        problem = f"has the time {_quoted(cells[1])} in the second column. {_TWO_COLUMNS}"
     else:
         text = cells[1] if is_figure(cells[0]) else cells[0]
         problem = f"has {_quoted(text)}, which is no number. Write one like 0.25, with no unit."
