@@ -57,7 +57,10 @@ class Snes[Result]:
         """Turn the guess `state` into the solution of the posed step."""
         system, owned = self._system, self._system.graph.owned
         system.project(state)
-        system.sweep(state)
+        for _ in state:  # An empty field has a scale only once those that feed it have.
+            system.sweep(state)
+            if system.scales.min() > 1e-200:
+                break
         scales = system.scales[:, None].copy()
         failures: list[BaseException] = []
 
