@@ -55,7 +55,9 @@ class Recording:
                 f"The frame {error.filename} cannot be read: {error.strerror}."
             ) from None
         except (ElementTree.ParseError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"The frame {file} is damaged: {error}.") from None
+            raise InputError(
+                f"The frame {file} is damaged, or is not from this program: {error}."
+            ) from None
         self._room -= sum(
             a.nbytes for a in (frame.grid.points, frame.grid.cells, *frame.fields.values())
         )

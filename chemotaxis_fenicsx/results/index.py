@@ -29,7 +29,7 @@ def read_index(path: Path) -> list[Frame]:
         entries = [entry.attrib for entry in ElementTree.parse(path).iter("DataSet")]
         return [(float(entry["timestep"]), path.parent / entry["file"]) for entry in entries]
     except (ElementTree.ParseError, KeyError, ValueError) as error:
-        raise InputError(f"{path} is damaged: {error}.") from None
+        raise InputError(f"{path} is damaged, or is no series in time: {error}.") from None
 
 
 class Index:
