@@ -17,7 +17,7 @@ from .graph import NodeGraph
 from .unknowns import Unknowns
 
 # A formula that jumps on a facet is read this share of the way from a corner to the centre.
-_INSIDE = 1e-6
+INSIDE = 1e-6
 
 
 def is_continuous(expression: classes.Expr) -> bool:
@@ -32,6 +32,11 @@ def is_continuous(expression: classes.Expr) -> bool:
 
 def switches_in_space(expression: classes.Expr) -> bool:
     return any(map(varies_in_space, extract_type(expression, classes.Condition)))
+
+
+def centre_stands_in(centre: Any, low: Any, high: Any) -> Any:
+    """Whether the centre of a cell has a value that its corners, `low` to `high`, miss."""
+    return np.maximum(low - centre, centre - high) > high - low + 0.2 * abs(centre)
 
 
 class Watch:
@@ -90,7 +95,7 @@ class Datum:
         corners = graph.space.element.interpolation_points
         if switches and switches_in_space(expression):
             centre = corners.mean(axis=0)
-            points = np.vstack([corners + _INSIDE * (centre - corners), centre])
+            points = np.vstack([corners + INSIDE * (centre - corners), centre])
             self._in_cells = InCells(expression, points, graph)
         elif not is_continuous(expression):
             self._in_cells = InCells(expression, corners, graph)
@@ -118,8 +123,7 @@ class Datum:
         routes = self._graph.routes
         corners = np.take_along_axis(values, routes.corners, axis=1)
         if values.shape != corners.shape:
-            # What the corners of a cell do not see at all, its centre stands for.
-            centre, low, high = values[:, -1], corners.min(axis=1), corners.max(axis=1)
-            unseen = np.maximum(low - centre, centre - high) > high - low + 0.2 * abs(centre)
+            centre = values[:, -1]
+            unseen = centre_stands_in(centre, corners.min(axis=1), corners.max(axis=1))
             corners[unseen] = centre[unseen, None]
         return routes.share(corners)
