@@ -29,7 +29,7 @@ from .graph import NodeGraph
 from .jit import compile_form
 from .nodal import check_density
 from .points import Points
-from .resolution import check_data_resolved, sampled_integral
+from .resolution import sampled_integral
 from .unknowns import Unknowns
 
 type InitialData = float | Callable[[NDArray[np.float64]], Any] | Expr
@@ -60,7 +60,6 @@ def initial_state(
             check_density(graph, f"The Ritz projection of {label}", rows[-1], signed=signed)
         else:
             _check_resolved(label, data, rows[-1], graph, notices)
-    check_data_resolved(fields, graph, notices)
     return np.array(rows)
 
 

@@ -1,4 +1,4 @@
-"""Finds a formula whose features are narrower than the cells that are to carry it."""
+"""Samples initial data between the nodes, for features that are narrower than the cells."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,12 +10,8 @@ from numpy.typing import NDArray
 from ufl.classes import Expr
 
 from ..meshes.lineage import cell_points, cell_volumes
-from ..model.lookup import lookups_in
 from ..model.pointwise import explicit, varies_in_space
-from ..model.terms import Terms
-from ..notices import Notices
-from ..parallel import collectively, largest, total
-from .cells import place
+from ..parallel import collectively, total
 from .elements import basis_at, node_weights
 from .unknowns import Unknowns
 
@@ -70,40 +66,3 @@ def sampled_errors(data: Any, graph: Unknowns) -> Any:
         blocks = _samples(data, graph, np.vstack([nodes, hats]))
         errors = np.concatenate([abs(values @ distance.T) @ weights for values in blocks])
     return errors
-
-
-def check_data_resolved(fields: list[Terms], graph: Unknowns, notices: Notices) -> None:
-    """A coefficient sees measured data at a few points, between which a thin wall may pass."""
-    parts = (part for terms in fields for part in (*terms.coefficients, *terms.velocity))
-    names = {lookup: part.name for part in parts for lookup in lookups_in(part.expression)}
-    for lookup, name in names.items():
-        topic = f"data {lookup.name}"
-        formula = explicit(lookup) if varies_in_space(lookup) and topic not in notices else None
-        if formula and (point := _unseen_feature(formula, graph)) is not None:
-            notices.add(
-                topic,
-                f"{name} reads {lookup.name}, which has features that are narrower than the "
-                f"cells, as near {place(point, graph.space.mesh.geometry.dim)}. The mesh misses "
-                "them, so a thin wall may leak. Refine the given mesh, or smooth the data.",
-            )
-
-
-def _unseen_feature(function: Callable[[Any], Any], graph: Unknowns) -> Array | None:
-    """A cell in which the function is far from all its values at the nodes in and around it.
-
-    Far is over half of its range. The nodes around are those of a regular mesh of such cells.
-    """
-    nodes, (hats, _) = node_weights(graph.space), _rule(graph, _MOST_POINTS)
-    axes = np.eye(nodes.shape[1]) / graph.space.ufl_element().degree
-    steps = (axes[:, None] - axes).reshape(-1, 1, len(axes))
-    around = np.unique((nodes + steps).reshape(-1, len(axes)), axis=0)
-    rows = []
-    for values in _samples(function, graph, np.vstack([around, hats])):
-        seen, inside = np.hsplit(values, [len(around)])
-        rows.append([(sign * v).max(axis=1) for v in (seen, inside) for sign in (1, -1)])
-    seen, inside = np.vsplit(np.hstack(rows), 2)
-    extent = largest(graph.comm, inside.max(axis=1, initial=-np.inf)).sum()
-    is_missed = (inside - seen).max(axis=0) > extent / 2
-    centres = cell_points(graph.space.mesh)[is_missed].mean(axis=1)
-    found = [tuple(point) for rows in graph.comm.allgather(centres[:1]) for point in rows]
-    return np.array(min(found)) if found else None

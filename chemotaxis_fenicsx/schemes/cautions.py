@@ -7,16 +7,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..fem.resolution import sampled_integral
-from ..fem.unknowns import Unknowns
-from ..model.pointwise import Pointwise, constants_of, explicit, varies_in_space
+from ..model.pointwise import Pointwise
 from ..model.terms import Equations, Terms
 from ..notices import Notices
-from ..parallel import on_any, total
+from ..parallel import on_any
 from ..solvers.options import UserOptions
 from .interface import Array
-
-_MOST_SOURCE_ERROR = 0.03
 
 
 def check_options(notices: Notices, options: UserOptions, comm: MPI.Comm) -> None:
@@ -56,27 +52,4 @@ def check_boundary(notices: Notices, terms: Terms, lowest: float) -> None:
             f"boundary of {terms.name}",
             f'The boundary draws "{terms.name}" to {lowest:.3g}, which is negative. If that is '
             "meant, set signed to true.",
-        )
-
-
-def check_source(notices: Notices, terms: Terms, graph: Unknowns, added: float) -> None:
-    """At the first, second, fourth, ... step. `added` is this rank's part of its integral."""
-    source, topic = terms.source, f"source of {terms.name}"
-    seen = notices.look(topic)
-    if seen.bit_count() > 1 or topic in notices:
-        return
-    if terms.is_manufactured or not varies_in_space(source.expression):
-        return
-    if seen > 1 and not constants_of(source.expression):
-        return
-    if (function := explicit(source.expression)) is None:
-        return
-    (found,) = total(graph.comm, [added])
-    sampled, size = sampled_integral(function, graph)
-    if abs(found - sampled) > _MOST_SOURCE_ERROR * size:
-        notices.add(
-            topic,
-            f"{source.name} has features that are narrower than the cells: on this mesh it adds "
-            f"{found:.3g} in unit time, but finer sampling gives {sampled:.3g}. Refine the mesh "
-            "there, or spread the source over a few cells.",
         )

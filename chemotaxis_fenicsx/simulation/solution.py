@@ -49,6 +49,8 @@ class Solution:
         self.last_iterations = 0
         self._enter(stage, history)
         self._count_moved(history.moved)
+        if self.follower is None:  # An adapted mesh is fitted to the terms by its first step.
+            problem.resolution.review(self.graph)
 
     @property
     def graph(self) -> Unknowns:
@@ -98,6 +100,7 @@ class Solution:
             previous = self.history
             self._adopt(history)
         self.stage.scheme.review(history.states[0])
+        self._problem.resolution.review(self.graph)
         self._peaks.review(self.stage.scheme, previous, history)
         self.notices.give()
 

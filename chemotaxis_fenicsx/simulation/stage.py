@@ -17,6 +17,7 @@ from ..fem.graph import NodeGraph
 from ..fem.initial import initial_state
 from ..fem.mirrors import Mirrors
 from ..fem.resolution import sampled_errors
+from ..fem.term_resolution import TermResolution
 from ..fem.unknowns import Unknowns, load_kernels_on
 from ..meshes.inheritance import hand_down
 from ..meshes.lineage import Refined
@@ -95,6 +96,7 @@ class Problem:
         self._periodic = ["xyz"[axis] for axis in graph.periodic]
         self._parts = Parts(mesh, boundaries, graph.periodic)
         self.equations = Equations(model, mesh.ufl_domain(), fem.Constant(mesh, origin))
+        self.resolution = TermResolution(self.equations, mesh, self._parts, settings, self.notices)
         # Linear elements check the data and recognise the model, whichever scheme solves it.
         if settings.is_positive_galerkin:
             self._linear = EdgeScheme(self.equations, graph, self._parts, Settings(), Notices())

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cautions import check_boundary, check_drain, check_options, check_source
+from ..cautions import check_boundary, check_drain, check_options
 from .equation import Equation
 from .system import System
 
@@ -30,8 +30,6 @@ class Cautions:
         for equation in self._system.equations:
             if equation.floor < 0:
                 self._check_signs(equation, state)
-            if equation.load is not None:
-                check_source(self._notices, equation.terms, self._graph, equation.load.sum())
 
     def _check_mesh(self) -> None:
         graph, scheme, self._is_first = self._graph, self._system.settings.scheme, False

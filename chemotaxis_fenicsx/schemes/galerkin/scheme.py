@@ -17,7 +17,7 @@ from ...parallel import at_nearest, largest, total
 from ...settings import Settings, StepFailure
 from ...solvers.picard import Picard
 from ...solvers.snes import Snes
-from ..cautions import check_boundary, check_drain, check_options, check_source
+from ..cautions import check_boundary, check_drain, check_options
 from ..energy import free_energy, summary
 from ..interface import Array, Balance, Past, Step, TooNarrow
 from .budget import crossings
@@ -211,10 +211,6 @@ class PositiveGalerkin:
                 "smearing",
                 "The mesh is far too coarse for the taxis, so from here on diffusion is added "
                 "where the taxis outruns it. That flattens peaks. Refine the mesh, or set adapt.",
-            )
-        for terms in (terms for terms in self.model.terms if not terms.source.is_zero):
-            check_source(
-                self.notices, terms, self.graph, self._integrals.integral(self._data(terms.source))
             )
 
     def _check_signs(self, state: Array, equations: list[Equation]) -> None:
