@@ -1,5 +1,7 @@
 """`Model` and `Field`: what may be written, and what is refused."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import ufl
@@ -99,9 +101,11 @@ def test_a_wall_one_cell_thick_holds_the_mass_back(written):
     wall.interpolate(lambda x: np.where(abs(x[0] - 0.5) < 0.5 / n, 1e-3, 1.0))
     half = (0.5 if written == "formula" else 0.45) / n
     formula = ufl.conditional(abs(ufl.SpatialCoordinate(domain)[0] - 0.5) < half, 1e-3, 1)
-    sim = start(
-        lambda x: 2.0 * (x[0] < 0.5), domain, diffusion=wall if written == "Function" else formula
-    )
+    # The whole cell becomes the wall, which is then a tenth too thick.
+    too_thick = pytest.warns(cf.AccuracyWarning, match="resistance, is 48.6")
+    with too_thick if written == "formula within the cell" else nullcontext():
+        diffusion = wall if written == "Function" else formula
+        sim = start(lambda x: 2.0 * (x[0] < 0.5), domain, diffusion=diffusion)
     sim.run(1, 0.002)
     # Finite volumes about the same nodes, exact in time.
     jumps, volumes = np.diff(np.eye(n + 1), axis=0), np.r_[0.5, np.ones(n - 1), 0.5] / n
