@@ -10,7 +10,7 @@ import ufl
 from dolfinx.mesh import GhostMode, Mesh, create_cell_partitioner, create_mesh
 from numpy.typing import NDArray
 
-from ..routes import fetch
+from ..routes import Routes, fetch
 from .simplices import measure
 
 type Array = NDArray[np.float64]
@@ -79,10 +79,32 @@ class Refined:
         counts = self.given.comm.allgather(len(self.roots))
         return max(counts) * len(counts) / sum(counts)
 
+    def is_torn(self) -> bool:
+        """Whether ranks hold separate copies of what was one vertex when the mesh was made.
+
+        DOLFINx's refinement assumes that at most two cells meet at a facet. At a junction, a rank
+        with two of the cells does not look for more on other ranks.
+        """
+        return self.mesh.topology.index_map(0).size_global > _input_vertices(self.mesh)
+
     def balanced(self) -> tuple["Refined", NDArray[np.int64]]:
-        """The same cells shared out afresh, and the global number that each had here."""
-        new = distributed(self.given, *self.arrays(), self.roots, self.corners)
+        """The same cells shared out afresh, and the global number that each had here.
+
+        Vertices go by their input numbers, which joins a torn mesh.
+        """
+        geometry, comm = self.mesh.geometry, self.given.comm
+        numbers = np.asarray(geometry.input_global_indices, dtype=np.int64)
+        routes = Routes(comm, numbers * comm.size // _input_vertices(self.mesh))
+        _, first = np.unique(routes.send(numbers), return_index=True)
+        points = routes.send(geometry.x[:, : geometry.dim])[first]
+        cells = numbers[cell_vertices(self.mesh)]
+        new = distributed(self.given, cells, points, self.roots, self.corners)
         return new, origins(new.mesh)
+
+
+def _input_vertices(mesh: Mesh) -> int:
+    """The number of vertices in the arrays from which the mesh was made."""
+    return max(mesh.comm.allgather(int(np.max(mesh.geometry.input_global_indices, initial=-1)))) + 1
 
 
 def origins(mesh: Mesh) -> NDArray[np.int64]:

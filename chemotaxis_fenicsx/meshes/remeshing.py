@@ -67,15 +67,22 @@ class Remesher:
         self, old: Refined, marked: NDArray[np.bool_], carried: Levels
     ) -> tuple[Refined, Levels]:
         new, parents = bisect(old, marked, self.periodic)
+        carried = carried[parents]
+        if new.is_torn():
+            new, carried = _balanced(new, carried)
         if new.mesh.geometry.index_map().size_global > self.most_vertices:
             raise TooLarge
-        if on_any(new.given.comm, len(parents) > _MANY):
-            return _shared_out(new, carried[parents])
-        return new, carried[parents]
+        if on_any(new.given.comm, len(carried) > _MANY):
+            return _shared_out(new, carried)
+        return new, carried
 
 
 def _shared_out(mesh: Refined, carried: Levels) -> tuple[Refined, Levels]:
     if mesh.mesh is mesh.given or mesh.imbalance() <= _UNEVEN:
         return mesh, carried
+    return _balanced(mesh, carried)
+
+
+def _balanced(mesh: Refined, carried: Levels) -> tuple[Refined, Levels]:
     new, rows = mesh.balanced()
     return new, fetch(new.given.comm, carried, rows)
