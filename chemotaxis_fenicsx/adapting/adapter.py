@@ -9,6 +9,7 @@ from ..meshes.lineage import Refined
 from ..meshes.remeshing import Remesher, TooLarge
 from ..parallel import largest, total
 from ..settings import Settings
+from .estimate import Estimate
 from .limits import Limits
 
 type Array = NDArray[np.float64]
@@ -35,7 +36,7 @@ class Change:
 
 
 class Adapter:
-    """`shares` has a row for each field: what each owned cell adds to its relative error."""
+    """Chooses a level for each cell by equidistribution of the estimated error."""
 
     def __init__(
         self, whole: Refined, settings: Settings, fields: int, periodic: list[int]
@@ -55,23 +56,32 @@ class Adapter:
         """The error of the worst field, over the tolerance."""
         return float(total(self._comm, shares.sum(axis=1)).max()) / self.tolerance
 
-    def _wanted(self, old: Refined, shares: Array, deepest: Levels) -> Levels:
+    def _cuts(self, shares: Array) -> Levels:
         """The fewest cells meet the aim when each has the same share of the error."""
         pieces = shares ** (1 / (1 + self._rate))
         sums = total(self._comm, pieces.sum(axis=1))
         pieces *= (sums[:, None] / (_AIM * self.tolerance)) ** (1 / self._rate)
         cuts = np.ceil(np.log2(np.maximum(pieces.max(axis=0), 1e-300)))
-        cuts = np.minimum(cuts, _MOST_HALVINGS * self._dimension).astype(np.int64)
+        return np.minimum(cuts, _MOST_HALVINGS * self._dimension).astype(np.int64)
+
+    def _wanted(self, old: Refined, estimate: Estimate, deepest: Levels) -> Levels:
+        """A cell is cut for an error that lasts, but kept for any."""
+        shares = estimate.lasting
+        cuts = self._cuts(shares)
+        if estimate.present is not shares:
+            cuts = np.maximum(cuts, np.minimum(self._cuts(estimate.present), 0))
         wanted = np.clip(old.levels + cuts, 0, deepest)
         stuck = old.levels >= deepest
         if self.excess(shares) > 1 and self.excess(shares * stuck) > _AIM:
             raise self._limits.too_deep(old, stuck)
         return wanted
 
-    def change(self, old: Refined, shares: Array, overhead: float, coarsen: bool) -> Change | None:
+    def change(
+        self, old: Refined, estimate: Estimate, overhead: float, coarsen: bool
+    ) -> Change | None:
         """A better mesh, or None if this one will do. It may raise a `MeshLimit`."""
-        wanted = self._wanted(old, shares, self._limits.levels(old))
-        is_poor, cuts = self.excess(shares) > 1, wanted - old.levels
+        wanted = self._wanted(old, estimate, self._limits.levels(old))
+        is_poor, cuts = self.excess(estimate.lasting) > 1, wanted - old.levels
         pieces = [2.0**cuts, 2.0 ** np.maximum(is_poor * cuts, 0), np.ones(len(cuts))]
         afresh, in_place, cells = total(self._comm, [part.sum() for part in pieces])
         is_wasteful = coarsen and in_place > _WASTE * (

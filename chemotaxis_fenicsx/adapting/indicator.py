@@ -7,7 +7,7 @@ around the corners measures the next derivative, and so the error of interpolati
 import math
 from functools import cache, cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import basix
 import numpy as np
@@ -25,7 +25,17 @@ from ..parallel import on_any, total
 type Array = NDArray[np.float64]
 
 # A pattern is resolved down to this share of its field, and a field to its square of what it was.
-_FAINTEST = 1e-3
+FAINTEST = 1e-3
+
+
+class Layer(NamedTuple):
+    """A departure of a field from its mean: its height, and the volume that it fills."""
+
+    height: float
+    volume: float
+
+
+NO_LAYER = Layer(0.0, 0.0)
 
 
 class Indicator:
@@ -58,24 +68,36 @@ class Indicator:
         _differences(self._summed() / self._counts, self._vertices, leading, self._on_edges, errors)
         return errors, means
 
-    def shares(self, row: Array, greatest: float, level: float, errors: Any = 0.0) -> Array:
+    def greatest_by_cell(self, values: Any) -> Array:
+        """For each owned cell, the greatest of its nodal values. One number stands for all."""
+        if not np.ndim(values):
+            return np.full(len(self._dofs), float(values))
+        self._graph.nodes.put(values, self._function)
+        return self._function.x.array[self._dofs.T].max(axis=0)
+
+    def shares(
+        self, row: Array, greatest: float, level: float, errors: Any = 0.0, least: Layer = NO_LAYER
+    ) -> Array:
         """What each cell adds to the relative error of a field, which is at least `errors` there.
 
         That is the mean of two L1 errors: one against the departure of the field from its mean,
         and one that is weighted by that departure. The second follows a peak with little mass.
-        `greatest` is the greatest mass so far, and `level` a value at the boundary.
+        `greatest` is the greatest mass so far, and `level` a value at the boundary. The departure
+        counts as no less than `least`.
         """
         graph, volumes, (found, means) = self._graph, self.volumes, self.errors(row)
         errors = np.maximum(found, errors)
         mass, size, most = total(graph.comm, [volumes @ v for v in (means, abs(means), errors)])
-        unit = max(size, most, _FAINTEST * greatest) / graph.volume + level
+        unit = max(size, most, FAINTEST * greatest) / graph.volume + level
         if not unit > 1e-280:
             return np.zeros(len(errors))
         departure, errors = abs(means - mass / graph.volume) / unit, errors / unit
         weight = departure + errors
         first, second = total(graph.comm, [volumes @ weight, volumes @ weight**2])
-        first = max(first, _FAINTEST * graph.volume)
-        second = max(second, _FAINTEST * max(_FAINTEST, (level / unit) ** 2) * graph.volume)
+        height, extent = least.height / unit, least.volume
+        first = max(first, FAINTEST * graph.volume, height * extent)
+        faintest = FAINTEST * max(FAINTEST, (level / unit) ** 2) * graph.volume
+        second = max(second, faintest, height**2 * extent)
         return volumes * errors * (0.5 / first + 0.5 / second * weight)
 
     def tail_shares(self, wavenumbers: Array) -> Array:
@@ -83,8 +105,7 @@ class Indicator:
         graph, degree = self._graph, element_of(self._graph.space).degree
         if not on_any(graph.comm, wavenumbers.any()):
             return np.zeros(len(self.volumes))
-        graph.nodes.put(wavenumbers, self._function)
-        steepest = self._function.x.array[self._dofs.T].max(axis=0, initial=0.0)
+        steepest = self.greatest_by_cell(wavenumbers)
         (extent,) = total(graph.comm, [self.volumes @ (steepest > 0)])
         errors = _error_constant(degree) / 4 * (steepest * self._sizes) ** (degree + 1)
         return errors * self.volumes / (extent or 1.0)

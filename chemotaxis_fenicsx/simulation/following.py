@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 from ..adapting.adapter import Adapter, Change
+from ..adapting.estimate import Estimate, Estimator
+from ..adapting.jumps import without_jumps
 from ..adapting.limits import MeshLimit
 from ..adapting.transfer import NoRoom, transfer
+from ..meshes.parts import Parts
 from ..model.general import Start
 from ..schemes.interface import Array
 from ..stepping.history import History
@@ -29,19 +32,25 @@ class Follower:
         self._adapter = Adapter(problem.first.refined, problem.settings, fields, periodic)
         self.end: float | None = None  # Of the current run.
         self._adaptive = False
-        self._known: tuple[Array, Array] | None = None
+        self._known: tuple[Array, Estimate] | None = None
+        self._estimator: Estimator | None = None
+        self._before: History | None = None  # What the current step started from.
 
     def aim_at(self, end: float | None, adaptive: bool = False) -> None:
         self._adaptive = adaptive
         if end != self.end:
             self.end, self._known = end, None
 
-    def _shares(self, stage: Stage, history: History) -> Array:
+    def _estimator_on(self, stage: Stage) -> Estimator:
+        if self._estimator is None or self._estimator.scheme is not stage.scheme:
+            parts = Parts(stage.cut.mesh) if stage.cut else self._problem._parts
+            self._estimator = Estimator(stage.scheme, parts)
+        return self._estimator
+
+    def _estimate(self, stage: Stage, history: History) -> Estimate:
         if self._known is None or self._known[0] is not history.states[0]:
-            # A run may be followed by others, so look ahead for twice its length again.
-            end = history.time if self.end is None else self.end
-            end += 2 * (end - self._problem.origin)
-            self._known = history.states[0], stage.shares(history, end, {})
+            times = self._problem.origin, history.time if self.end is None else self.end
+            self._known = history.states[0], self._estimator_on(stage).during(history, times)
         return self._known[1]
 
     def begin(self, starts: dict[str, Start]) -> tuple[Stage, History]:
@@ -51,42 +60,42 @@ class Follower:
         is_linear = problem.settings.degree == 1
         strictness = _FINER_START ** (2 / max(problem.mesh.topology.dim, 2)) if is_linear else 1.0
         for _ in range(_MOST_ROUNDS):
-            history = problem.sketch(stage, starts)
+            history = without_jumps(problem.sketch(stage, starts), stage.scheme, starts)
+            shares = strictness * self._estimator_on(stage).at_start(history, starts)
             try:
-                change = self._adapter.change(
-                    stage.refined,
-                    strictness * stage.shares(history, history.time, starts),
-                    1,
-                    False,
-                )
+                change = self._adapter.change(stage.refined, Estimate(shares, shares), 1, False)
             except MeshLimit:
                 break  # The first step reports it.
             if change is None:
                 break
             problem.notices.clear()
             stage = problem.stage_on(change.refined)
-        return stage, problem.begin(stage, starts)
+        return stage, without_jumps(problem.begin(stage, starts), stage.scheme, starts)
 
     def _skips(self, history: History, steps: int) -> bool:
         is_routine = self._adaptive and steps > _FIRST_STEPS and len(history.steps) > 2
         return is_routine and steps % _STEPS_BETWEEN_LOOKS > 0
 
     def before_step(self, stage: Stage, history: History, steps: int) -> Change | None:
+        self._before = history
         if self._skips(history, steps):
             return None
-        shares = self._shares(stage, history)
-        if self._adapter.excess(shares) <= 1 and steps % _STEPS_BETWEEN_COARSENING:
+        estimate = self._estimate(stage, history)
+        if self._adapter.excess(estimate.lasting) <= 1 and steps % _STEPS_BETWEEN_COARSENING:
             return None
-        return self._adapter.change(stage.refined, shares, self.overhead, True)
+        return self._adapter.change(stage.refined, estimate, self.overhead, True)
 
     def after_step(self, stage: Stage, history: History, steps: int) -> Change | None:
         """The finer mesh on which to take the step to `history` again, if it needs one."""
-        if self._skips(history, steps):
+        assert self._before is not None
+        time_left = 0.0 if self.end is None else self.end - history.time
+        jumps = self._estimator_on(stage).layers.jump_shares(self._before, history, time_left)
+        if self._skips(history, steps) and not jumps:
             return None
-        shares = self._shares(stage, history)
-        if self._adapter.excess(shares) <= _OUTRUN:
+        estimate = self._estimate(stage, history).with_rows(jumps)
+        if self._adapter.excess(estimate.lasting) <= _OUTRUN:
             return None
-        return self._adapter.change(stage.refined, shares, self.overhead, False)
+        return self._adapter.change(stage.refined, estimate, self.overhead, False)
 
     def move(
         self, stage: Stage, history: History, change: Change, statistics: Statistics
@@ -99,10 +108,10 @@ class Follower:
             if change.parents is not None:
                 raise
             finer = self._adapter.change(
-                stage.refined, self._shares(stage, history), self.overhead, False
+                stage.refined, self._estimate(stage, history), self.overhead, False
             )
             return self.move(stage, history, finer, statistics) if finer else (stage, history)
-        self.overhead = change.overhead
+        self.overhead, self._before = change.overhead, replace(history, states=states)
         statistics.mesh_changes += 1
         statistics.largest_transfer = max(statistics.largest_transfer, share)
         settling = self._problem.settings.highest_order(self._adaptive) + 2
