@@ -30,13 +30,19 @@ def book(pages):
 SHAPES = {"star 3": (star, 3), "star 4": (star, 4), "book 3": (book, 3), "book 5": (book, 5)}
 
 
-def spread(name):
-    """A bump on one branch spreads over all. The mesh is refined for it, and rebuilt later."""
+def spread(name, checkpoint):
+    """A bump on one branch spreads over all. The mesh is refined for it, and rebuilt later.
+
+    It is resumed from a checkpoint of the refined mesh.
+    """
     shape, branches = SHAPES[name]
     domain = distribute(MPI.COMM_WORLD, lambda: shape(branches))
     initial = {"u": lambda x: np.exp(-20 * ((x[0] - 0.5) ** 2 + x[1] ** 2))}
     model = cf.Model({"u": cf.Field(diffusion=1)})
-    sim = cf.Simulation(domain, model, initial=initial, adapt=0.007 if shape is star else 0.05)
+    adapt = 0.007 if shape is star else 0.05
+    first, sim = (cf.Simulation(domain, model, initial=initial, adapt=adapt) for _ in range(2))
+    cf.Checkpoint(checkpoint).save(first)
+    cf.load_checkpoint(checkpoint, sim)
     nodes, mean = [], sim.diagnostics()["mass"] / branches
     sim.run(20, 0.5, observers=[lambda sim: nodes.append(sim.graph.global_size)])
     row = sim.diagnostics()
@@ -44,6 +50,6 @@ def spread(name):
 
 
 if __name__ == "__main__":
-    found = {name: spread(name) for name in SHAPES}
+    found = {name: spread(name, f"{sys.argv[1]}.h5") for name in SHAPES}
     if MPI.COMM_WORLD.rank == 0:
         Path(sys.argv[1]).write_bytes(pickle.dumps(found))
