@@ -43,7 +43,7 @@ class Follower:
 
     def _estimator_on(self, stage: Stage) -> Estimator:
         if self._estimator is None or self._estimator.scheme is not stage.scheme:
-            parts = Parts(stage.cut.mesh) if stage.cut else self._problem._parts
+            parts = Parts(stage.cut.mesh) if stage.cut else self._problem.parts
             self._estimator = Estimator(stage.scheme, parts)
         return self._estimator
 

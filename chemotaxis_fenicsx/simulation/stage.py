@@ -9,14 +9,11 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from ..adapting.fronts import may_invade, tail_wavenumbers
-from ..adapting.indicator import Indicator
 from ..adapting.transfer import Side
 from ..fem.dofs import CellGraph
 from ..fem.graph import NodeGraph
 from ..fem.initial import initial_state
 from ..fem.mirrors import Mirrors
-from ..fem.resolution import sampled_errors
 from ..fem.term_resolution import TermResolution
 from ..fem.unknowns import Unknowns, load_kernels_on
 from ..meshes.inheritance import hand_down
@@ -25,11 +22,10 @@ from ..meshes.parts import Parts
 from ..model.general import Model, Start
 from ..model.terms import Equations
 from ..notices import Notices
-from ..parallel import largest
 from ..schemes.afc.capacity import cannot_keep
 from ..schemes.afc.scheme import EdgeScheme
 from ..schemes.afc.signature import signature
-from ..schemes.interface import Array, Scheme, TooNarrow
+from ..schemes.interface import Scheme, TooNarrow
 from ..settings import Settings
 from ..stepping.history import History
 
@@ -49,34 +45,11 @@ class Stage:
     def side(self) -> Side:
         return Side(self.refined, self.scheme)
 
-    @cached_property
-    def _indicator(self) -> Indicator:
-        return Indicator(self.scheme.graph)
-
     def refresh(self) -> None:
         """Take up changes to the user's Functions and Constants."""
         if mirrors := self.scheme.graph.mirrors:
             mirrors.refresh()
         self.scheme.refresh()
-
-    def shares(self, history: History, end: float, starts: Mapping[str, Start]) -> Array:
-        """What each cell adds to the error of each field, and to that of each invading front.
-
-        Any initial data in `starts` are sampled between the nodes as well.
-        """
-        state, scheme, graph = history.states[0], self.scheme, self.scheme.graph
-        fixed = zip(state, scheme.fixed, strict=True)
-        levels = largest(graph.comm, [abs(row[nodes]).max(initial=0.0) for row, nodes in fixed])
-        rows = []
-        for terms, row, most, level in zip(
-            scheme.model.terms, state, history.greatest, levels, strict=True
-        ):
-            sampled = sampled_errors(starts[terms.name].data, graph) if starts else 0.0
-            rows.append(self._indicator.shares(row, most, level, sampled))
-            if may_invade(terms):
-                tails = tail_wavenumbers(scheme, terms, state, end - history.time)
-                rows.append(self._indicator.tail_shares(tails))
-        return np.array(rows)
 
 
 class Problem:
@@ -94,15 +67,15 @@ class Problem:
         self.mesh, self.settings, self.origin, self.notices = mesh, settings, origin, Notices()
         graph = NodeGraph(mesh, periodic)
         self._periodic = ["xyz"[axis] for axis in graph.periodic]
-        self._parts = Parts(mesh, boundaries, graph.periodic)
+        self.parts = Parts(mesh, boundaries, graph.periodic)
         self.equations = Equations(model, mesh.ufl_domain(), fem.Constant(mesh, origin))
-        self.resolution = TermResolution(self.equations, mesh, self._parts, settings, self.notices)
+        self.resolution = TermResolution(self.equations, mesh, self.parts, settings, self.notices)
         # Linear elements check the data and recognise the model, whichever scheme solves it.
         if settings.is_positive_galerkin:
-            self._linear = EdgeScheme(self.equations, graph, self._parts, Settings(), Notices())
-            self.first = Stage(self._scheme_on(self._graph(mesh, None), self._parts), None)
+            self._linear = EdgeScheme(self.equations, graph, self.parts, Settings(), Notices())
+            self.first = Stage(self._scheme_on(self._graph(mesh, None), self.parts), None)
         else:
-            self._linear = EdgeScheme(self.equations, graph, self._parts, settings, self.notices)
+            self._linear = EdgeScheme(self.equations, graph, self.parts, settings, self.notices)
             self.first = Stage(self._linear, None)
 
     def _graph(self, mesh: Mesh, mirrors: Mirrors | None) -> NodeGraph | CellGraph:
@@ -128,7 +101,7 @@ class Problem:
         if refined is None or refined.mesh is self.mesh:
             self.first.refresh()
             return self.first
-        hand_down(self._parts, refined)
+        hand_down(self.parts, refined)
         graph = self._graph(refined.mesh, Mirrors(refined))
         return Stage(self._scheme_on(graph, Parts(refined.mesh, None, graph.periodic)), refined)
 

@@ -107,6 +107,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.filterwarnings("ignore:.*strongest across the edges")  # As it is on cut cells.
 def test_data_act_as_the_formulas_that_they_equal(folder, name):
     check_like_formulas(folder, SETTINGS[name])
 
