@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import SolverError
+from ..model.boundary import Value
 from ..settings import StepFailure
 from .error import ErrorNorm
 from .forcing import Forcing
@@ -62,6 +63,8 @@ class AdaptiveSteps:
         self._norm = ErrorNorm(stepper, rtol, whole)
         if stepper.settings.solves_to_rtol and history.steps:
             self._norm.look_at(history)
+        conditions = (c for terms in stepper.scheme.model.terms for c in terms.boundary.values())
+        self._has_values = any(c and c.kind is Value for c in conditions)
         self._forcing = Forcing(stepper.scheme, history.time, end)
         # No estimate can foresee that something is switched on, so such a model is sampled often.
         self._longest = whole / 100 if steered or self._forcing.is_driven else math.inf
@@ -78,7 +81,9 @@ class AdaptiveSteps:
         if ahead < len(jumps):  # A step that lands on a jump has the data from before it.
             self._latest = jump = float(jumps[ahead])
             target = jump if jump < target - slack(jump, self._origin) else target
-        if passed == ahead and (new := self._controlled_step(history, target)):
+        # A state with no past may differ from the values that are prescribed for it.
+        has_jumped = passed < ahead or (not history.steps and self._has_values)
+        if not has_jumped and (new := self._controlled_step(history, target)):
             return new
         return self._step_after_jump(history, target)
 
