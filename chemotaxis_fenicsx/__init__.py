@@ -15,7 +15,8 @@ with environment.collector_paused():
     from .meshes.parts import boundaries, regions
     from .model.boundary import Exchange, Flux, Outflow, Value
     from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
-    from .model.general import Field, Model
+    from .model.field import Field
+    from .model.general import Model
     from .model.noise import perturbed
     from .model.stability import growth_rates
     from .observers.blow_up import BlowUp

@@ -45,7 +45,7 @@ def equations_of(case: Case) -> list[Statement]:
     shape = tables["mesh"].get("shape")
     box = COORDINATES[: mesh.geometry.dim] if shape and shape not in ROUND else ()
     outline = Outline(tables["mesh"].get("periodic", ()), box)
-    return [*statements(form.build(scope).general(), mesh.ufl_domain(), outline)]
+    return [*statements(form.build(scope).general().fields, mesh.ufl_domain(), outline)]
 
 
 def _mesh(table: Table, *, needs_bounds: bool) -> Mesh | None:

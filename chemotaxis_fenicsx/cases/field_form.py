@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError, number, suggestion
-from ..model.general import RESERVED, Field, Model
+from ..model.field import Field
+from ..model.general import RESERVED, Model
 from ..model.written import Written
 from .conditions import check_conditions, conditions
 from .formulas import check_name

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError
-from ..model.general import Field
+from ..model.field import Field
 from ..settings import Settings
 from . import short_keys
 from .key_hints import Sections, about_key

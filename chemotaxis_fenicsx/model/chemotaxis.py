@@ -10,7 +10,8 @@ from ufl.classes import Expr
 
 from ..errors import InputError, number, suggestion
 from .display.shown import ShowsEquations
-from .general import Field, Model, Start, is_word
+from .field import Field
+from .general import Model, Start, is_word
 from .pointwise import attempt, holds, placeholders, scalar_expression
 from .written import Symbols, Written, is_function
 

@@ -1,5 +1,6 @@
 """A model's coefficients as functions that can be evaluated and differentiated."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from ufl.classes import Expr
 
 from ..errors import InputError
 from .boundary import Outflow
-from .general import Field, Model, frozen
+from .field import Field, frozen
 from .pointwise import Pointwise, constants_of, placeholders, scalar_expression
 from .written import Symbols, build, label_of
 
@@ -81,13 +82,13 @@ class Terms:
 class Equations:
     """The `terms` of each field. Their unknowns are the fields, and then the slope."""
 
-    def __init__(self, model: Model, domain: ufl.Mesh, time: Any) -> None:
-        self.names, self.time = model.field_names, time
+    def __init__(self, fields: Mapping[str, Field], domain: ufl.Mesh, time: Any) -> None:
+        self.names, self.time = tuple(fields), time
         self.slope_index = len(self.names)
         self._unknowns = placeholders(len(self.names) + 1, domain)
-        fields = dict(zip(self.names, self._unknowns, strict=False))
-        self.symbols = Symbols(fields, ufl.SpatialCoordinate(domain), time)
-        self.terms = [self._terms(n, *item) for n, item in enumerate(model.fields.items())]
+        symbols = dict(zip(self.names, self._unknowns, strict=False))
+        self.symbols = Symbols(symbols, ufl.SpatialCoordinate(domain), time)
+        self.terms = [self._terms(n, *item) for n, item in enumerate(fields.items())]
 
     def part(self, label: str, value: Any, symbols: Symbols | None = None) -> Pointwise:
         label = label_of(value, label)

@@ -68,7 +68,7 @@ class Problem:
         graph = NodeGraph(mesh, periodic)
         self._periodic = ["xyz"[axis] for axis in graph.periodic]
         self.parts = Parts(mesh, boundaries, graph.periodic)
-        self.equations = Equations(model, mesh.ufl_domain(), fem.Constant(mesh, origin))
+        self.equations = Equations(model.fields, mesh.ufl_domain(), fem.Constant(mesh, origin))
         self.resolution = TermResolution(self.equations, mesh, self.parts, settings, self.notices)
         # Linear elements check the data and recognise the model, whichever scheme solves it.
         if settings.is_positive_galerkin:

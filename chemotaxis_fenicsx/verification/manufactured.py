@@ -8,7 +8,8 @@ import ufl
 
 from ..errors import InputError
 from ..model.chemotaxis import AnyModel, check_model
-from ..model.general import Model, frozen
+from ..model.field import frozen
+from ..model.general import Model
 from ..model.written import Symbols, build
 
 type Exact = Callable[[Any, Any], Any]

@@ -280,7 +280,9 @@ def test_any_formula_keeps_its_value_as_text_and_as_mathml(text):
     close = pytest.approx(expected, rel=1e-3, abs=1e-5)
     assume("\nwhere" not in str(model))
     assert float(sides(model, values)[1]) == close
-    markup = re.sub(r"&(?!lt|gt)\w+;", lambda m: html.unescape(m[0]), as_mathml(statements(model)))
+    markup = re.sub(
+        r"&(?!lt|gt)\w+;", lambda m: html.unescape(m[0]), as_mathml(statements(model.fields))
+    )
     typeset = read_mathml(ElementTree.fromstring(markup.replace("<wbr>", "")))
     assert float(evaluate(typeset.partition("=")[2], values)) == close
 

@@ -10,14 +10,14 @@ class ShowsEquations:
         raise NotImplementedError
 
     def __str__(self) -> str:
-        # These modules build on the classes that inherit from this one.
+        # Imported only now, which spares them to every run.
         from .statements import statements
         from .text import as_text
 
-        return as_text(statements(self.general()))
+        return as_text(statements(self.general().fields))
 
     def _repr_latex_(self) -> str:
         from .latex import as_latex
         from .statements import statements
 
-        return as_latex(statements(self.general()))
+        return as_latex(statements(self.general().fields))

@@ -1,7 +1,7 @@
 """What a model states: for each field an equation, and what holds at the boundary."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import batched, product
 
@@ -10,7 +10,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from ...errors import InputError
 from ..boundary import Exchange, Flux, Value
-from ..general import Model
+from ..field import Field
 from ..pointwise import Pointwise, no_mesh
 from ..terms import Equations, Opening, Terms
 from . import tree
@@ -44,19 +44,19 @@ class Outline:
 class _Symbolic(Equations):
     """Equations whose time has no value."""
 
-    def __init__(self, model: Model, domain: ufl.Mesh) -> None:
-        super().__init__(model, domain, ufl.Constant(domain))
+    def __init__(self, fields: Mapping[str, Field], domain: ufl.Mesh) -> None:
+        super().__init__(fields, domain, ufl.Constant(domain))
         self.slope = self._unknowns[self.slope_index]
         self.leaves = {leaf for datum in self.given() for leaf in traverse_unique_terminals(datum)}
 
 
 def statements(
-    model: Model, domain: ufl.Mesh | None = None, outline: Outline | None = None
+    fields: Mapping[str, Field], domain: ufl.Mesh | None = None, outline: Outline | None = None
 ) -> list[Statement]:
     """Without a `domain`, the number of coordinates is the one that the coefficients imply."""
     outline = outline or Outline()
     try:
-        options = [_Symbolic(model, domain)] if domain is not None else _readings(model)
+        options = [_Symbolic(fields, domain)] if domain is not None else _readings(fields)
     except InputError as error:
         return [Statement((f"This model cannot be solved. {error}",))]
     first, *others = (_Writer(equations, outline).statements() for equations in options)
@@ -66,12 +66,12 @@ def statements(
     return first
 
 
-def _readings(model: Model) -> list[_Symbolic]:
+def _readings(fields: Mapping[str, Field]) -> list[_Symbolic]:
     """The equations in each dimension in which they make sense, the likeliest first."""
     found, errors = [], []
     for dimension in (2, 1, 3):
         try:
-            found.append(_Symbolic(model, no_mesh(dimension)))
+            found.append(_Symbolic(fields, no_mesh(dimension)))
         except (ValueError, RecursionError) as error:  # UFL refuses shapes by ValueError.
             errors.append(error)
     if not found:
