@@ -66,6 +66,8 @@ def with_data_interpolated(expression: classes.Expr, mesh: Mesh, element: Any) -
 
 def with_data_at_quadrature_points(form: ufl.Form) -> ufl.Form:
     """The same for a form whose integrals are over cells, and name their degree."""
+    if not any(lookups_in(integral.integrand()) for integral in form.integrals()):
+        return form
     integrals = []
     for integral in expand_derivatives(form).integrals():
         domain, degree = integral.ufl_domain(), integral.metadata()["quadrature_degree"]

@@ -24,7 +24,6 @@ import ffcx.naming
 import numpy as np
 from dolfinx import fem, jit
 
-from ..model.lookup import lookups_in
 from ..parallel import collectively, on_root
 
 _ABANDONED_AFTER = 24 * 3600.0  # Seconds. A younger draft may be that of a job that still compiles.
@@ -32,14 +31,7 @@ _CHECKSUM = "checksum"
 
 
 def compile_form(form: Any) -> Any:
-    """`dolfinx.fem.form`, proof against trouble with the cache.
-
-    Any measured data in it keep the values that they have now.
-    """
-    if any(lookups_in(integral.integrand()) for integral in form.integrals()):
-        from .evaluation import with_data_at_quadrature_points  # It imports this module.
-
-        form = with_data_at_quadrature_points(form)
+    """`dolfinx.fem.form`, proof against trouble with the cache."""
     options = _jit_options(form, form.ufl_domain().ufl_cargo().comm)
     return fem.form(form, dtype=np.float64, jit_options=options)
 

@@ -10,6 +10,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from ..errors import InputError, number
+from ..fem.evaluation import with_data_at_quadrature_points
 from ..fem.jit import compile_form
 from ..fem.mirrors import check_domain
 from ..model.chemotaxis import is_function
@@ -40,6 +41,7 @@ def error_norms(solution: fem.Function, reference: Any, *, degree: int = 8) -> E
     check_domain("The reference", error, solution.function_space)
     dx = ufl.dx(domain=mesh, degree=degree)
     forms = (error**2 * dx, ufl.dot(ufl.grad(error), ufl.grad(error)) * dx)
+    forms = [*map(with_data_at_quadrature_points, forms)]
     value, slope = total(mesh.comm, [fem.assemble_scalar(compile_form(form)) for form in forms])
     return ErrorNorms(math.sqrt(value), math.sqrt(slope), math.sqrt(value + slope))
 
