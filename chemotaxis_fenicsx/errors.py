@@ -4,7 +4,8 @@ import difflib
 import math
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 
 _PACKAGE = (os.path.dirname(__file__) + os.sep,)
@@ -65,3 +66,12 @@ def choice(name: str, value: object, known: Collection[object]) -> None:
     """Refuse a value that is not one of `known`."""
     if isinstance(value, bool) or value not in list(known):
         raise InputError(f"{name} cannot be {value!r}. {suggestion(value, known)}")
+
+
+@contextmanager
+def located(source: str) -> Iterator[None]:
+    """Put the name of a file before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error

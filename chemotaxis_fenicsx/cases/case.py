@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, choice, number, whole_number
+from ..errors import InputError, choice, located, number, whole_number
 from ..meshes.shapes import DIMENSIONS, ROUND
 from ..results.folder import CASE_HEADING
 from ..settings import Settings
@@ -19,7 +19,7 @@ from .keys import SECTIONS, check_keys
 from .notices import idle_settings, unused_boundaries, unused_data, unused_parameters
 from .origin import drop_filled_tol
 from .short_form import ShortForm
-from .tables import Table, check_switch, check_table, filled, located
+from .tables import Table, check_switch, check_table, filled
 from .toml_text import apply_override, parse_toml, read_text
 
 type Form = FieldForm | ShortForm

@@ -5,7 +5,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..errors import InputError, warn
+from ..errors import InputError, located, warn
 from ..meshes.files import read_mesh
 from ..meshes.shapes import create_shape
 from ..simulation import Simulation
@@ -15,7 +15,6 @@ from .initial_data import initial_data
 from .named_parts import named_parts
 from .notices import hidden_regions, idle_initial_data, missing_coordinates
 from .scope import Scope
-from .tables import located
 
 
 def read_data(case: Case, comm: MPI.Comm) -> Files:

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import presets
-from ..errors import InputError, number
+from ..errors import InputError, located, number
 from ..model.chemotaxis import Chemotaxis, KellerSegel, Signal
 from .formulas import COORDINATES, check_name
 from .keys import HOMES, check_keys
 from .scope import Scope
 from .short_keys import ADVICE, model_keywords, other_models
-from .tables import Table, filled, keywords, located
+from .tables import Table, filled, keywords
 
 
 class ShortForm:

@@ -1,22 +1,11 @@
 """The tables of a case file, and the checks that all of them share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from typing import Any
 
 from ..errors import InputError
 
 type Table = dict[str, Any]
-
-
-@contextmanager
-def located(source: str) -> Iterator[None]:
-    """Put the name of a file before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error
 
 
 def keywords(kind: type) -> Table:

@@ -1,35 +1,16 @@
 """Reads TOML as people's editors save it, and values as people type them."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..text import decoded
 from .key_hints import Sections, find_key
 from .toml_hints import NO_NONE, explain, respelled, toml_value
 
 MAX_BYTES = 1_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # It begins like the mark of UTF-16, so it comes first.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def read_text(path: Path) -> str:
@@ -38,14 +19,6 @@ def read_text(path: Path) -> str:
     if len(data) > MAX_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_BYTES} bytes for a case file.")
     return decoded(data)
-
-
-def decoded(data: bytes) -> str:
-    """The text in any usual encoding, with plain line ends."""
-    try:
-        return re.sub(r"\r+\n?", "\n", _decode(data).lstrip("\ufeff"))
-    except UnicodeDecodeError:
-        raise InputError("It is not a text file, or it is cut short.") from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -12,12 +12,11 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from ...errors import InputError, warn
+from ...errors import InputError, located, warn
 from ...meshes.parts import bounds
 from ...model.grid import Grid
 from ...model.measured import Curve, Picture
 from ...parallel import on_root
-from ..tables import located
 from .picture import MARKS, parse_picture
 from .pixels import Pixels
 from .table import parse_table

@@ -7,9 +7,9 @@ from mpi4py import MPI
 
 from dolfinx.mesh import Mesh
 
-from ...errors import InputError, suggestion
+from ...errors import InputError, located, suggestion
 from ...model.measured import Curve, Picture
-from ..tables import Table, located
+from ..tables import Table
 from .files import DataFile, read_file
 
 type Files = Mapping[str, DataFile]

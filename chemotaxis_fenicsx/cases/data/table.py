@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...model.grid import Grid
-from ..toml_text import decoded
+from ...text import decoded
 from .clock import is_clock, seconds_of
 from .columns import without_extras
 from .numbers import Cell, is_number, values_of

@@ -11,13 +11,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, located
 from .. import find_case
 from ..case import read_case
 from ..key_hints import find_key
 from ..keys import SECTIONS
 from ..notices import unused_parameters
-from ..tables import Table, located
+from ..tables import Table
 from ..toml_text import apply_override, parse_toml, read_text
 from .inputs import SweptCase, checksum_of, files_of
 from .values import meaning
