@@ -7,10 +7,10 @@ with environment.collector_paused():
     environment.import_h5py()
 
     from . import presets
-    from .cases.data.files import read_curve, read_picture
     from .cases.report import write_report
     from .cases.sweep import read_sweep, sweep
     from .errors import AccuracyWarning, InputError, SolverError
+    from .formulas.data.files import read_curve, read_picture
     from .meshes.files import read_mesh
     from .meshes.parts import boundaries, regions
     from .model.boundary import Exchange, Flux, Outflow, Value

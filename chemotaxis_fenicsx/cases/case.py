@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice, located, number, whole_number
+from ..formulas.formula import COORDINATES, Formula, check_name
 from ..meshes.shapes import DIMENSIONS, ROUND
 from ..results.folder import CASE_HEADING
 from ..settings import Settings
 from ..simulation import DEFAULT_RTOL
-from .data.section import anchored, full_path
+from .data_section import anchored, full_path
 from .field_form import FieldForm
-from .formulas import COORDINATES, Formula, check_name
 from .keys import SECTIONS, check_keys
 from .notices import idle_settings, unused_boundaries, unused_data, unused_parameters
 from .origin import drop_filled_tol

@@ -9,6 +9,9 @@ import numpy as np
 from dolfinx.mesh import Mesh
 
 from ..errors import InputError
+from ..formulas.formula import COORDINATES
+from ..formulas.notation import names_in, plain_text
+from ..formulas.scope import Scope
 from ..meshes.files import read_mesh
 from ..meshes.groups import Groups, remember_later
 from ..meshes.shapes import DIMENSIONS, ROUND, create_shape
@@ -16,10 +19,7 @@ from ..model.display.statements import Outline, Statement, statements
 from ..model.lookup import Lookup
 from ..model.measured import Picture
 from .case import Case, form_of
-from .data.section import functions, read_files
-from .formulas import COORDINATES
-from .notation import names_in, plain_text
-from .scope import Scope
+from .data_section import functions, read_files
 from .tables import Table
 
 

@@ -4,13 +4,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError, number, suggestion
+from ..formulas.formula import check_name
+from ..formulas.scope import Scope
 from ..model.field import Field
 from ..model.general import RESERVED, Model
 from ..model.written import Written
 from .conditions import check_conditions, conditions
-from .formulas import check_name
 from .keys import FIELD_KEYS, HOMES, check_keys
-from .scope import Scope
 from .tables import Table, check_switch, filled, keywords
 
 

@@ -6,9 +6,9 @@ from dolfinx import fem
 
 from ..errors import number
 from ..fem.nodes import node_points
+from ..formulas.formula import COORDINATES
+from ..formulas.scope import Scope
 from ..model.noise import uniform_noise
-from .formulas import COORDINATES
-from .scope import Scope
 from .tables import Table
 
 

@@ -19,8 +19,8 @@ from ..results.files import write_text
 from ..results.series import DiagnosticsFile, FieldSeries
 from ..simulation import Observer, Simulation
 from .case import Case
-from .data.copies import check_same_data, write_copies
-from .data.section import Files
+from .data_copies import check_same_data, write_copies
+from .data_section import Files
 from .default_folder import latest_folder, new_folder
 from .notices import data_in_use
 from .resuming import allowed_changes, check_same_boundaries, check_same_probes, check_same_start

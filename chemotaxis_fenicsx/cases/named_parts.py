@@ -6,9 +6,9 @@ import numpy as np
 from dolfinx.mesh import entities_to_geometry
 from numpy.typing import NDArray
 
+from ..formulas.formula import COORDINATES, Formula
+from ..formulas.scope import Scope
 from ..meshes.parts import exterior_facets
-from .formulas import COORDINATES, Formula
-from .scope import Scope
 from .tables import Table
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from ..formulas.formula import COORDINATES
+from ..formulas.notation import names_in
 from ..settings import Settings
-from .formulas import COORDINATES
 from .key_hints import Sections, find_key
-from .notation import names_in
 
 type Tables = Mapping[str, Mapping[str, Any]]
 

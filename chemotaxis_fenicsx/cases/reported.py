@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AccuracyWarning, InputError
+from ..formulas.notation import names_in
 from ..model.display.mathml import as_mathml
 from ..plots.report.records import Gaps, Problem, shown, without_quoted_folders
 from ..plots.report.run import series_in, write_run_page
@@ -14,7 +15,6 @@ from ..plots.report.sweep import write_sweep_page
 from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, MANIFEST, SUMMARY
 from .case import read_case
 from .equations import equations_of
-from .notation import names_in
 from .origin import notes_in
 from .saved import saved_data, with_mesh_found
 from .sweep import read_sweep

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..errors import InputError
-from .notation import names_in
+from ..formulas.notation import names_in
 from .tables import Table
 
 

@@ -19,8 +19,8 @@ from ..results.folder import CASE, CASE_HEADING
 from ..settings import Settings
 from . import bundled, find_case
 from .case import Case
-from .data.copies import copy_paths, notes_on
-from .data.section import Files
+from .data_copies import copy_paths, notes_on
+from .data_section import Files
 from .origin import drop_filled_tol, heading, notes_in
 
 

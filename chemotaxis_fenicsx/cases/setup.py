@@ -6,15 +6,15 @@ from typing import Any
 from mpi4py import MPI
 
 from ..errors import InputError, located, warn
+from ..formulas.scope import Scope
 from ..meshes.files import read_mesh
 from ..meshes.shapes import create_shape
 from ..simulation import Simulation
 from .case import Case, form_of
-from .data.section import Files, functions, read_files
+from .data_section import Files, functions, read_files
 from .initial_data import initial_data
 from .named_parts import named_parts
 from .notices import hidden_regions, idle_initial_data, missing_coordinates
-from .scope import Scope
 
 
 def read_data(case: Case, comm: MPI.Comm) -> Files:

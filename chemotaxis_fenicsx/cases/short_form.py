@@ -5,10 +5,10 @@ from typing import Any
 
 from .. import presets
 from ..errors import InputError, located, number
+from ..formulas.formula import COORDINATES, check_name
+from ..formulas.scope import Scope
 from ..model.chemotaxis import Chemotaxis, KellerSegel, Signal
-from .formulas import COORDINATES, check_name
 from .keys import HOMES, check_keys
-from .scope import Scope
 from .short_keys import ADVICE, model_keywords, other_models
 from .tables import Table, filled, keywords
 

@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from .formula_hints import DECIMAL_COMMA
+from ..formulas.hints import DECIMAL_COMMA
 
 NO_NONE = "TOML has no None. Leave the key out to get its default."
 

@@ -16,7 +16,6 @@ from ..results.folder import DIAGNOSTICS, SERIES, SPACE_TIME, check_no_sweep
 from ..results.table import read_table
 from ..simulation import Simulation
 from .diagnostics import diagnostics_figure
-from .drawing import RenderingError as RenderingError
 from .drawing import drawing
 from .frames import Frame, joined, own_part
 from .layout import DPI

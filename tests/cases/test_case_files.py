@@ -8,7 +8,7 @@ import pytest
 
 from chemotaxis_fenicsx import InputError
 from chemotaxis_fenicsx.cases.case import read_case
-from chemotaxis_fenicsx.cases.formulas import Formula
+from chemotaxis_fenicsx.formulas.formula import Formula
 from chemotaxis_fenicsx.model.pointwise import uniform_value
 
 CASE = """# Größe in µm

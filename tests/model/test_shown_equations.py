@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from launch import ROOT
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases.formulas import Formula
+from chemotaxis_fenicsx.formulas.formula import Formula
 from chemotaxis_fenicsx.model.display.mathml import as_mathml
 from chemotaxis_fenicsx.model.display.statements import statements
 

@@ -11,8 +11,6 @@ from typing import Any
 
 from ...errors import InputError
 from ...results.folder import SUMMARY
-from ..columns import field_names as field_names
-from ..columns import measured as measured
 from ..pictures import RenderingError
 
 ENDINGS = {

@@ -9,7 +9,7 @@ import pytest
 from ufl.corealg.traversal import unique_pre_traversal
 
 from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases.formulas import Formula
+from chemotaxis_fenicsx.formulas.formula import Formula
 from chemotaxis_fenicsx.model.pointwise import Pointwise, placeholders, uniform_value
 
 

@@ -18,7 +18,7 @@ from ufl.classes import Expr
 from ..errors import InputError
 from ..model.measured import Curve, Picture
 from ..model.pointwise import Pointwise, placeholders, uniform_value
-from . import formula_hints as hints
+from . import hints
 from .notation import plain_text
 from .operations import FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Value, as_value, compare, of_data
 

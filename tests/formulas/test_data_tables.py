@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chemotaxis_fenicsx import InputError, read_curve
-from chemotaxis_fenicsx.cases.data.table import parse_table
+from chemotaxis_fenicsx.formulas.data.table import parse_table
 
 ROWS = [(0, 0.25), (0.5, -1.5), (2, 1234.5)]
 CLEAN = "0,0.25\n0.5,-1.5\n2,1234.5\n"

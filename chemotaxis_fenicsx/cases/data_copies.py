@@ -5,9 +5,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
-from ...results.files import replacing
-from .section import Files
+from ..errors import InputError
+from ..results.files import replacing
+from .data_section import Files
 
 COPIES = "case_data"
 

@@ -10,7 +10,7 @@ from dolfinx.mesh import Mesh
 
 from ..meshes.parts import regions
 from ..model.measured import Curve, Picture
-from .formulas import COORDINATES, Formula
+from .formula import COORDINATES, Formula
 from .operations import RESERVED_FUNCTIONS
 
 

@@ -7,15 +7,15 @@ from mpi4py import MPI
 
 from dolfinx.mesh import Mesh
 
-from ...errors import InputError, located, suggestion
-from ...model.measured import Curve, Picture
-from ..tables import Table
-from .files import DataFile, read_file
+from ..errors import InputError, located, suggestion
+from ..formulas.data.files import DataFile, read_file
+from ..model.measured import Curve, Picture
+from .tables import Table
 
 type Files = Mapping[str, DataFile]
 
 _BUNDLED = "bundled:"
-_HOME = Path(__file__).parents[1]
+_HOME = Path(__file__).parent
 
 
 def anchored(table: object, folder: Path) -> None:

@@ -1,0 +1,1 @@
+"""The formula language of case files, and the pictures and tables that it reads."""
