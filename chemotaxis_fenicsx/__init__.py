@@ -8,7 +8,6 @@ with environment.collector_paused():
 
     from . import presets
     from .cases.report import write_report
-    from .cases.sweep import read_sweep, sweep
     from .errors import AccuracyWarning, InputError, SolverError
     from .formulas.data.files import read_curve, read_picture
     from .meshes.files import read_mesh
@@ -26,7 +25,8 @@ with environment.collector_paused():
     from .results.checkpoint import Checkpoint, load_checkpoint
     from .results.series import DiagnosticsFile, FieldSeries
     from .simulation import Observer, RunResult, Simulation, Stop
-    from .verification import error_norms, observed_orders, with_exact_solution
+    from .studies.sweep import read_sweep, sweep
+    from .studies.verification import error_norms, observed_orders, with_exact_solution
 
     environment.age_objects()
 

@@ -13,11 +13,11 @@ from ..plots.report.records import Gaps, Problem, shown, without_quoted_folders
 from ..plots.report.run import series_in, write_run_page
 from ..plots.report.sweep import write_sweep_page
 from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, MANIFEST, SUMMARY
+from ..results.sweep_table import read_sweep
 from .case import read_case
 from .equations import equations_of
 from .origin import notes_in
 from .saved import saved_data, with_mesh_found
-from .sweep import read_sweep
 from .tables import Table
 from .toml_text import read_text
 

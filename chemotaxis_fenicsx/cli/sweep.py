@@ -30,8 +30,8 @@ def register(commands: Any) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from ..cases.sweep.job import run_sweep
-    from ..cases.sweep.values import parse_vary
+    from ..studies.sweep.job import run_sweep
+    from ..studies.sweep.values import parse_vary
 
     ending = run_sweep(
         arguments.case,

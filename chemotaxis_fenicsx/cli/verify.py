@@ -19,6 +19,6 @@ def register(commands: Any) -> None:
 
 def _verify(arguments: argparse.Namespace) -> int:
     with default_style():
-        from ..verification.report import verify  # It imports Matplotlib.
+        from ..studies.verification.report import verify  # It imports Matplotlib.
 
         return 0 if verify(WORLD, arguments.out, arguments.full, say) else 1

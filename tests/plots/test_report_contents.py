@@ -19,8 +19,8 @@ from reports import MARKUP, TUBE
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx import write_report
-from chemotaxis_fenicsx.cases.sweep.table import write_table
 from chemotaxis_fenicsx.plots.report import run as run_page
+from chemotaxis_fenicsx.results.sweep_table import write_table
 
 RELEASE = ROOT / "tests/release"
 

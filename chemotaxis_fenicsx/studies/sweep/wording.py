@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .table import TABLE
+from ...results.sweep_table import TABLE
 
 GO_ON = "To go on, repeat the command with --resume."
 _MOST_WARNINGS = 5

@@ -6,11 +6,11 @@ from typing import Any
 
 import ufl
 
-from ..errors import InputError
-from ..model.chemotaxis import AnyModel, check_model
-from ..model.field import frozen
-from ..model.general import Model
-from ..model.written import Symbols, build
+from ...errors import InputError
+from ...model.chemotaxis import AnyModel, check_model
+from ...model.field import frozen
+from ...model.general import Model
+from ...model.written import Symbols, build
 
 type Exact = Callable[[Any, Any], Any]
 

@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...cases.case import Case
 from ...errors import InputError
 from ...meshes.formats.companions import companions
-from ..case import Case
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..parallel import on_root
+from ...parallel import on_root
 from .runs import Run, Solution, Store, u_shape
 from .study import OUTLIER, OUTLIER_ERROR, Row, compare
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
+from ...cases.toml_hints import toml_value
 from ...errors import InputError
-from ..toml_hints import toml_value
-from .table import NUMBER
+from ...results.sweep_table import NUMBER
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 

@@ -8,7 +8,7 @@ from PIL import Image
 from problems import WORLD
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.verification import runs, study
+from chemotaxis_fenicsx.studies.verification import runs, study
 
 # Errors of u for h = 1/10, 1/20 and 1/40: the paper's for low, and for afc those of an
 # independent NumPy implementation, with mirrored and with default bounds.

@@ -5,9 +5,10 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
+from ...cases.saved import saved_tables
 from ...errors import InputError
 from ...results import folder as folders
-from ..saved import saved_tables
+from ...results.sweep_table import TABLE
 from .grid import Grid, Identity
 from .manifest import (
     Manifest,
@@ -17,7 +18,6 @@ from .manifest import (
     read_manifest,
     write_manifest,
 )
-from .table import TABLE
 from .task import final_outcome
 
 _RESULTS = Path("results")

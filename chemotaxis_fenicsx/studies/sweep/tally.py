@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...results.sweep_table import write_table
 from .display import Display
 from .manifest import Manifest, Run
-from .table import write_table
 from .task import UNFINISHED, Outcome
 from .values import meaning
 

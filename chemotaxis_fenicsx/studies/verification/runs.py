@@ -16,13 +16,13 @@ import ufl
 from dolfinx import fem, mesh
 from numpy.typing import NDArray
 
-from ..environment import VERSION
-from ..fem.nodes import node_points
-from ..model.chemotaxis import KellerSegel
-from ..parallel import largest, on_root
-from ..results.files import replacing
-from ..settings import Settings
-from ..simulation import Simulation
+from ...environment import VERSION
+from ...fem.nodes import node_points
+from ...model.chemotaxis import KellerSegel
+from ...parallel import largest, on_root
+from ...results.files import replacing
+from ...settings import Settings
+from ...simulation import Simulation
 from .manufactured import with_exact_solution
 
 

@@ -11,12 +11,12 @@ from typing import Any
 
 from mpi4py import MPI
 
+from ...cases.case import Case
+from ...cases.job import run_case
+from ...cases.setup import build_simulation
 from ...errors import AccuracyWarning, InputError, SolverError
 from ...results.folder import SUMMARY
 from ...simulation import Observer, Simulation, Stop
-from ..case import Case
-from ..job import run_case
-from ..setup import build_simulation
 from .inputs import SweptCase
 
 type Outcome = dict[str, Any]  # The entries of summary.json, or only `reason` and `message`.

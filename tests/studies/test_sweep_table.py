@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chemotaxis_fenicsx import InputError, read_sweep
-from chemotaxis_fenicsx.cases.sweep.table import write_table
+from chemotaxis_fenicsx.results.sweep_table import write_table
 
 ROW = {"run": "run-001", "reason": "t_end", "message": None}
 

@@ -9,13 +9,13 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from ..errors import InputError, number
-from ..fem.evaluation import with_data_at_quadrature_points
-from ..fem.jit import compile_form
-from ..fem.mirrors import check_domain
-from ..model.chemotaxis import is_function
-from ..model.pointwise import call, scalar_expression
-from ..parallel import total
+from ...errors import InputError, number
+from ...fem.evaluation import with_data_at_quadrature_points
+from ...fem.jit import compile_form
+from ...fem.mirrors import check_domain
+from ...model.chemotaxis import is_function
+from ...model.pointwise import call, scalar_expression
+from ...parallel import total
 from .nesting import on_refinement
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases.sweep.values import as_typed, meaning, parse_vary
+from chemotaxis_fenicsx.studies.sweep.values import as_typed, meaning, parse_vary
 
 
 @pytest.mark.parametrize(

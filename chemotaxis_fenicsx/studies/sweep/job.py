@@ -8,15 +8,15 @@ from typing import Any
 
 from mpi4py import MPI
 
+from ...cases.case import Case
 from ...errors import InputError, warn, whole_number
 from ...parallel import on_root
 from ...results.folder import outdated
-from ..case import Case
+from ...results.sweep_table import read_sweep
 from .cores import usable_cores
 from .folder import SweepFolder
 from .grid import Point, read_grid
 from .ranks import Ranks
-from .table import read_sweep
 from .tally import Tally
 from .task import UNFINISHED, Outcome, failure, saved_outcome
 from .trial import try_each_kind

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from ...cases.case import Case
 from ...errors import InputError
 from ...parallel import collectively, largest, on_root
 from ...simulation import Simulation, Stop
-from ..case import Case
 from .interruption import Interruption
 from .tally import Tally
 from .task import Outcome, Pulse, Runner

@@ -12,8 +12,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
-from ...results.files import replacing
+from ..errors import InputError
+from .files import replacing
 
 TABLE = "sweep.csv"
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

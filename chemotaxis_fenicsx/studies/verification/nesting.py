@@ -10,7 +10,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from ..parallel import largest, on_any
+from ...parallel import largest, on_any
 
 # A corner may miss by this much, relative to the size of a cell.
 _INSET = 1e-6

@@ -11,14 +11,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from ...cases import find_case
+from ...cases.case import read_case
+from ...cases.key_hints import find_key
+from ...cases.keys import SECTIONS
+from ...cases.notices import unused_parameters
+from ...cases.tables import Table
+from ...cases.toml_text import apply_override, parse_toml, read_text
 from ...errors import InputError, located
-from .. import find_case
-from ..case import read_case
-from ..key_hints import find_key
-from ..keys import SECTIONS
-from ..notices import unused_parameters
-from ..tables import Table
-from ..toml_text import apply_override, parse_toml, read_text
 from .inputs import SweptCase, checksum_of, files_of
 from .values import meaning
 

@@ -16,7 +16,7 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import cast
 
-from ..case import Case
+from ...cases.case import Case
 from .interruption import SIGNALS, Interruption
 from .tally import Tally
 from .task import PULSE, Outcome, failure, final_outcome

@@ -7,10 +7,10 @@ from dataclasses import asdict, dataclass, fields
 from itertools import count
 from pathlib import Path
 
+from ...cases import bundled, find_case
 from ...errors import InputError
 from ...results.files import write_text
 from ...results.folder import MANIFEST
-from .. import bundled, find_case
 from .grid import Grid, Identity, identity_of
 
 _FORMAT = 1

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
+from ...cases.case import Case
 from ...errors import InputError, SolverError
-from ..case import Case
 from .task import Outcome
 
 

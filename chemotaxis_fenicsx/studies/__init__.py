@@ -1,0 +1,1 @@
+"""What runs a case many times."""
