@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases import bundled
+from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.cli import main
 from chemotaxis_fenicsx.plots.fields import fields_figure
 from chemotaxis_fenicsx.plots.pictures import has_space_time, space_time_figure

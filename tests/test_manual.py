@@ -17,7 +17,7 @@ from launch import ENVIRONMENT, LIMIT, ROOT, python
 from PIL import Image
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases import bundled
+from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

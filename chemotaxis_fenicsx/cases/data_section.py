@@ -15,7 +15,7 @@ from .tables import Table
 type Files = Mapping[str, DataFile]
 
 _BUNDLED = "bundled:"
-_HOME = Path(__file__).parent
+_HOME = Path(__file__).with_name("bundled")
 
 
 def anchored(table: object, folder: Path) -> None:

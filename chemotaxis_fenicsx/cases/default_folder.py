@@ -13,7 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..results.folder import held_results
-from . import find_case
+from .bundled import find_case
 from .case import Case, read_case
 from .saved import came_from, is_saved_in, saved_tables
 

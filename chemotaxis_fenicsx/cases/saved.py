@@ -17,7 +17,7 @@ import tomli_w
 
 from ..results.folder import CASE, CASE_HEADING
 from ..settings import Settings
-from . import bundled, find_case
+from .bundled import bundled, find_case
 from .case import Case
 from .data_copies import copy_paths, notes_on
 from .data_section import Files

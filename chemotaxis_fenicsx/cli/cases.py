@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..cases import bundled, find_case
+from ..cases.bundled import bundled, find_case
 from .parsing import add_command, say
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..cases import find_case
+from ..cases.bundled import find_case
 from ..cases.case import read_case
 from ..cases.job import run_case
 from ..errors import InputError

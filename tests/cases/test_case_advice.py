@@ -9,7 +9,7 @@ from mpi4py import MPI
 import pytest
 
 from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases import bundled
+from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.cases.case import read_case
 from chemotaxis_fenicsx.cases.setup import build_simulation
 

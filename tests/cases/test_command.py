@@ -15,7 +15,7 @@ from PIL import Image
 from problems import simulation
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases import bundled
+from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.cli import main
 
 NO_PICTURE = ("--set", "output.picture=false")

@@ -12,7 +12,7 @@ from dolfinx import fem, mesh
 from launch import python
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.cases import bundled
+from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.cases.case import read_case
 from chemotaxis_fenicsx.cases.setup import build_simulation
 

@@ -11,7 +11,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ...cases import find_case
+from ...cases.bundled import find_case
 from ...cases.case import read_case
 from ...cases.key_hints import find_key
 from ...cases.keys import SECTIONS

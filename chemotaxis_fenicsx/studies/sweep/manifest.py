@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from itertools import count
 from pathlib import Path
 
-from ...cases import bundled, find_case
+from ...cases.bundled import bundled, find_case
 from ...errors import InputError
 from ...results.files import write_text
 from ...results.folder import MANIFEST
