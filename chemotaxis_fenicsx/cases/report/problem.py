@@ -6,20 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import AccuracyWarning, InputError
-from ..formulas.notation import names_in
-from ..model.display.mathml import as_mathml
-from ..plots.report.records import Gaps, Problem, shown, without_quoted_folders
-from ..plots.report.run import series_in, write_run_page
-from ..plots.report.sweep import write_sweep_page
-from ..results.folder import CASE, CASE_HEADING, DIAGNOSTICS, MANIFEST, SUMMARY
-from ..results.sweep_table import read_sweep
-from .case import read_case
+from ...errors import AccuracyWarning, InputError
+from ...formulas.notation import names_in
+from ...model.display.mathml import as_mathml
+from ...plots.report.records import Gaps, Problem, shown, without_quoted_folders
+from ...plots.report.run import series_in, write_run_page
+from ...plots.report.sweep import write_sweep_page
+from ...results.folder import CASE, CASE_HEADING, DIAGNOSTICS, MANIFEST, SUMMARY
+from ...results.sweep_table import read_sweep
+from ..case import read_case
+from ..origin import notes_in
+from ..saved import saved_data, with_mesh_found
+from ..tables import Table
+from ..toml_text import read_text
 from .equations import equations_of
-from .origin import notes_in
-from .saved import saved_data, with_mesh_found
-from .tables import Table
-from .toml_text import read_text
 
 _HEADINGS = {
     "initial": "Initial data",

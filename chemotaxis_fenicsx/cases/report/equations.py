@@ -8,19 +8,19 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from ..errors import InputError
-from ..formulas.formula import COORDINATES
-from ..formulas.notation import names_in, plain_text
-from ..formulas.scope import Scope
-from ..meshes.files import read_mesh
-from ..meshes.groups import Groups, remember_later
-from ..meshes.shapes import DIMENSIONS, ROUND, create_shape
-from ..model.display.statements import Outline, Statement, statements
-from ..model.lookup import Lookup
-from ..model.measured import Picture
-from .case import Case, form_of
-from .data_section import functions, read_files
-from .tables import Table
+from ...errors import InputError
+from ...formulas.formula import COORDINATES
+from ...formulas.notation import names_in, plain_text
+from ...formulas.scope import Scope
+from ...meshes.files import read_mesh
+from ...meshes.groups import Groups, remember_later
+from ...meshes.shapes import DIMENSIONS, ROUND, create_shape
+from ...model.display.statements import Outline, Statement, statements
+from ...model.lookup import Lookup
+from ...model.measured import Picture
+from ..case import Case, form_of
+from ..data_section import functions, read_files
+from ..tables import Table
 
 
 class _Unplaced(Picture):

@@ -10,6 +10,6 @@ def write_report(folder: str | PathLike[str]) -> Path:
     A part that cannot be read is left out, with its cause on the page and in a warning.
     """
     # Imported only now, which spares the package's start all that reads case files.
-    from .reported import report_on
+    from .problem import report_on
 
     return report_on(Path(folder))
