@@ -7,11 +7,11 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..linalg.options import UserOptions
 from ..model.pointwise import Pointwise
 from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..parallel import on_any
-from ..solvers.options import UserOptions
 from .interface import Array
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fem.unknowns import Unknowns
+from ..linalg.vectors import combine
 from ..schemes.interface import Balance
-from ..solvers.vectors import combine
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..linalg.vectors import magnitude
 from ..parallel import largest
-from ..solvers.vectors import magnitude
 from .history import History
 from .stepper import Stepper
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SolverError
+from ..linalg.vectors import magnitude
 from ..parallel import largest
 from ..schemes.interface import Balance, Scheme, Step
 from ..settings import StepFailure
-from ..solvers.vectors import magnitude
 from .history import History
 from .stages import staged_step
 from .trends import trend_has_ended

@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.matrix import Pattern
+from ...linalg.iterative import LinearSolver
+from ...linalg.options import UserOptions
 from ...model.pointwise import Pointwise
 from ...parallel import largest, on_any
 from ...settings import StepFailure
-from ...solvers.linear import LinearSolver
-from ...solvers.options import UserOptions
 from .equation import Equation
 
 type Array = NDArray[np.float64]

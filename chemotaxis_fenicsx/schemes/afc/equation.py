@@ -10,13 +10,13 @@ from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.loads import Load
 from ...fem.nodal import refuse_where
+from ...linalg.iterative import LinearSolver
+from ...linalg.options import UserOptions
+from ...linalg.vectors import weighted_magnitude
 from ...meshes.parts import Parts
 from ...model.terms import Terms
 from ...parallel import largest, on_any, total
 from ...settings import Settings, StepFailure
-from ...solvers.linear import LinearSolver
-from ...solvers.options import UserOptions
-from ...solvers.vectors import weighted_magnitude
 from . import assembly
 from .crowd import Crowd
 from .fluxes import Fluxes, Limiter

@@ -10,11 +10,11 @@ from ...fem.graph import NodeGraph
 from ...meshes.parts import Parts
 from ...model.pointwise import Pointwise
 from ...model.terms import Equations
+from ...nonlinear.picard import Picard
+from ...nonlinear.snes import Snes
 from ...notices import Notices
 from ...parallel import at_nearest, largest
 from ...settings import Settings, StepFailure
-from ...solvers.picard import Picard
-from ...solvers.snes import Snes
 from ..interface import Array, Balance, Past, Step
 from .bdf2 import bdf2_start
 from .cautions import Cautions

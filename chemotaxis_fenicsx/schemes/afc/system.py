@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from ... import interrupts
 from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
+from ...linalg.options import UserOptions
+from ...linalg.vectors import apply_correction, weighted_square
 from ...meshes.parts import Parts
 from ...model.terms import Equations
 from ...notices import Notices
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
-from ...solvers.options import UserOptions
-from ...solvers.vectors import apply_correction, weighted_square
 from ..interface import NEGLIGIBLE, Balance, Step
 from .budget import Budget, is_conservative
 from .capacity import cannot_keep, find_crowds

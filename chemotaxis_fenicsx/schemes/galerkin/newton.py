@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from ... import interrupts
 from ...fem.dofs import CellGraph
+from ...linalg.direct import frozen_solver
+from ...linalg.options import UserOptions
+from ...linalg.vectors import apply_correction, weighted_square
 from ...model.terms import Equations
 from ...parallel import largest, total
 from ...settings import Settings, StepFailure
-from ...solvers.frozen import frozen_solver
-from ...solvers.options import UserOptions
-from ...solvers.vectors import apply_correction, weighted_square
 from ..interface import NEGLIGIBLE, Balance, Step
 from .budget import close_budgets
 from .equation import Equation

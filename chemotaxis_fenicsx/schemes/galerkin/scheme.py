@@ -12,11 +12,11 @@ from ...fem.points import PointData
 from ...meshes.parts import Parts
 from ...model.pointwise import Pointwise
 from ...model.terms import Equations
+from ...nonlinear.picard import Picard
+from ...nonlinear.snes import Snes
 from ...notices import Notices
 from ...parallel import at_nearest, largest, total
 from ...settings import Settings, StepFailure
-from ...solvers.picard import Picard
-from ...solvers.snes import Snes
 from ..cautions import check_boundary, check_drain, check_options
 from ..energy import free_energy, summary
 from ..interface import Array, Balance, Past, Step, TooNarrow

@@ -14,9 +14,9 @@ from scipy.sparse.linalg import spsolve
 import chemotaxis_fenicsx as cf
 from benchmarks.meshes import skewed_square
 from chemotaxis_fenicsx.fem.graph import NodeGraph
-from chemotaxis_fenicsx.solvers import linear
-from chemotaxis_fenicsx.solvers.orthomin import Orthomin
-from chemotaxis_fenicsx.solvers.triangular import gauss_seidel
+from chemotaxis_fenicsx.linalg import iterative as linear
+from chemotaxis_fenicsx.linalg.orthomin import Orthomin
+from chemotaxis_fenicsx.linalg.triangular import gauss_seidel
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 MESHES = {

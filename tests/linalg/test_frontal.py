@@ -10,8 +10,8 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from chemotaxis_fenicsx.fem.dofs import CellGraph
+from chemotaxis_fenicsx.linalg.frontal import FrontalSolver
 from chemotaxis_fenicsx.settings import StepFailure
-from chemotaxis_fenicsx.solvers.frontal import FrontalSolver
 
 WORLD = MPI.COMM_WORLD
 GRAPHS = {

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.meshes import skewed_square
 from chemotaxis_fenicsx.fem.graph import NodeGraph
-from chemotaxis_fenicsx.solvers.orthomin import Orthomin
+from chemotaxis_fenicsx.linalg.orthomin import Orthomin
 
 GRAPHS = {
     "square": lambda comm: NodeGraph(mesh.create_unit_square(comm, 96, 96)),

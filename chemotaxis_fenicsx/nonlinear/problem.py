@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fem.unknowns import Unknowns
+from ..linalg.options import UserOptions
 from ..settings import Settings
-from .options import UserOptions
 
 
 class FixedPoint[Result](Protocol):

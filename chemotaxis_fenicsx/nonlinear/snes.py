@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..errors import InputError
+from ..linalg.options import in_database, petsc_cause
 from ..settings import StepFailure
-from .options import in_database, petsc_cause
 from .picard import Picard
 from .problem import FixedPoint
 

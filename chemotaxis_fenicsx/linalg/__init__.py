@@ -1,0 +1,1 @@
+"""Linear solvers, ours and PETSc's."""

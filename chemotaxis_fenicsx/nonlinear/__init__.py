@@ -1,0 +1,1 @@
+"""Solves the equations of one implicit step."""

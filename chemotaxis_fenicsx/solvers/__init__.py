@@ -1,1 +1,0 @@
-"""Fixed-point iteration, SNES and linear solves. They know no chemotaxis."""
