@@ -12,7 +12,7 @@ import ufl
 from dolfinx import fem, mesh
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.simulation.following import Follower
+from chemotaxis_fenicsx.simulation.adaptation import Follower
 
 type Result = dict[str, Any]
 

@@ -12,7 +12,7 @@ from ..meshes.parts import Parts
 from ..model.general import Start
 from ..parallel import largest
 from ..schemes.interface import Scheme
-from ..stepping.history import History
+from ..timestepping.history import History
 from .fronts import may_invade, tail_wavenumbers
 from .indicator import NO_LAYER, Indicator, Layer
 from .layers import BoundaryLayers

@@ -12,7 +12,7 @@ from ..fem.initial import initial_values
 from ..model.general import Start
 from ..parallel import largest, on_any
 from ..schemes.interface import Scheme
-from ..stepping.history import History
+from ..timestepping.history import History
 
 # Initial data that are this near their Dirichlet values, relative to their size, agree with them.
 _ROUND_OFF = 1e-12

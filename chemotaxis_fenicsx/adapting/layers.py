@@ -16,7 +16,7 @@ from ..meshes.parts import Parts
 from ..model.terms import Terms
 from ..parallel import on_any, total
 from ..schemes.interface import Scheme
-from ..stepping.history import History
+from ..timestepping.history import History
 from .indicator import FAINTEST, NO_LAYER, Indicator, Layer
 
 type Array = NDArray[np.float64]

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import number
 from ..parallel import largest
 from ..simulation import Observer, Simulation, Stop
-from ..stepping.survey import Survey, rises_of
+from ..timestepping.time_samples import Survey, rises_of
 
 # With no rate given, a field is steady once this share of its whole change is all that is left.
 _LEFT = 1e-4

@@ -15,8 +15,8 @@ from ..fem.unknowns import Unknowns
 from ..interrupts import stop_signals
 from ..parallel import collectively, largest
 from ..simulation import Observer, RunResult, Simulation, State, Stop
-from ..stepping.history import History
-from ..stepping.stepper import Statistics
+from ..timestepping.bdf import Statistics
+from ..timestepping.history import History
 from . import checkpoint_file
 from .checkpoint_mesh import mesh_arrays, stored_mesh
 from .identity import check_model, check_space, degree_of, match_nodes, node_signature

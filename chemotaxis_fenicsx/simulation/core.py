@@ -16,18 +16,18 @@ from ..meshes.lineage import Refined
 from ..model.chemotaxis import AnyModel, check_model
 from ..parallel import collectively, largest
 from ..settings import Settings
-from ..stepping.control import AdaptiveSteps, FixedSteps
-from ..stepping.history import History
-from ..stepping.schedule import slack
-from ..stepping.steering import Steering
-from ..stepping.stepper import Statistics
-from ..stepping.survey import Survey
+from ..timestepping.bdf import Statistics
+from ..timestepping.control import AdaptiveSteps, FixedSteps
+from ..timestepping.history import History
+from ..timestepping.parameter_jumps import Steering
+from ..timestepping.schedule import slack
+from ..timestepping.time_samples import Survey
 from .diagnostics import diagnostics_row
 from .observer import Observer, as_observer
 from .probes import Probes
+from .problem import Problem
 from .result import RunResult
 from .solution import Solution, State
-from .stage import Problem
 from .time_loop import TimeLoop, at_limit
 
 DEFAULT_RTOL = 1e-4

@@ -1,7 +1,7 @@
 """The columns of a row of diagnostics, in their order."""
 
-from ..stepping.history import History
-from ..stepping.stepper import Stepper
+from ..timestepping.bdf import Stepper
+from ..timestepping.history import History
 
 
 def diagnostics_row(stepper: Stepper, history: History, iterations: int) -> dict[str, float]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..stepping.schedule import Scheduled
+from ..timestepping.schedule import Scheduled
 from .result import RunResult
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
 from ..model.general import Start
 from ..parallel import largest, on_any
-from ..stepping.history import History
-from ..stepping.stepper import Statistics, Stepper
-from ..stepping.table_peaks import TablePeaks
-from .following import Follower
-from .stage import Problem, Stage
+from ..timestepping.bdf import Statistics, Stepper
+from ..timestepping.history import History
+from ..timestepping.table_peaks import TablePeaks
+from .adaptation import Follower
+from .problem import Problem, Stage
 
 _MOST_MOVED = 0.01
 

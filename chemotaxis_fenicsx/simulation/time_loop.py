@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from ..adapting.limits import MeshLimit
 from ..errors import SolverError
 from ..parallel import collectively, on_any
-from ..stepping.control import AdaptiveSteps, FixedSteps
-from ..stepping.schedule import slack
-from ..stepping.steering import Steering
+from ..timestepping.control import AdaptiveSteps, FixedSteps
+from ..timestepping.parameter_jumps import Steering
+from ..timestepping.schedule import slack
 from .observer import Observer
 from .result import RunResult, Stop
 from .solution import Solution

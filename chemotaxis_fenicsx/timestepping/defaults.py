@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..schemes.interface import Scheme
-from .survey import SAMPLES, Survey
-from .swings import STEPS_A_SWING, swings
+from .pulses import STEPS_A_SWING, swings
 from .table_knots import bends
+from .time_samples import SAMPLES, Survey
 
 _FEWEST_ULPS = 1000
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..linalg.vectors import magnitude
 from ..parallel import largest
+from .bdf import Stepper
 from .history import History
-from .stepper import Stepper
 
 # A change of this share of a Constant or Function is a jump, after which the past misleads.
 _JUMP = 0.05

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .survey import Array, rises_of
 from .table_knots import SHARP
+from .time_samples import Array, rises_of
 
 STEPS_A_SWING = 3
 

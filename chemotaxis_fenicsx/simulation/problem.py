@@ -27,7 +27,7 @@ from ..schemes.afc.scheme import EdgeScheme
 from ..schemes.afc.signature import signature
 from ..schemes.interface import Scheme, TooNarrow
 from ..settings import Settings
-from ..stepping.history import History
+from ..timestepping.history import History
 
 
 @dataclass(frozen=True, eq=False)

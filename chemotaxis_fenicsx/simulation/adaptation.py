@@ -10,9 +10,9 @@ from ..adapting.transfer import NoRoom, transfer
 from ..meshes.parts import Parts
 from ..model.general import Start
 from ..schemes.interface import Array
-from ..stepping.history import History
-from ..stepping.stepper import Statistics
-from .stage import Problem, Stage
+from ..timestepping.bdf import Statistics
+from ..timestepping.history import History
+from .problem import Problem, Stage
 
 # A step that ends this many times above the tolerance has outrun its mesh, and is taken again.
 _OUTRUN = 3.0

@@ -13,7 +13,7 @@ from ..model.terms import Equations
 from ..parallel import on_any
 from ..schemes.interface import Scheme
 from .history import History
-from .swings import STEPS_A_SWING, Array, peaks_and_dips
+from .pulses import STEPS_A_SWING, Array, peaks_and_dips
 
 
 @dataclass(frozen=True)

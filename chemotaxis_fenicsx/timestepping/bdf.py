@@ -12,8 +12,8 @@ from ..parallel import largest
 from ..schemes.interface import Balance, Scheme, Step
 from ..settings import StepFailure
 from .history import History
-from .stages import staged_step
-from .trends import trend_has_ended
+from .order_reduction import trend_has_ended
+from .sdirk import staged_step
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
 _GREATEST_RATIO = 1e3

@@ -9,11 +9,11 @@ import numpy as np
 from ..errors import SolverError
 from ..model.boundary import Value
 from ..settings import StepFailure
-from .error import ErrorNorm
-from .forcing import Forcing
+from .bdf import Stepper
+from .defaults import Forcing
+from .error_norm import ErrorNorm
 from .history import History
 from .schedule import slack
-from .stepper import Stepper
 
 # A target counts as reached within this share of a step, so round-off leaves no sliver.
 SLACK = 1e-7

@@ -8,8 +8,8 @@ from ufl.algorithms import extract_coefficients
 
 from ..model.pointwise import constants_of
 from ..parallel import largest, total
+from .bdf import Stepper
 from .history import History
-from .stepper import Stepper
 
 type Array = NDArray[np.float64]
 
