@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..discretisation.interface import Scheme
 from ..fem.resolution import sampled_errors
 from ..meshes.parts import Parts
 from ..model.general import Start
 from ..parallel import largest
-from ..schemes.interface import Scheme
 from ..timestepping.history import History
 from .fronts import may_invade, tail_wavenumbers
 from .indicator import NO_LAYER, Indicator, Layer

@@ -7,9 +7,9 @@ sets. Cells there must resolve the length sqrt(D / r), however small the values 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..discretisation.interface import Scheme
 from ..model.terms import Terms
 from ..parallel import largest, on_any
-from ..schemes.interface import Scheme
 
 type Array = NDArray[np.float64]
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..discretisation.interface import Scheme
 from ..fem.initial import initial_values
 from ..model.general import Start
 from ..parallel import largest, on_any
-from ..schemes.interface import Scheme
 from ..timestepping.history import History
 
 # Initial data that are this near their Dirichlet values, relative to their size, agree with them.

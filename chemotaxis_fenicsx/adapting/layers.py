@@ -10,12 +10,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..discretisation.interface import Scheme
 from ..fem.initial import initial_values
 from ..meshes.inheritance import cell_facets
 from ..meshes.parts import Parts
 from ..model.terms import Terms
 from ..parallel import on_any, total
-from ..schemes.interface import Scheme
 from ..timestepping.history import History
 from .indicator import FAINTEST, NO_LAYER, Indicator, Layer
 

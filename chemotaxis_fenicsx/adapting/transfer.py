@@ -4,6 +4,7 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
+from ..discretisation.interface import Scheme
 from ..errors import SolverError
 from ..fem.cells import corner_pairs
 from ..fem.elements import basis_at, basis_means, node_weights
@@ -13,7 +14,6 @@ from ..meshes.search import Search
 from ..meshes.simplices import barycentric
 from ..parallel import total
 from ..routes import Routes, fetch
-from ..schemes.interface import Scheme
 from .curvature import curvatures
 
 type Array = NDArray[np.float64]

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..fem.data import switches_in_space
+from ..fem.fingerprint import probe_values
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined, cell_points
 from ..parallel import largest, on_any, total
 from ..routes import Lookup, Routes, fetch
-from ..schemes.afc.signature import probe_values
 from ..simulation import Simulation
 from .matching import nearest_rows
 

@@ -7,9 +7,9 @@ from ..adapting.estimate import Estimate, Estimator
 from ..adapting.jumps import without_jumps
 from ..adapting.limits import MeshLimit
 from ..adapting.transfer import NoRoom, transfer
+from ..discretisation.interface import Array
 from ..meshes.parts import Parts
 from ..model.general import Start
-from ..schemes.interface import Array
 from ..timestepping.bdf import Statistics
 from ..timestepping.history import History
 from .problem import Problem, Stage

@@ -10,7 +10,11 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from ..adapting.transfer import Side
+from ..discretisation.capacity_search import cannot_keep
+from ..discretisation.interface import Scheme, TooNarrow
+from ..discretisation.p1.elements import EdgeScheme
 from ..fem.dofs import CellGraph
+from ..fem.fingerprint import signature
 from ..fem.graph import NodeGraph
 from ..fem.initial import initial_state
 from ..fem.mirrors import Mirrors
@@ -22,10 +26,6 @@ from ..meshes.parts import Parts
 from ..model.general import Model, Start
 from ..model.terms import Equations
 from ..notices import Notices
-from ..schemes.afc.capacity import cannot_keep
-from ..schemes.afc.scheme import EdgeScheme
-from ..schemes.afc.signature import signature
-from ..schemes.interface import Scheme, TooNarrow
 from ..settings import Settings
 from ..timestepping.history import History
 
@@ -87,7 +87,7 @@ class Problem:
         if isinstance(graph, NodeGraph):
             return EdgeScheme(self.equations, graph, parts, self.settings, self.notices)
         # Imported only now, which spares the other schemes its kernels.
-        from ..schemes.galerkin.scheme import PositiveGalerkin
+        from ..discretisation.high_order.elements import PositiveGalerkin
 
         load_kernels_on(graph.comm)
         return PositiveGalerkin(self.equations, graph, parts, self.settings, self.notices)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..discretisation.interface import Balance, Scheme, Step
 from ..errors import SolverError
 from ..linalg.vectors import magnitude
 from ..parallel import largest
-from ..schemes.interface import Balance, Scheme, Step
 from ..settings import StepFailure
 from .history import History
 from .order_reduction import trend_has_ended

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..schemes.interface import Scheme
+from ..discretisation.interface import Scheme
 from .pulses import STEPS_A_SWING, swings
 from .table_knots import bends
 from .time_samples import SAMPLES, Survey

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..discretisation.interface import Balance
 from ..fem.unknowns import Unknowns
 from ..linalg.vectors import combine
-from ..schemes.interface import Balance
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..discretisation.interface import Scheme
 from ..parallel import on_any
-from ..schemes.interface import Scheme
 from .history import History
 
 

@@ -7,7 +7,7 @@ backward Euler step from another start, and the last is the result.
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..schemes.interface import Array, Balance, Step
+from ..discretisation.interface import Array, Balance, Step
 from .history import History
 
 _GAMMA = 0.43586652150845899942  # The root of 6 x^3 - 18 x^2 + 9 x - 1 near 1/2.

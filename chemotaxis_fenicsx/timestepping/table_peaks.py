@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..discretisation.interface import Scheme
 from ..model.lookup import lookups_in
 from ..model.pointwise import Pointwise
 from ..model.terms import Equations
 from ..parallel import on_any
-from ..schemes.interface import Scheme
 from .history import History
 from .pulses import STEPS_A_SWING, Array, peaks_and_dips
 

@@ -9,10 +9,10 @@ import ufl
 from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
+from ..discretisation.interface import Scheme
 from ..model.lookup import lookups_in
 from ..model.pointwise import explicit, holds, varies_in_space
 from ..parallel import largest
-from ..schemes.interface import Scheme
 from .roots import Array, Clock, graded_towards_zeros, turning_times
 from .schedule import slack
 from .table_knots import crossing_times

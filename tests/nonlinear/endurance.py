@@ -13,7 +13,7 @@ from dolfinx import mesh
 from problems import blob, distance, simulation, values
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.schemes.afc.system import System
+from chemotaxis_fenicsx.nonlinear.iteration import System
 
 WORLD = MPI.COMM_WORLD
 

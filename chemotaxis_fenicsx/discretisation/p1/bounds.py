@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fem.graph import NodeGraph
+from ...nonlinear.iteration import System
 from ...parallel import largest, total
 from ..interface import Past
-from .system import System
 
 type Array = NDArray[np.float64]
 

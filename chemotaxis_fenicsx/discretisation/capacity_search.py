@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ...fem.coefficients import Coefficients
-from ...fem.graph import NodeGraph
-from ...model.pointwise import Pointwise, holds
-from ...model.program import Program, Values
-from ...model.terms import Terms
-from ...notices import Notices
-from ...parallel import largest, on_any
-from .crowd import Crowd
+from ..fem.graph import NodeGraph
+from ..fem.nodal_data import Coefficients
+from ..model.pointwise import Pointwise, holds
+from ..model.program import Program, Values
+from ..model.terms import Terms
+from ..notices import Notices
+from ..parallel import largest, on_any
+from .capacity import Crowd
 
 _DENSITIES = 2.0 ** np.arange(-100, 100, 0.25)
 _OTHERS = (1.0, 1e-6, 0.37, 1e6)  # Values at which the fields outside a crowd are tried.

@@ -5,18 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import interrupts
-from ...fem.dofs import CellGraph
-from ...linalg.direct import frozen_solver
-from ...linalg.options import UserOptions
-from ...linalg.vectors import apply_correction, weighted_square
-from ...model.terms import Equations
-from ...parallel import largest, total
-from ...settings import Settings, StepFailure
-from ..interface import NEGLIGIBLE, Balance, Step
-from .budget import close_budgets
-from .equation import Equation
-from .integrals import Integrals, Sample
+from .. import interrupts
+from ..discretisation.high_order.budget import close_budgets
+from ..discretisation.high_order.equation import Equation
+from ..discretisation.high_order.integrals import Integrals, Sample
+from ..discretisation.interface import NEGLIGIBLE, Balance, Step
+from ..fem.dofs import CellGraph
+from ..linalg.direct import frozen_solver
+from ..linalg.options import UserOptions
+from ..linalg.vectors import apply_correction, weighted_square
+from ..model.terms import Equations
+from ..parallel import largest, total
+from ..settings import Settings, StepFailure
 
 type Array = NDArray[np.float64]
 

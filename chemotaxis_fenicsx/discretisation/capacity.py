@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.graph import NodeGraph
-from ...model.program import Values
+from ..fem.graph import NodeGraph
+from ..model.program import Values
 
 # A node admits all that flows to it while it has this share of the most room in its patch.
 _ROOMY = 0.25

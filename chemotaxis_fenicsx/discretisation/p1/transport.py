@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...afc import assembly, limiter
 from ...fem import transport
-from ...fem.coefficients import Coefficients
 from ...fem.flow import Flow
 from ...fem.graph import NodeGraph
+from ...fem.nodal_data import Coefficients
 from ...model.boundary import Exchange, Value
 from ...model.terms import Terms
 from ...parallel import on_any, total
 from ...settings import Settings
-from . import assembly, limiter
-from .crowd import Crowd
+from ..capacity import Crowd
 
 type Array = NDArray[np.float64]
 

@@ -5,23 +5,23 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import interrupts
-from ...fem.coefficients import Coefficients
-from ...fem.graph import NodeGraph
-from ...linalg.options import UserOptions
-from ...linalg.vectors import apply_correction, weighted_square
-from ...meshes.parts import Parts
-from ...model.terms import Equations
-from ...notices import Notices
-from ...parallel import largest, total
-from ...settings import Settings, StepFailure
-from ..interface import NEGLIGIBLE, Balance, Step
-from .budget import Budget, is_conservative
-from .capacity import cannot_keep, find_crowds
-from .coupling import Loop
-from .crowd import Crowd
-from .equation import Equation
-from .fluxes import Limiter
+from .. import interrupts
+from ..discretisation.capacity import Crowd
+from ..discretisation.capacity_search import cannot_keep, find_crowds
+from ..discretisation.interface import NEGLIGIBLE, Balance, Step
+from ..discretisation.p1.block_matrix import Loop
+from ..discretisation.p1.equation import Equation
+from ..discretisation.p1.transport import Limiter
+from ..fem.graph import NodeGraph
+from ..fem.nodal_data import Coefficients
+from ..linalg.options import UserOptions
+from ..linalg.vectors import apply_correction, weighted_square
+from ..meshes.parts import Parts
+from ..model.terms import Equations
+from ..notices import Notices
+from ..parallel import largest, total
+from ..settings import Settings, StepFailure
+from .mass_balance import Budget, is_conservative
 
 type Array = NDArray[np.float64]
 

@@ -11,10 +11,10 @@ from problems import MESHES, distance, simulation
 from reference import reference_for
 
 import chemotaxis_fenicsx as cf
+from chemotaxis_fenicsx.afc import assembly, limiter
+from chemotaxis_fenicsx.discretisation.p1.transport import Limiter
 from chemotaxis_fenicsx.fem import transport
 from chemotaxis_fenicsx.fem.graph import NodeGraph
-from chemotaxis_fenicsx.schemes.afc import assembly, limiter
-from chemotaxis_fenicsx.schemes.afc.fluxes import Limiter
 from chemotaxis_fenicsx.settings import Settings
 
 FLAT = [kind for kind in MESHES if kind != "surface"]

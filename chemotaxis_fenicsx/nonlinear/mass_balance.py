@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.graph import NodeGraph
-from ...parallel import total
-from ..interface import NEGLIGIBLE, Balance
-from ..scaling import factors_for
-from .equation import Equation
+from ..discretisation.interface import NEGLIGIBLE, Balance
+from ..discretisation.p1.equation import Equation
+from ..discretisation.scaling import factors_for
+from ..fem.graph import NodeGraph
+from ..parallel import total
 
 type Array = NDArray[np.float64]
 

@@ -12,22 +12,22 @@ from ...fem.points import PointData
 from ...meshes.parts import Parts
 from ...model.pointwise import Pointwise
 from ...model.terms import Equations
+from ...nonlinear.checks import check_boundary, check_drain, check_options
+from ...nonlinear.newton import Newton
 from ...nonlinear.picard import Picard
 from ...nonlinear.snes import Snes
 from ...notices import Notices
 from ...parallel import at_nearest, largest, total
 from ...settings import Settings, StepFailure
-from ..cautions import check_boundary, check_drain, check_options
 from ..energy import free_energy, summary
 from ..interface import Array, Balance, Past, Step, TooNarrow
+from .boundary import Sides
+from .bounds import Signs
 from .budget import crossings
 from .equation import Equation
 from .extremes import Extremes
 from .integrals import Integrals, Sample
 from .kernels import add_difference
-from .newton import Newton
-from .sides import Sides
-from .signs import Signs
 
 # Fields are solved as one from the step on that takes more sweeps than this.
 _MOST_SWEEPS = 12

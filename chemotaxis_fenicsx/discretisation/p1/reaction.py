@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
+from ...fem.nodal_data import Coefficients
 from ...model.terms import Terms
 from ...parallel import on_any
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import Flags, Floats, IndexRows, kernel
+from ...nonlinear.iteration import System
 from ...parallel import largest, total
 from ..energy import free_energy, summary
-from .system import System
 
 
 @kernel

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...afc import assembly
 from ...errors import InputError, SolverError
-from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.loads import Load
 from ...fem.nodal import refuse_where
+from ...fem.nodal_data import Coefficients
 from ...linalg.iterative import LinearSolver
 from ...linalg.options import UserOptions
 from ...linalg.vectors import weighted_magnitude
@@ -17,11 +18,10 @@ from ...meshes.parts import Parts
 from ...model.terms import Terms
 from ...parallel import largest, on_any, total
 from ...settings import Settings, StepFailure
-from . import assembly
-from .crowd import Crowd
-from .fluxes import Fluxes, Limiter
+from ..capacity import Crowd
 from .openings import Openings
 from .reaction import ZERO, Reaction, nodal
+from .transport import Fluxes, Limiter
 
 type Array = NDArray[np.float64]
 

@@ -9,14 +9,14 @@ from dolfinx import fem
 from dolfinx.mesh import meshtags
 from numpy.typing import NDArray
 
-from ..model.boundary import Exchange, Flux, Outflow, Value
-from ..model.pointwise import Pointwise, explicit
-from ..model.terms import Opening
-from .data import Datum
-from .flow import Flow
-from .graph import NodeGraph
-from .loads import Load
-from .nodal import refuse_where
+from ...fem.data import Datum
+from ...fem.flow import Flow
+from ...fem.graph import NodeGraph
+from ...fem.loads import Load
+from ...fem.nodal import refuse_where
+from ...model.boundary import Exchange, Flux, Outflow, Value
+from ...model.pointwise import Pointwise, explicit
+from ...model.terms import Opening
 
 type Array = NDArray[np.float64]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.coefficients import Coefficients
 from ...fem.graph import NodeGraph
 from ...fem.matrix import Pattern
+from ...fem.nodal_data import Coefficients
 from ...linalg.iterative import LinearSolver
 from ...linalg.options import UserOptions
 from ...model.pointwise import Pointwise

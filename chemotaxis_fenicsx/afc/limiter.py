@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compiled import Flags, FloatRows, Floats, IndexRows, Indices, formula, kernel
+from ..compiled import Flags, FloatRows, Floats, IndexRows, Indices, formula, kernel
 
 
 @kernel

@@ -5,7 +5,7 @@ import pytest
 from problems import MESHES, block, corner, distance, simulation, top_hat, values, watched
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.schemes.afc import assembly
+from chemotaxis_fenicsx.afc import assembly
 
 DIRECT = {"repair": False, "petsc_options": {"ksp_type": "preonly", "pc_type": "lu"}}
 

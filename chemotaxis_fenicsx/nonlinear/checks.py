@@ -7,12 +7,12 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..discretisation.interface import Array
 from ..linalg.options import UserOptions
 from ..model.pointwise import Pointwise
 from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..parallel import on_any
-from .interface import Array
 
 
 def check_options(notices: Notices, options: UserOptions, comm: MPI.Comm) -> None:

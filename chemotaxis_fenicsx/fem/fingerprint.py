@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...model.pointwise import Pointwise, explicit
-from ...parallel import total
-from .equation import Equation
-from .system import System
+from ..discretisation.p1.equation import Equation
+from ..model.pointwise import Pointwise, explicit
+from ..nonlinear.iteration import System
+from ..parallel import total
 
 _PROBES = (0.013, 0.41, 1.7, 37.0)
 

@@ -6,7 +6,7 @@ minus left side" at the iterate u, so solving for it gives the correction to u.
 
 import numpy as np
 
-from ...compiled import FloatRows, Floats, IndexRows, Indices, formula, fused_kernel, kernel
+from ..compiled import FloatRows, Floats, IndexRows, Indices, formula, fused_kernel, kernel
 
 
 @formula

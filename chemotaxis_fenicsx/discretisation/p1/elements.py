@@ -10,16 +10,16 @@ from ...fem.graph import NodeGraph
 from ...meshes.parts import Parts
 from ...model.pointwise import Pointwise
 from ...model.terms import Equations
+from ...nonlinear.iteration import Partial, System
 from ...nonlinear.picard import Picard
 from ...nonlinear.snes import Snes
 from ...notices import Notices
 from ...parallel import at_nearest, largest
 from ...settings import Settings, StepFailure
 from ..interface import Array, Balance, Past, Step
-from .bdf2 import bdf2_start
-from .cautions import Cautions
+from .bounds import bdf2_start
 from .diagnostics import diagnose
-from .system import Partial, System
+from .mesh_checks import Cautions
 
 
 class EdgeScheme:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cautions import check_boundary, check_drain, check_options
+from ...nonlinear.checks import check_boundary, check_drain, check_options
+from ...nonlinear.iteration import System
 from .equation import Equation
-from .system import System
 
 # A mesh is too obtuse if this share of it has this much artificial diffusion over the true one.
 _MOST_SMEARED, _EXCESS = 0.2, 3.0

@@ -7,13 +7,13 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...fem.boundary import Patch
 from ...fem.flow import Flow
 from ...fem.graph import NodeGraph
 from ...meshes.parts import Parts, precedence
 from ...model.boundary import Flux, Value
 from ...model.terms import Terms
 from ...parallel import largest
+from .boundary import Patch
 
 type Array = NDArray[np.float64]
 

@@ -14,9 +14,9 @@ from ...fem.points import PointData
 from ...model.pointwise import Pointwise, constants_of
 from ...model.terms import Terms
 from ...parallel import on_any
+from .boundary import Sides
 from .integrals import Integrals, Sample
 from .kernels import weigh_flux, weigh_storage
-from .sides import Sides
 
 type Array = NDArray[np.float64]
 
