@@ -30,7 +30,7 @@ def growth_rates(
     """
     given = check_model(model).uniform_state(u, c, {**(state or {}), **values})
     domain = no_mesh()
-    kinetics = _Kinetics(model.general(), domain, ufl.Constant(domain))
+    kinetics = _Kinetics(model.general().fields, domain, ufl.Constant(domain))
     unknown = [index for index, value in enumerate(given.values()) if value is None]
     guess = [
         1.0 if value is None else number(name, value, at_least=None if terms.signed else 0)

@@ -306,7 +306,7 @@ def test_a_report_from_before_a_resume_is_said_to_be_out_of_date(chemotaxis):
 
 def test_a_stored_sweep_of_format_1_is_read_reported_and_extended(chemotaxis):
     """sweep_v1 pins that format. Never make it anew."""
-    shutil.copytree(Path(__file__).with_name("sweep_v1"), ".", dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[1] / "sweep/sweep_v1", ".", dirs_exist_ok=True)
     assert column(read_sweep("out"), "reason") == ["t_end", "failed"]
     assert not chemotaxis("report", "out").err
     before = stamps("out/run-001")

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...results.folder import SUMMARY
-from ..pictures import RenderingError
+from ..drawing import RenderingError
 
 ENDINGS = {
     "t_end": ("good", "Finished"),

@@ -8,6 +8,7 @@ from typing import Any
 from ...errors import InputError
 from ...results.folder import DIAGNOSTICS, SERIES, WARNINGS, saved_warnings
 from ...results.table import read_table
+from ..columns import field_names, measured
 from ..diagnostics import diagnostics_figure
 from ..drawing import drawing
 from ..pictures import field_images, space_time_figure
@@ -73,8 +74,8 @@ def write_run_page(folder: Path, problem: Problem) -> Path:
         space_time=space_time,
         diagnostics=diagnostics,
         ranges=_ranges(final),
-        probes={key: shown(final[key]) for key in records.measured(final, "at")},
-        fluxes={key: shown(final[key]) for key in records.measured(final, "flux")},
+        probes={key: shown(final[key]) for key in measured(final, "at")},
+        fluxes={key: shown(final[key]) for key in measured(final, "flux")},
         versions=summary.get("versions", {}),
     )
 
@@ -100,6 +101,6 @@ def _frames(series: Path) -> list[Picture]:
 
 
 def _ranges(final: Mapping[str, Any]) -> dict[str, list[str]]:
-    names = records.field_names(final)
+    names = field_names(final)
     values = {f"{name}_mass": final.get("mass") for name in names[:1]} | {**final}
     return {n: [shown(values.get(f"{n}_{end}")) for end in ("min", "max", "mass")] for n in names}

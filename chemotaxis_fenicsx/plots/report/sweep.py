@@ -12,6 +12,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...results.folder import SERIES
+from ..columns import field_names, measured
 from ..drawing import drawing
 from ..pictures import field_images
 from . import records
@@ -81,9 +82,9 @@ def _room_for(sizes: Iterable[int], limit: int) -> int:
 def _results(keys: list[str], rows: Sequence[Row]) -> list[str]:
     """The columns that hold a number, with those first that say most about the model."""
     found = dict.fromkeys(key for row in rows for key in row if is_number(row[key]))
-    ranges = [f"{n}_{end}" for n in records.field_names(found) for end in ("max", "min", "mass")]
-    first = [*records.measured(found, "at"), "blow_up_time", *ranges]
-    ordered = dict.fromkeys([*first, *records.measured(found, "flux"), "t", *found])
+    ranges = [f"{n}_{end}" for n in field_names(found) for end in ("max", "min", "mass")]
+    first = [*measured(found, "at"), "blow_up_time", *ranges]
+    ordered = dict.fromkeys([*first, *measured(found, "flux"), "t", *found])
     return [key for key in ordered if key in found and key not in ("run", *keys)]
 
 

@@ -40,8 +40,8 @@ def error_norms(solution: fem.Function, reference: Any, *, degree: int = 8) -> E
     error = solution - scalar_expression("The reference", reference)
     check_domain("The reference", error, solution.function_space)
     dx = ufl.dx(domain=mesh, degree=degree)
-    forms = (error**2 * dx, ufl.dot(ufl.grad(error), ufl.grad(error)) * dx)
-    forms = [*map(with_data_at_quadrature_points, forms)]
+    squares = (error**2 * dx, ufl.dot(ufl.grad(error), ufl.grad(error)) * dx)
+    forms = map(with_data_at_quadrature_points, squares)
     value, slope = total(mesh.comm, [fem.assemble_scalar(compile_form(form)) for form in forms])
     return ErrorNorms(math.sqrt(value), math.sqrt(slope), math.sqrt(value + slope))
 
