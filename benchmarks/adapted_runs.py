@@ -12,7 +12,9 @@ import ufl
 from dolfinx import fem, mesh
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.simulation.adaptation import Follower
+from chemotaxis_fenicsx.simulation.adaptation import MeshAdaptation
+
+from .meshes import nodes_of
 
 type Result = dict[str, Any]
 
@@ -38,8 +40,8 @@ def _measured(build: Callable[[], cf.Simulation], end: float, *watchers: Any, **
         return call
 
     for name in ("before_step", "after_step", "move"):
-        setattr(Follower, name, timed(getattr(Follower, name)))
-    counter = cf.Observer(lambda sim: nodes.append((sim.t, sim.graph.global_size)))
+        setattr(MeshAdaptation, name, timed(getattr(MeshAdaptation, name)))
+    counter = cf.Observer(lambda sim: nodes.append((sim.t, nodes_of(sim))))
     counter.may_steer = False
     cpu, wall = time.process_time(), time.perf_counter()
     sim = build()

@@ -65,3 +65,7 @@ def gmsh_mesh(comm: MPI.Comm, shape: str, size: float) -> mesh.Mesh:
         path = Path(folder) / f"{shape}.msh"
         on_root(comm, lambda: write_gmsh(path, shape, size))
         return cf.read_mesh(path, comm)
+
+
+def nodes_of(sim: Any) -> int:
+    return next(iter(sim.fields.values())).function_space.dofmap.index_map.size_global

@@ -21,6 +21,7 @@ import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx import parallel
 
 from . import ours
+from .meshes import nodes_of
 from .problems import COSINE, PATTERN
 
 type Result = dict[str, Any]
@@ -158,7 +159,7 @@ def open_sweeps(cells: int) -> Result:
             for _ in range(15)
         ]
     )[3:]
-    flow = sims["a steady velocity"]._solution.stepper.scheme.system.equations[0].fluxes.flow
+    flow = sims["a steady velocity"]._solution.discrete.discretisation.equations[0].fluxes.flow
     ratios = np.median(costs / costs[:, :1], axis=0)
     return dict(zip(sims, ratios, strict=True)) | {"assemblies": flow.assemblies}
 
@@ -196,11 +197,11 @@ def traffic(nodes_a_rank: int, steps: int) -> Result:
         "bytes": petsc["messageLength"] / steps + 2 * 8 * ghosts.num_ghosts,
         "reductions": (petsc["numReductions"] + len(calls)) / steps,
         "iterations": result.iterations / steps,
-        "rows": sim.graph.size,
+        "rows": ghosts.size_local + ghosts.num_ghosts,
         "allocated": tracemalloc.get_traced_memory()[1],
     }
     busiest = parallel.largest(WORLD, list(counts.values()))
-    return dict(zip(counts, busiest, strict=True)) | {"nodes": sim.graph.global_size}
+    return dict(zip(counts, busiest, strict=True)) | {"nodes": nodes_of(sim)}
 
 
 def convergence_gap(cells: int, steps_to_end: int, steps: int) -> Result:

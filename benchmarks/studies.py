@@ -15,7 +15,7 @@ from dolfinx import fem, mesh
 
 import chemotaxis_fenicsx as cf
 
-from .meshes import centred_square, gmsh_mesh, skewed_square
+from .meshes import centred_square, gmsh_mesh, nodes_of, skewed_square
 
 type Result = dict[str, Any]
 
@@ -37,7 +37,7 @@ def _run(sim: cf.Simulation, *arguments: Any, observers: Sequence[Any] = (), **m
     watch = [*observers, lambda sim: rows.append(sim.diagnostics())]
     result = sim.run(*arguments, observers=watch, **more)
     return {
-        "nodes": sim.graph.global_size,
+        "nodes": nodes_of(sim),
         "extra diffusion": result.extra_diffusion_share,
         "stop": result.reason,
         "t": result.t,
@@ -88,7 +88,7 @@ def sphere(size: float) -> Result:
     domain, model = gmsh_mesh(WORLD, "sphere", size), cf.KellerSegel(sensitivity=0)
     sim = cf.Simulation(domain, model, lambda x: 1 + x[0] * x[1], 0.0, time_order=2)
     x = ufl.SpatialCoordinate(domain)
-    return {"nodes": sim.graph.global_size, "rate": -_rate(sim, x[0] * x[1], 0.05, 0.25, 0.002)}
+    return {"nodes": nodes_of(sim), "rate": -_rate(sim, x[0] * x[1], 0.05, 0.25, 0.002)}
 
 
 def _rate(sim: cf.Simulation, mode: Any, start: float, end: float, step: float) -> float:
@@ -134,7 +134,7 @@ def mesh_order(kind: str, counts: Sequence[int], model: Any = None, **settings: 
         sim = cf.Simulation(domain, model, u(x, 0), c(x, 0), **settings)
         sim.run(0.1, 0.01)
         errors.append(cf.error_norms(sim.u, u(x, 0.1)).l2)
-        nodes.append(sim.graph.global_size)
+        nodes.append(nodes_of(sim))
     sizes = np.array(nodes) ** (-1 / domain.topology.dim) if kind == "tetrahedra" else None
     sizes = 1 / np.array(counts) if sizes is None else 1 / (1 / sizes - 1)
     result = {"nodes": nodes, "errors": errors, "orders": cf.observed_orders(errors, list(sizes))}

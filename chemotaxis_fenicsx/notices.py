@@ -28,9 +28,10 @@ class Notices:
         return self._looks[topic]
 
     def clear(self) -> None:
-        """Forget what was noted of a mesh that is not going to be used."""
+        """Forget what was noted of a mesh, or a run, that is not going to be used."""
         self._topics.clear()
         self._unsaid.clear()
+        self._looks.clear()
 
     def give(self) -> None:
         while self._unsaid:

@@ -38,6 +38,7 @@ class Settings:
     max_nodes: int = 500_000
     max_levels: int = 30
     solver: str = "picard"
+    linear_solver: str = "auto"
     tol: float = _Default(1e-9)
     max_iterations: int = 200
     anderson_depth: int = 8
@@ -58,6 +59,7 @@ class Settings:
             object.__setattr__(self, "time_order", min(self.degree + 1, 4))  # As high as in space.
         self._check_scheme()
         choice("solver", self.solver, ("picard", "snes"))
+        choice("linear_solver", self.linear_solver, ("auto", "builtin", "petsc"))
         for name in ("tol", "limiter_nu"):
             value = getattr(self, name)
             if (value is not None or name == "tol") and number(name, value, above=0) >= 1:

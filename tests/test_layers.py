@@ -1,24 +1,20 @@
 """Imports point one way."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
 from launch import ROOT, python
+from problems import MESHES
+
+import chemotaxis_fenicsx as cf
 
 PACKAGE = ROOT / "chemotaxis_fenicsx"
-LAYERS = ["__main__", "cli", "verification", "cases", "plots", "results", "observers"]
-LAYERS += [
-    "simulation",
-    "adapting",
-    "stepping",
-    "schemes",
-    "solvers",
-    "fem",
-    "meshes",
-    "presets",
-    "model",
-]
+LAYERS = ["__main__", "cli", "studies", "cases", "formulas", "plots", "results", "observers"]
+LAYERS += ["simulation", "adapting", "timestepping", "nonlinear", "discretisation", "afc"]
+LAYERS += ["linalg", "fem", "meshes", "presets", "model"]
 FILES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 
 
@@ -53,7 +49,28 @@ def test_no_module_imports_one_above_it():
     assert upward == []
 
 
-@pytest.mark.parametrize("name", ["schemes/afc/assembly", "schemes/afc/limiter", "fem/transport"])
+def test_no_imports_run_in_a_circle_even_within_a_folder():
+    names = {".".join(f.relative_to(ROOT).with_suffix("").parts): f for f in FILES}
+    files = {name.removesuffix(".__init__"): file for name, file in names.items()}
+    needs = {
+        name: {n if n in files else n.rpartition(".")[0] for n in imported(file)} & files.keys()
+        for name, file in files.items()
+    }
+    assert len([*TopologicalSorter(needs).static_order()]) == len(FILES)
+
+
+def test_the_flux_correction_knows_no_model():
+    modules = {name for file in PACKAGE.glob("afc/*.py") for name in imported(file)}
+    assert [name for name in modules if name.startswith(f"{PACKAGE.name}.model")] == []
+
+
+def test_simulation_has_no_public_member_that_the_manual_lacks():
+    sim = cf.Simulation(MESHES["interval"](), cf.KellerSegel(), 1, 1)
+    manual = (ROOT / "docs/api.md").read_text()
+    assert [n for n in dir(sim) if n[0] != "_" and not re.search(rf"`{n}[`(]", manual)] == []
+
+
+@pytest.mark.parametrize("name", ["afc/assembly", "afc/limiter", "fem/transport"])
 def test_the_kernels_know_neither_mpi_nor_dolfinx(name):
     modules = {module.rpartition(".")[0] or module for module in imported(PACKAGE / f"{name}.py")}
     assert modules <= {"numpy", "chemotaxis_fenicsx.compiled"}
@@ -61,5 +78,5 @@ def test_the_kernels_know_neither_mpi_nor_dolfinx(name):
 
 def test_the_command_starts_without_what_only_some_runs_need():
     loaded = python("-c", "import sys, chemotaxis_fenicsx.cli; print(*sys.modules)").stdout.split()
-    kernels = {f"{PACKAGE.name}.{name}" for name in ("schemes.galerkin", "solvers.frontal")}
+    kernels = {f"{PACKAGE.name}.{name}" for name in ("discretisation.high_order", "linalg.frontal")}
     assert {*kernels, "dolfinx.fem.petsc", "matplotlib", "meshio", "pyvista"} & {*loaded} == set()

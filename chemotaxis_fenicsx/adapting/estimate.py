@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..discretisation.interface import Scheme
+from ..discretisation.interface import Discretisation
 from ..fem.resolution import sampled_errors
 from ..meshes.parts import Parts
 from ..model.general import Start
@@ -36,15 +36,15 @@ class Estimate:
 
 
 class Estimator:
-    """Belongs to the scheme on one mesh."""
+    """Belongs to the discretisation on one mesh."""
 
-    def __init__(self, scheme: Scheme, parts: Parts) -> None:
-        self.scheme, self._indicator = scheme, Indicator(scheme.graph)
-        self.layers = BoundaryLayers(scheme, parts, self._indicator)
+    def __init__(self, discretisation: Discretisation, parts: Parts) -> None:
+        self.discretisation, self._indicator = discretisation, Indicator(discretisation.graph)
+        self.layers = BoundaryLayers(discretisation, parts, self._indicator)
 
     def at_start(self, history: History, starts: Mapping[str, Start]) -> Array:
         """The error of the initial data, which are sampled between the nodes as well."""
-        graph, fields = self.scheme.graph, self.scheme.model.terms
+        graph, fields = self.discretisation.graph, self.discretisation.model.terms
         sampled = [sampled_errors(starts[terms.name].data, graph) for terms in fields]
         return np.array(self._fields(history, sampled) + self._fronts(history.states[0], 0.0))
 
@@ -63,16 +63,18 @@ class Estimator:
         self, history: History, sampled: list[Any] | None = None, layers: list[Layer] | None = None
     ) -> list[Array]:
         state = history.states[0]
-        fixed = zip(state, self.scheme.fixed, strict=True)
+        fixed = zip(state, (e.boundary.fixed for e in self.discretisation.equations), strict=True)
         levels = [abs(row[nodes]).max(initial=0.0) for row, nodes in fixed]
-        levels = largest(self.scheme.graph.comm, levels).tolist()
+        levels = largest(self.discretisation.graph.comm, levels).tolist()
         sampled, layers = sampled or [0.0] * len(state), layers or [NO_LAYER] * len(state)
         fields = zip(state, history.greatest, levels, sampled, layers, strict=True)
         return [self._indicator.shares(*field) for field in fields]
 
     def _fronts(self, state: Array, time_left: float) -> list[Array]:
         return [
-            self._indicator.tail_shares(tail_wavenumbers(self.scheme, terms, state, time_left))
-            for terms in self.scheme.model.terms
+            self._indicator.tail_shares(
+                tail_wavenumbers(self.discretisation, terms, state, time_left)
+            )
+            for terms in self.discretisation.model.terms
             if may_invade(terms)
         ]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..discretisation.interface import Scheme
+from ..discretisation.interface import Discretisation
 from ..fem.initial import initial_values
 from ..model.general import Start
 from ..parallel import largest, on_any
@@ -18,23 +18,30 @@ from ..timestepping.history import History
 _ROUND_OFF = 1e-12
 
 
-def without_jumps(start: History, scheme: Scheme, starts: Mapping[str, Start]) -> History:
+def without_jumps(
+    start: History, discretisation: Discretisation, starts: Mapping[str, Start]
+) -> History:
     """The start, with its initial data back in each field whose Dirichlet values differ from them.
 
     How fine a mesh the jump needs depends on the length of the run, which is not yet known.
     """
-    graph, state = scheme.graph, start.states[0].copy()
-    for terms, row, fixed in zip(scheme.model.terms, state, scheme.fixed, strict=True):
+    graph, state = discretisation.graph, start.states[0].copy()
+    for terms, row, fixed in zip(
+        discretisation.model.terms,
+        state,
+        (e.boundary.fixed for e in discretisation.equations),
+        strict=True,
+    ):
         if any(terms.boundary.values()) and not terms.time_scale.is_zero:
             data = initial_values(starts[terms.name].label, starts[terms.name].data, graph)
             sizes = [abs(values).max(initial=0.0) for values in ((row - data)[fixed], data)]
             jump, size = largest(graph.comm, sizes)
             if jump > _ROUND_OFF * size:
                 # Above degree 1, keeping the sign beside the jump has moved other values too.
-                nodes = slice(None) if scheme.settings.is_positive_galerkin else fixed
+                nodes = slice(None) if discretisation.settings.is_positive_galerkin else fixed
                 row[nodes] = data[nodes]
     if not on_any(graph.comm, not np.array_equal(state, start.states[0])):
         return start
-    if scheme.settings.is_positive_galerkin:  # Between the nodes the data may dip.
-        scheme.confine(state, scheme.keeps_bounds(state))
+    if discretisation.settings.is_positive_galerkin:  # Between the nodes the data may dip.
+        discretisation.bounds.confine(state, discretisation.bounds.hold(state))
     return History.fresh(start.time, state, graph, start.fluxes)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..discretisation.interface import Scheme
+from ..discretisation.interface import Discretisation
 from ..fem.initial import initial_values
 from ..meshes.inheritance import cell_facets
 from ..meshes.parts import Parts
@@ -29,11 +29,15 @@ _LOOK_AHEAD = 0.01
 class BoundaryLayers:
     """At the parts where any field has a condition, since its layer makes one in the others."""
 
-    def __init__(self, scheme: Scheme, parts: Parts, indicator: Indicator) -> None:
-        self._scheme, self._indicator, graph = scheme, indicator, scheme.graph
+    def __init__(self, discretisation: Discretisation, parts: Parts, indicator: Indicator) -> None:
+        self._discretisation, self._indicator, graph = (
+            discretisation,
+            indicator,
+            discretisation.graph,
+        )
         self._driven = [
             terms
-            for terms in scheme.model.terms
+            for terms in discretisation.model.terms
             if any(terms.boundary.values()) and not terms.time_scale.is_zero
         ]
         # For each part, the area that each owned cell has of it, but for a factor near 1.
@@ -41,7 +45,7 @@ class BoundaryLayers:
         if self._driven:
             mesh = graph.space.mesh
             facets, sizes = cell_facets(mesh), indicator.volumes ** (1 / mesh.topology.dim)
-            self._spacing = sizes / scheme.settings.degree  # Of the nodes.
+            self._spacing = sizes / discretisation.settings.degree  # Of the nodes.
             for name in sorted({n for t in self._driven for n in t.boundary if t.boundary[n]}):
                 is_at_part = np.isin(facets, parts.known[name]).any(axis=1)
                 self._parts.append(is_at_part * indicator.volumes / sizes)
@@ -54,7 +58,7 @@ class BoundaryLayers:
         growth = 1 + rate * _LOOK_AHEAD * time_left
         return [
             NO_LAYER if terms.time_scale.is_zero else self._grown(row, growth)
-            for terms, row in zip(self._scheme.model.terms, history.states[0], strict=True)
+            for terms, row in zip(self._discretisation.model.terms, history.states[0], strict=True)
         ]
 
     def jump_shares(self, old: History, new: History, time_left: float) -> list[Array]:
@@ -63,10 +67,13 @@ class BoundaryLayers:
         A jump fills the cells at the boundary at once, however large they are, and refinement
         would keep that mass. On an interval it leaves the relative error h² / (12 D t).
         """
-        graph, rows, step = self._scheme.graph, [], new.time - old.time
+        graph, rows, step = self._discretisation.graph, [], new.time - old.time
         horizon = max(_LOOK_AHEAD * time_left, step)
         for terms in self._driven:
-            before, fixed = old.states[0][terms.index], self._scheme.fixed[terms.index]
+            before, fixed = (
+                old.states[0][terms.index],
+                self._discretisation.equations[terms.index].boundary.fixed,
+            )
             change, trend = (new.states[0][terms.index] - before)[fixed], 0.0
             if old.steps:
                 trend = (before - old.states[1][terms.index])[fixed] * step / old.steps[0]
@@ -80,7 +87,7 @@ class BoundaryLayers:
         return rows
 
     def _grown(self, row: Array, growth: float) -> Layer:
-        graph, (departure, size) = self._scheme.graph, self._departure(row)
+        graph, (departure, size) = self._discretisation.graph, self._departure(row)
         # A mean along the part, so that a peak which collapses on it does not pass for a layer.
         sums = total(graph.comm, [[areas @ departure, areas.sum()] for areas in self._parts])
         height = float((sums[:, 0] / sums[:, 1]).max())
@@ -94,26 +101,31 @@ class BoundaryLayers:
             last = history.states[1][terms.index]
             # A layer that is thinner than its cells shows only as a change within those.
             moved = abs(row - last)
-            moved[self._scheme.fixed[terms.index]] = 0.0
+            moved[self._discretisation.equations[terms.index].boundary.fixed] = 0.0
             within = (sum(self._parts) * self._spacing) @ self._indicator.greatest_by_cell(moved)
-            (within,) = total(self._scheme.graph.comm, [within])
+            (within,) = total(self._discretisation.graph.comm, [within])
             change = max(size - self._departure(last)[1], within) / history.steps[0]
         passing = self._passing(terms, history.states[0], departure)
         return min(change, passing) / size if size > 0 else 0.0
 
     def _passing(self, terms: Terms, state: Array, heights: Array) -> float:
         """The flux through the cells at the boundary, if the field drops by `heights` in them."""
-        scheme, by_cell = self._scheme, self._indicator.greatest_by_cell
+        discretisation, by_cell = self._discretisation, self._indicator.greatest_by_cell
         diagonal = terms.diffusion[:: math.isqrt(len(terms.diffusion)) + 1]
-        diffusion = np.min([by_cell(scheme.evaluate(part, state)) for part in diagonal], axis=0)
-        velocity = (initial_values(v.name, v.expression, scheme.graph) for v in terms.velocity)
+        diffusion = np.min(
+            [by_cell(discretisation.coefficients.at_nodes(part, state)) for part in diagonal],
+            axis=0,
+        )
+        velocity = (
+            initial_values(v.name, v.expression, discretisation.graph) for v in terms.velocity
+        )
         speeds = diffusion / self._spacing + by_cell(sum(part**2 for part in velocity) ** 0.5)
-        time_scale = by_cell(scheme.evaluate(terms.time_scale, state))
+        time_scale = by_cell(discretisation.coefficients.at_nodes(terms.time_scale, state))
         fluxes = heights * speeds / np.where(time_scale > 0, time_scale, np.inf)
-        return float(total(scheme.graph.comm, [sum(self._parts) @ fluxes])[0])
+        return float(total(discretisation.graph.comm, [sum(self._parts) @ fluxes])[0])
 
     def _departure(self, row: Array) -> tuple[Array, float]:
         """The greatest distance of a field from its mean in each owned cell, and its L1 norm."""
-        graph = self._scheme.graph
+        graph = self._discretisation.graph
         distance = abs(row - graph.integral(row) / graph.volume)
         return self._indicator.greatest_by_cell(distance), graph.integral(distance)

@@ -4,7 +4,7 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
-from ..discretisation.interface import Scheme
+from ..discretisation.interface import Discretisation
 from ..errors import SolverError
 from ..fem.cells import corner_pairs
 from ..fem.elements import basis_at, basis_means, node_weights
@@ -27,13 +27,26 @@ class NoRoom(SolverError):
 
 
 class Side:
-    """One of the two meshes, with the scheme on it."""
+    """One of the two meshes, with the discretisation on it."""
 
-    def __init__(self, refined: Refined, scheme: Scheme) -> None:
-        self.refined, self.scheme, self.graph = refined, scheme, scheme.graph
+    def __init__(self, refined: Refined, discretisation: Discretisation) -> None:
+        self.refined, self.discretisation, self.graph = (
+            refined,
+            discretisation,
+            discretisation.graph,
+        )
         self.dofs = self.graph.space.dofmap.list[: len(refined.roots)]
         self._volumes = cell_volumes(refined.mesh)
         self._function = fem.Function(self.graph.space)
+
+    def confine(self, state: Array, held: list[bool]) -> Array:
+        """Move a state within the bounds that `held`. Returns how far each value may then move."""
+        bounds = self.discretisation.bounds
+        bounds.confine(state, held)
+        room = abs(state)
+        for field, share in bounds.room(state, held).items():
+            room[field] *= share
+        return room
 
     def by_cell(self, rows: Array) -> Array:
         """The nodal values by owned cell, node of the cell, and row."""
@@ -77,15 +90,15 @@ def transfer(
     then exact. Otherwise a field is scaled, so that each given cell keeps its mass. A signal must
     stay smooth, so it is interpolated with its curvature, and scaled as a whole.
     """
-    terms = old.scheme.model.terms
+    terms = old.discretisation.model.terms
     is_signal = np.array([any(own.index in other.drifts for other in terms) for own in terms])
-    is_curved = np.tile(is_signal & (old.scheme.settings.degree == 1), len(states))
+    is_curved = np.tile(is_signal & (old.discretisation.settings.degree == 1), len(states))
     moved = _interpolated(old, new, parents, np.concatenate(states), is_curved)
     found, largest_share = np.split(moved, len(states)), 0.0
     for before, state in zip(states, found, strict=True):
-        kept, sizes = old.scheme.keeps_bounds(before), _integrals(old.graph, abs(before))
+        kept, sizes = old.discretisation.bounds.hold(before), _integrals(old.graph, abs(before))
         if parents is None:
-            room = new.scheme.confine(state, kept)
+            room = new.confine(state, kept)
             lack, held = old.by_root(before) - new.by_root(state), new.by_root(room)
             factors = np.divide(lack, held, np.zeros_like(lack), where=held > abs(lack))
             factors[:, is_signal] = 0.0  # They would leave kinks.
@@ -93,7 +106,7 @@ def transfer(
             lacks = total(old.graph.comm, abs(lack).sum(axis=0)) * ~is_signal
             largest_share = max(largest_share, (lacks / np.maximum(sizes, 1e-300)).max())
         for _ in range(30):
-            room = new.scheme.confine(state, kept)
+            room = new.confine(state, kept)
             lack = _integrals(old.graph, before) - _integrals(new.graph, state)
             held = _integrals(new.graph, room)
             largest_share = max(largest_share, (abs(lack) / np.maximum(sizes, 1e-300)).max())

@@ -12,7 +12,7 @@ from ..formulas.formula import COORDINATES, Formula, check_name
 from ..meshes.shapes import DIMENSIONS, ROUND
 from ..results.folder import CASE_HEADING
 from ..settings import Settings
-from ..simulation import DEFAULT_RTOL
+from ..timestepping.limits import DEFAULT_RTOL
 from .data_section import anchored, full_path
 from .field_form import FieldForm
 from .keys import SECTIONS, check_keys
@@ -26,10 +26,11 @@ type Form = FieldForm | ShortForm
 
 _FRAMES = 50
 _NO_DATA_HERE = "Data can stand in the equations, in [initial] and in [boundaries]."
+_OF_ADAPTIVE_STEPS = ("rtol", "atol", "max_step")
 # Setting one of these on the command line takes the place of the others in the file.
 _RIVALS = {
-    ("time", "step"): ("rtol",),
-    ("time", "rtol"): ("step",),
+    ("time", "step"): _OF_ADAPTIVE_STEPS,
+    **{("time", key): ("step",) for key in _OF_ADAPTIVE_STEPS},
     ("mesh", "file"): ("shape", "cells", "lower", "upper", "radius"),
     ("mesh", "shape"): ("file",),
 }
@@ -215,10 +216,22 @@ class _Resolver:
         table = self._section("time")
         if "end" not in table:
             raise InputError("[time] needs end, the time at which the run stops.")
-        if "step" in table and "rtol" in table:
-            raise InputError("[time] takes step for fixed steps or rtol for adaptive ones.")
-        table = table if "step" in table else {"rtol": DEFAULT_RTOL} | table
-        return {key: self._number(f"[time] {key}", value, above=0) for key, value in table.items()}
+        for key in (key for key in _OF_ADAPTIVE_STEPS if key in table and "step" in table):
+            raise InputError(f"[time] takes step for fixed steps or {key} for adaptive ones.")
+        table = dict(table) if "step" in table else {"rtol": DEFAULT_RTOL} | table
+        for key, value in table.items():
+            label = f"[time] {key}"
+            if key == "breakpoints":
+                times = value if isinstance(value, list) else [value]
+                table[key] = [self._number(label, time) for time in times]
+            elif key == "atol" and isinstance(value, dict):
+                names = check_keys(label, value, self._form.names, {})
+                table[key] = {n: self._number(f"{label}.{n}", value[n], at_least=0) for n in names}
+            else:
+                table[key] = self._number(
+                    label, value, **{"at_least" if key == "atol" else "above": 0}
+                )
+        return table
 
     def _solver(self, adaptive: bool) -> Table:
         settings = Settings(**self._section("solver"))

@@ -17,7 +17,7 @@ from ..results import folder as folders
 from ..results.checkpoint import Checkpoint, load_checkpoint
 from ..results.files import write_text
 from ..results.series import DiagnosticsFile, FieldSeries
-from ..simulation import Observer, Simulation
+from ..simulation import Observer, Simulation, solution_of
 from .case import Case
 from .data_copies import check_same_data, write_copies
 from .data_section import Files
@@ -116,8 +116,13 @@ def _run(
         summary,
         progress,
     ]
-    say(opening_words(case.name, sim.graph.global_size, comm.size, sim.settings, time["end"]))
-    result = sim.run(time["end"], time.get("step"), rtol=time.get("rtol"), observers=observers)
+    say(
+        opening_words(
+            case.name, solution_of(sim).graph.global_size, comm.size, sim.settings, time["end"]
+        )
+    )
+    limits = {key: value for key, value in time.items() if key not in ("end", "step")}
+    result = sim.run(time["end"], time.get("step"), **limits, observers=observers)
     say(closing_words(summary.values, list(sim.fields), bool(sim.settings.adapt)))
     if result.reason == "unresolved":
         say(FOLLOW_THE_PEAK)

@@ -20,7 +20,7 @@ SECTIONS: dict[str, Collection[str]] = {
     "fields": (),
     "model": short_keys.KEYS,
     "initial": (*short_keys.INITIAL_KEYS, "seed"),
-    "time": ("end", "step", "rtol"),
+    "time": ("end", "step", "rtol", "atol", "max_step", "breakpoints"),
     "solver": tuple(keywords(Settings)),
     "stop": ("steady_state", "blow_up"),
     "output": ("every", "checkpoint_every", "picture", "probes"),

@@ -9,7 +9,7 @@ from typing import Any
 from ..environment import versions
 from ..observers.blow_up import BlowUp
 from ..results.files import write_text
-from ..simulation import Observer, RunResult, Simulation
+from ..simulation import Observer, RunResult, Simulation, solution_of
 from .warning_log import WarningLog
 
 
@@ -25,7 +25,10 @@ class Summary(Observer):
         final = {k: v if math.isfinite(v) else None for k, v in sim.diagnostics().items()}
         final.pop("repair", None)
         self.values = asdict(result) | final | asdict(sim.statistics)
-        self.values |= {"unresolved": BlowUp().unresolved(sim), "nodes": sim.graph.global_size}
+        self.values |= {
+            "unresolved": BlowUp().unresolved(sim),
+            "nodes": solution_of(sim).graph.global_size,
+        }
         self.values |= {"warnings": list(self._log.messages)}
         self.values |= {"ranks": sim.mesh.comm.size, "versions": versions()}
         if sim.mesh.comm.rank == 0:

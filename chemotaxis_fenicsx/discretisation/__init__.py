@@ -1,1 +1,1 @@
-"""The schemes in space. Each solves one implicit step."""
+"""The equations of a model on one mesh: `p1/` and `high_order/`, and what the two share."""

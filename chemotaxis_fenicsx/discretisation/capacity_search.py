@@ -1,4 +1,4 @@
-"""Recognises volume filling: a crowding at which a field stops responding to a gradient."""
+"""Recognises volume filling: a capacity at which a field stops responding to a gradient."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -7,37 +7,38 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..fem.graph import NodeGraph
-from ..fem.nodal_data import Coefficients
 from ..model.pointwise import Pointwise, holds
 from ..model.program import Program, Values
-from ..model.terms import Terms
+from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..parallel import largest, on_any
-from .capacity import Crowd
+from .capacity import Capacity
 
 _DENSITIES = 2.0 ** np.arange(-100, 100, 0.25)
-_OTHERS = (1.0, 1e-6, 0.37, 1e6)  # Values at which the fields outside a crowd are tried.
+_OTHERS = (1.0, 1e-6, 0.37, 1e6)  # Values at which the fields that take no room are tried.
 _ROUND_OFF = 1e-12
 
 
-def find_crowds(coefficients: Coefficients, graph: NodeGraph, notices: Notices) -> list[Crowd]:
-    """The bounds that the exact solution cannot cross. One that it can gets a notice."""
-    crowds, seen = [], set[int]()
-    for terms in coefficients.terms:
+def find_capacities(model: Equations, data: Any, graph: Any, notices: Notices) -> list[Capacity]:
+    """The bounds that the exact solution cannot cross. One that it can gets a notice.
+
+    `data` are numbers, nodal arrays or, on a `NodeGraph`, arrays by cell and corner.
+    """
+    found, seen = [], set[int]()
+    for terms in model.terms:
         if terms.index in seen or terms.signed:
             continue
         with np.errstate(all="ignore"):
-            space = next(_candidates(terms, coefficients, graph), None)
+            space = next(_candidates(terms, model, data, graph), None)
             if space is None or seen & space.weights.keys():
                 continue
             seen |= space.weights.keys()
             obstacle = space.obstacle()
         if obstacle is None:
-            crowds.append(space.crowd())
+            found.append(space.constraint())
         else:
-            cannot_keep(notices, [coefficients.terms[n] for n in space.weights], obstacle)
-    return crowds
+            cannot_keep(notices, [model.terms[n] for n in space.weights], obstacle)
+    return found
 
 
 def cannot_keep(notices: Notices, members: list[Terms], obstacle: str) -> None:
@@ -50,22 +51,22 @@ def cannot_keep(notices: Notices, members: list[Terms], obstacle: str) -> None:
         )
 
 
-def _candidates(terms: Terms, coefficients: Coefficients, graph: NodeGraph) -> Iterator["_Space"]:
+def _candidates(terms: Terms, model: Equations, data: Any, graph: Any) -> Iterator["_Space"]:
     """A sensitivity vanishes at a level of one of its affine parts, such as 1 - (a + b) / K."""
     for chi in (chi for chi in terms.drifts.values() if terms.index in chi.reads):
-        tops = [np.max(coefficients.data[datum], initial=-np.inf) for datum in chi.data]
+        tops = [np.max(data[datum], initial=-np.inf) for datum in chi.data]
         sample = dict(zip(chi.data, largest(graph.comm, tops), strict=True))
         lines = [line for line in chi.affine_parts().values() if terms.index in line]
         for line in sorted(lines, key=len, reverse=True):
-            if coefficients.slope_index in line:
+            if model.slope_index in line:
                 continue
-            state = [np.float64(n not in line) for n in range(coefficients.slope_index + 1)]
+            state = [np.float64(n not in line) for n in range(model.slope_index + 1)]
 
             def response(own: Any, state: Any = state, chi: Any = chi, data: Any = sample) -> Any:
                 return chi([*state[: terms.index], own, *state[terms.index + 1 :]], data) + 0 * own
 
             if np.isfinite(root := _first_root(response)):
-                space = _Space(coefficients, graph, terms.index, line, root, sample)
+                space = _Space(model, data, graph, terms.index, line, root, sample)
                 if space.stops(chi):
                     yield space
 
@@ -75,20 +76,21 @@ class _Space:
 
     def __init__(
         self,
-        coefficients: Coefficients,
-        graph: NodeGraph,
+        model: Equations,
+        given: Any,
+        graph: Any,
         own: int,
         line: dict[int | None, Any],
         root: float,
         sample: dict[Any, Values],
     ) -> None:
-        self._coefficients, self._graph = coefficients, graph
-        self._members = [coefficients.terms[n] for n in line if n is not None]
+        self._model, self._graph = model, graph
+        self._members = [model.terms[n] for n in line if n is not None]
         programs = {n: Program(ufl.as_ufl(e), sample.__contains__) for n, e in line.items()}
         leaves = [leaf for program in programs.values() for leaf in program.leaves]
-        self._is_timed = any(holds(leaf, coefficients.time) for leaf in leaves)
+        self._is_timed = any(holds(leaf, model.time) for leaf in leaves)
         used = [d for terms in self._members for part in terms.coefficients for d in part.data]
-        self._data = {datum: coefficients.data[datum] for datum in used}
+        self._data = {datum: given[datum] for datum in used}
         if any(np.ndim(values) == 2 for values in self._data.values()):
             self._data = {datum: graph.at_corners(values) for datum, values in self._data.items()}
         at_sample, self._line = (
@@ -96,7 +98,7 @@ class _Space:
             | {n: run([data[leaf] for leaf in run.leaves]) for n, run in programs.items()}
             for data in (sample, self._data)
         )
-        nodal = {leaf: coefficients.data[leaf] for leaf in leaves}
+        nodal = {leaf: given[leaf] for leaf in leaves}
         nodal = {k: graph.mean_at_nodes(v) if np.ndim(v) == 2 else v for k, v in nodal.items()}
         at_nodes = {n: run([nodal[leaf] for leaf in run.leaves]) for n, run in programs.items()}
 
@@ -127,7 +129,7 @@ class _Space:
                     fill * shares[n] * self._capacity / self.weights[n]
                     if n in shares
                     else np.float64(other)
-                    for n in range(self._coefficients.slope_index + 1)
+                    for n in range(self._model.slope_index + 1)
                 ]
                 for fill in (1.0, 0.43)
             )
@@ -160,7 +162,7 @@ class _Space:
         return self.weights[terms.index] * rate
 
     def _mobility(self, field: int, state: list[Values]) -> list[Values]:
-        """The terms of m in: total flux of the crowd = -m grad(weight * field) + ..."""
+        """The terms of m in: total flux of the members = -m grad(weight * field) + ..."""
         own = [self._share(t, t.diffusion[0], state) for t in self._members if t.index == field]
         pulled = (t for t in self._members if field in t.drifts)
         parts = own + [-state[t.index] * self._share(t, t.taxis[field], state) for t in pulled]
@@ -172,7 +174,7 @@ class _Space:
 
     def obstacle(self) -> str | None:
         """Why the exact solution may cross the bound, if it may."""
-        members, names = self._members, self._coefficients.names
+        members, names = self._members, self._model.names
         if self._is_timed:
             return "the capacity changes in time"
         if any(terms.velocity for terms in members):
@@ -198,7 +200,7 @@ class _Space:
             return f"they diffuse at different rates, so one can enter where the rest fill. {cure}"
         return None
 
-    def crowd(self) -> Crowd:
+    def constraint(self) -> Capacity:
         weights, capacity = self._at_nodes
         if uniform := all(map(self._is_uniform, [capacity, *weights.values()])):
             tops = [np.max(values, initial=-np.inf) for values in (capacity, *weights.values())]
@@ -209,7 +211,7 @@ class _Space:
             any(part.is_nonlinear for part in spreads)
             or any(terms.drifts.keys() & weights.keys() for terms in self._members)
         )
-        return Crowd(weights, capacity, even_diffusion=uniform and alike)
+        return Capacity(weights, capacity, even_diffusion=uniform and alike)
 
 
 def _first_root(response: Any) -> float:

@@ -1,22 +1,13 @@
-"""The free energy, and the row of numbers that summarises a state."""
+"""The free energy of a chemotaxis system."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..model.pointwise import Pointwise
 from ..model.terms import Equations
-
-
-def summary(names: Sequence[str], extremes: Any, energy: float, masses: Any) -> dict[str, float]:
-    """`extremes` has minus the least value of each field, and then the greatest."""
-    row = dict[str, float]()
-    for name, low, high in zip(names, *extremes, strict=True):
-        row |= {f"{name}_min": 0.0 - float(low), f"{name}_max": float(high)}
-    row["free_energy"] = float(energy)
-    return row | {f"{name}_mass": float(mass) for name, mass in zip(names, masses, strict=True)}
 
 
 def free_energy(

@@ -1,5 +1,8 @@
-"""What the time loop asks of a scheme. States have a row of nodal values for each field."""
+"""What a discretisation supplies to the implicit step. A state has a row of nodal values for each
+field, halo included. Calls are collective, unless they return "this rank's part".
+"""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,33 +12,24 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..fem.unknowns import Unknowns
-from ..model.pointwise import Pointwise
-from ..model.terms import Equations
+from ..linalg.options import LinearOptions
+from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..settings import Settings
+from .boundary import BoundaryConditions
+from .coefficients import Coefficients
 
 type Array = NDArray[np.float64]
 
 # Below this size a field has too few digits left for a relative tolerance.
 NEGLIGIBLE = 1e-280
+# Taxis is upwinded once a Galerkin step is negative by this share of a mass.
+MOST_UNDERSHOOT = 0.05
 
 
 class TooNarrow(InputError):
     def __init__(self) -> None:
         super().__init__("The initial data are far narrower than the cells. Refine the mesh.")
-
-
-class Past(Protocol):
-    """The last states, newest first, and their budgets."""
-
-    @property
-    def states(self) -> tuple[Array, ...]: ...
-    @property
-    def steps(self) -> tuple[float, ...]: ...
-    @property
-    def gains(self) -> Array: ...
-    @property
-    def greatest(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -47,97 +41,141 @@ class Step:
     size: float
     time: float
     masses: Array  # What the fields of `start` should have.
-    greatest: Array
+    greatest: Array  # The greatest integral of each field's size so far.
     tol: float
-    strain: float = 0.0  # That of the last step.
-    # For each field, a relative change in L2 that is small against its error in time. A sweep
+    undershoot: float = 0.0  # That of the last step, and 1 once the taxis is upwinded.
+    # For each field, a relative change in L2 that is small against its error in time. An iteration
     # that stays within these may end the step, although it exceeds `tol` at some nodes.
-    allowances: Array | None = None
-    # No shorter step would be easier, as where an elliptic field is found from afar.
-    is_last_resort: bool = False
-
-
-@dataclass(frozen=True)
-class Balance:
-    """How an accepted state stands to the budgets. Arrays have an entry for each field."""
-
-    gains: Array  # The mass that reactions and sources added in the implicit part of the step.
-    sizes: Array  # The integral of the absolute value.
-    fluxes: Array  # Inwards through each part that has a condition, field by field.
-    repair: float  # Relative size of what was removed from an inexact solve.
-    moved: float = 0.0  # The greatest share of a field's mass that was moved to keep its sign.
-    strain: float = 0.0  # The same, but it stays 1 once the taxis has had to be upwinded.
-
-
-class Scheme(Protocol):
-    """The equations of a model on one mesh. All calls are collective."""
-
-    model: Equations
-    settings: Settings
-    notices: Notices
+    tolerances: Array | None = None
+    is_last_resort: bool = False  # Whether no shorter step would be any easier.
+    is_initial: bool = False  # Whether it only finds the elliptic fields of an initial state.
 
     @property
-    def graph(self) -> Unknowns: ...
+    def upwinds(self) -> bool:
+        return self.undershoot > MOST_UNDERSHOOT
 
-    @property
-    def flux_names(self) -> list[str]: ...
 
-    @property
-    def conserved(self) -> list[bool]:
-        """For each field, whether nothing makes or takes it."""
+class Equation(Protocol):
+    """The weak form of one field. A new kind of term goes here, once for each discretisation."""
 
-    @property
-    def has_inertia(self) -> list[bool]:
-        """For each field, whether it has a time derivative, and so an error in time."""
+    terms: Terms
+    boundary: BoundaryConditions[Any]
+    floor: float  # The bounds that an exact solve of the last residual keeps.
+    top: float
 
-    @property
-    def fixed(self) -> list[Any]:
-        """For each field, the nodes at which it is prescribed."""
+    def begin(self, step: Step) -> None: ...
 
-    @property
-    def noise(self) -> Array:
-        """For each field, the size of the error that the last solve may have left."""
+    def residual(self, state: Array, coupled: bool) -> Array:
+        """Right side minus left side at the owned nodes, also where the value is prescribed."""
 
-    @property
-    def scales(self) -> Array:
-        """The size of each field in the last solve."""
+    def storage(self, state: Array, share: Array) -> tuple[float, float]:
+        """This rank's part of the integrals of time_scale (w - start) and of time_scale share."""
 
-    @property
-    def work(self) -> tuple[int, int]:
-        """The nonlinear and the linear iterations so far."""
+    def sources(self, state: Array, shares: Sequence[Array], coupled: bool) -> Array:
+        """This rank's part of the integrals of f + s, and of (df / db) share_b for each field b."""
+
+
+class Linearisation(ABC):
+    """The matrix from which the residuals of some fields give their corrections."""
+
+    step = 0.0  # The size that it was made for. Zero has it made anew.
+    is_constant = False  # Whether the state has no part in it.
+    hidden_error = 0.0  # What the last correction may have left, besides its own size.
+
+    @abstractmethod
+    def solve(self, state: Array, residuals: list[Array], corrections: Array, small: Array) -> None:
+        """Write the rows of its fields in `corrections`. An error below `small` hardly counts."""
+
+    def factorise(self, state: Array, step: float) -> None:
+        """Make a Jacobian for this size of step. Other matrices see to themselves."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        """Forget all but what depends on the mesh alone."""
+        self.step = 0.0
+
+
+class Bounds(ABC):
+    """Keeps the fields non-negative, and within their capacities."""
+
+    disturbance: Any = 0.0  # For each field, the L2 size of what the last `restore` changed.
+
+    @abstractmethod
+    def hold(self, state: Array) -> list[bool]:
+        """For each field, whether it is within the bounds that can be kept."""
+
+    @abstractmethod
+    def start(self, state: Array) -> float:
+        """Give initial data their Dirichlet values. Returns the share of a mass that was moved."""
+
+    @abstractmethod
+    def begin(self, step: Step) -> None: ...
+
+    @abstractmethod
+    def limit_extrapolation(self, start: Array, now: Array, greatest: Array) -> bool:
+        """Make the start of a BDF step admissible, or say that a lower order must be taken."""
+
+    @abstractmethod
+    def confine(self, state: Array, held: list[bool]) -> None:
+        """Move an interpolated state within the bounds that `held` before."""
+
+    def project(self, state: Array) -> float:
+        """Move an iterate within the shared capacities. Returns its relative excess."""
+        return 0.0
+
+    def room(self, state: Array, held: list[bool] | None = None) -> dict[int, Array]:
+        """The free share of the capacity of each field that has one: in this step, or `held`."""
+        return {}
+
+    def restore(self, state: Array, step: Step) -> float:
+        """Correct the sign of a solved step. Returns the greatest share of a mass moved."""
+        return 0.0
+
+
+class Discretisation(ABC):
+    """A subclass supplies these four attributes, and the two abstract methods."""
+
+    coefficients: Coefficients
+    equations: Sequence[Equation]
+    bounds: Bounds
+    has_jacobian: bool  # Whether it is solved by Newton's method, or else by Picard's.
+
+    def __init__(
+        self,
+        model: Equations,
+        graph: Unknowns,
+        settings: Settings,
+        options: LinearOptions,
+        notices: Notices,
+    ) -> None:
+        self.model, self.graph, self.settings = model, graph, settings
+        self.options, self.notices = options, notices
+        self.linearisations: dict[tuple[tuple[int, ...], bool], Linearisation] = {}
+
+    @abstractmethod
+    def linearise(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
+        """That of one field with the others held fixed, or of `coupled` fields as one."""
+
+    @abstractmethod
+    def measure(self, state: Array) -> tuple[Any, float]:
+        """This rank's part of the extremes, as -min and max, and of the free energy."""
+
+    def linearisation(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
+        if (fields, coupled) not in self.linearisations:
+            self.linearisations[fields, coupled] = self.linearise(fields, coupled)
+        return self.linearisations[fields, coupled]
 
     def refresh(self) -> None:
         """Take up changes to the user's Functions and Constants."""
+        before = [*map(self._matrix_version, self.equations)]
+        self.coefficients.read()
+        for n, equation in enumerate(self.equations):
+            equation.boundary.read()
+            if self._matrix_version(equation) != before[n]:
+                for (fields, _), matrix in self.linearisations.items():
+                    matrix.step *= n not in fields
 
-    def prepare(self, state: Array, time: float) -> tuple[Array, float]:
-        """Make initial data a state, in place. Returns the fluxes and `moved` of a `Balance`."""
-
-    def extrapolate(self, past: Past, trends: Sequence[float]) -> tuple[Array, Array] | None:
-        """The start w_n + sum_j trends[j] (w_n-j - w_n-j-1), and the masses that it gains.
-
-        None if a formula of this order would break a guarantee.
-        """
-
-    def solve(self, step: Step, state: Array) -> Balance:
-        """Turn the guess `state` into the solution, or raise `StepFailure`."""
-
-    def review(self, state: Array) -> None:
-        """Note what the user should know of an accepted state."""
-
-    def keeps_bounds(self, state: Array) -> list[bool]:
-        """For each field, whether it is within the bounds that the scheme can keep."""
-
-    def confine(self, state: Array, kept: list[bool]) -> Array:
-        """Move an interpolated state, in place, within the bounds that it `kept` before.
-
-        Returns how much each value may then rise or fall without leaving them.
-        """
-
-    def evaluate(self, part: Pointwise, state: Any) -> Any:
-        """The nodal values of a coefficient, or one number."""
-
-    def data_near(self, point: Array) -> dict[Any, float]:
-        """The value near a point of each part of a coefficient that holds no field."""
-
-    def diagnose(self, state: Array) -> dict[str, float]:
-        """The extremes and the mass of each field, and the free energy."""
+    def _matrix_version(self, equation: Equation) -> tuple[int, int]:
+        return self.coefficients.data.version_of(
+            equation.terms.in_matrix
+        ), equation.boundary.version

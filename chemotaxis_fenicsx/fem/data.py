@@ -1,19 +1,22 @@
-"""The values of the user's Functions, Constants and formulas, at nodes or at cell corners."""
+"""The user's Functions, Constants and formulas on a mesh, kept current as they change."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from numpy.typing import NDArray
 from ufl import classes
 from ufl.algorithms import extract_coefficients, extract_type
 
-from ..errors import InputError
-from ..model.pointwise import constants_of, explicit, uniform_value, varies_in_space
+from ..model.pointwise import (
+    Pointwise,
+    constants_of,
+    holds,
+    varies_in_space,
+)
 from ..parallel import on_any
-from .evaluation import evaluator, fill
-from .graph import NodeGraph
 from .unknowns import Unknowns
 
 # A formula that jumps on a facet is read this share of the way from a corner to the centre.
@@ -60,70 +63,59 @@ class Watch:
         return True
 
 
-class InCells:
-    """Evaluates a scalar expression at the same reference points of each owned cell."""
+class Data(ABC):
+    """The `values` at some points of each datum: a part of a coefficient that holds no field."""
 
-    def __init__(self, expression: classes.Expr, points: Any, graph: NodeGraph) -> None:
-        self._values = evaluator(expression, points, graph.space.mesh)
-        self._count = len(graph.routes.dofs)
+    def __init__(self, parts: Iterable[Pointwise], time: Any) -> None:
+        names = {datum: part.name for part in parts for datum in part.data}
+        self._sources = {datum: self._source(name, datum) for datum, name in names.items()}
+        self._timed = [datum for datum in names if holds(datum, time)]
+        self.values: dict[Any, Any] = {}
+        self._stamps: dict[Any, int] = {}
+        self._reads = 0
 
-    def __call__(self) -> NDArray[np.float64]:
-        return self._values(np.arange(self._count, dtype=np.int32))
+    def read(self, only_timed: bool) -> bool:
+        """Take up changes, and say whether there were any."""
+        self._reads += 1
+        data = self._timed if only_timed else self._sources
+        changed = [datum for datum in data if self._sources[datum][0].changed()]
+        for datum in changed:
+            self.values[datum], self._stamps[datum] = self._sources[datum][1](), self._reads
+        return bool(changed)
 
+    def version_of(self, parts: Iterable[Pointwise]) -> int:
+        """A number that grows whenever the data of these parts change."""
+        return max((self._stamps.get(datum, 0) for part in parts for datum in part.data), default=0)
 
-class Datum:
-    """A scalar expression that holds no unknown.
+    def __call__(self, part: Pointwise, unknowns: Any = ()) -> Any:
+        """A coefficient at the points, or one number."""
+        return part(unknowns, self.values)
 
-    Its values are one number if it is uniform, and a nodal array if it is continuous. Else they
-    have a row for each cell, with the value that the cell has at each of its corners, so that a
-    wall one cell thick stays a wall. With `switches=False`, a condition on x is read at the nodes.
-    """
+    def as_given(self, part: Pointwise, unknowns: Any = ()) -> Any:
+        return self(part, unknowns)
 
-    def __init__(
-        self, name: str, expression: classes.Expr, graph: NodeGraph, *, switches: bool = True
-    ) -> None:
-        expression = graph.own(name, expression)
-        self.watch = Watch(expression, graph)
-        self._expression, self._graph = expression, graph
-        self._explicit = explicit(expression)
-        self._in_cells = None
-        self._interpolant: Any = None
-        if not varies_in_space(expression):
-            return
-        if extract_type(expression, ufl.FacetNormal):
-            raise InputError(f"{name} holds the normal, which only a flux or a rate may.")
-        corners = graph.space.element.interpolation_points
-        if switches and switches_in_space(expression):
-            centre = corners.mean(axis=0)
-            points = np.vstack([corners + INSIDE * (centre - corners), centre])
-            self._in_cells = InCells(expression, points, graph)
-        elif not is_continuous(expression):
-            self._in_cells = InCells(expression, corners, graph)
-        elif isinstance(expression, fem.Function):
-            self._interpolant = expression
-        elif self._explicit is None:
-            self._interpolant = evaluator(expression, corners, graph.space.mesh)
+    def require(self, part: Pointwise, non_negative: bool = False) -> None:
+        """Refuse a part that holds no field, if it makes no sense."""
+        values = self.as_given(part)
+        self.refuse_where(part.name, values, ~np.isfinite(values), "It must be finite.")
+        if non_negative:
+            self.refuse_where(part.name, values, values < 0, "It must be non-negative.")
 
-    def values(self) -> Any:
-        graph = self._graph
-        if self._in_cells is not None:
-            return self._at_corners(self._in_cells())
-        if self._interpolant is not None:
-            function = fem.Function(graph.space)
-            if isinstance(self._interpolant, fem.Function):
-                function.interpolate(self._interpolant)
-            else:
-                fill(function, self._interpolant)
-            return graph.extend(graph.nodes.take(function.x.array))
-        if self._explicit is not None:
-            return self._explicit(graph.points.T) + 0.0  # A bare x would be a strided view.
-        return np.float64(uniform_value(self._expression))
+    @abstractmethod
+    def _source(self, name: str, datum: classes.Expr) -> tuple[Watch, Callable[[], Any]]: ...
 
-    def _at_corners(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        routes = self._graph.routes
-        corners = np.take_along_axis(values, routes.corners, axis=1)
-        if values.shape != corners.shape:
-            centre = values[:, -1]
-            unseen = centre_stands_in(centre, corners.min(axis=1), corners.max(axis=1))
-            corners[unseen] = centre[unseen, None]
-        return routes.share(corners)
+    @abstractmethod
+    def refuse_where(self, name: str, values: Any, bad: Any, rule: str) -> None:
+        """Raise on every rank if `bad` holds anywhere, and say where."""
+
+    @abstractmethod
+    def cell_means(self, part: Pointwise) -> Any:
+        """One number, or one for each cell in a shape that `refuse_where` takes."""
+
+    @abstractmethod
+    def nodal(self) -> dict[Any, Any]:
+        """`values` at the nodes. A node takes the mean over its cells, by volume."""
+
+    @abstractmethod
+    def at_nodes(self, part: Pointwise, state: Any) -> Any:
+        """A coefficient at the nodes, or one number. It sees a slope of 1."""

@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..discretisation.p1.equation import Equation
+from ..meshes.parts import Parts
 from ..model.pointwise import Pointwise, explicit
-from ..nonlinear.iteration import System
+from ..model.terms import Equations, Terms
 from ..parallel import total
+from .graph import NodeGraph
+from .loads import Load, lumped_facets
+from .nodal_data import NodalData
+
+type Samples = dict[str, list[float] | None]
 
 _PROBES = (0.013, 0.41, 1.7, 37.0)
 
@@ -20,69 +25,77 @@ def probe_values(names: list[str], name: str) -> list[float]:
     return [probe * 1.3 ** sorted(names).index(name) for probe in _PROBES]
 
 
-def signature(system: System, time: float) -> dict[str, list[float] | None]:
-    """Weighted means of each coefficient at a few states, and of each source at two times.
+class Fingerprint:
+    """Weighted means over the vertices of the mesh, whatever the degree of the elements."""
 
-    One that holds the user's Functions or Constants is None: those may change at any step.
-    """
-    graph, coefficients = system.graph, system.coefficients
-    position = graph.points[: graph.owned] / graph.volume ** (1 / graph.space.mesh.topology.dim)
-    weights = (2 + np.sin(position @ (1.1, 2.3, 3.7))) / graph.volume
-    names = list(coefficients.names)
-    states = np.array([probe_values(names, name) for name in names]).T
-    times = (time, 0.7 * time + 0.013)
-    local: dict[str, list[float] | None] = {}
+    def __init__(self, model: Equations, graph: NodeGraph, parts: Parts) -> None:
+        self._model, self._graph, self._data = model, graph, NodalData(model, graph)
+        position = graph.points[: graph.owned] / graph.volume ** (1 / graph.dimension)
+        self._weights = (2 + np.sin(position @ (1.1, 2.3, 3.7))) / graph.volume
+        sources = (t for t in model.terms if not model.handles(t.source.expression))
+        self._loads = {t.name: Load(t.source, model.time, graph) for t in sources}
+        self._facets = {
+            (terms.name, name): lumped_facets(facets, model.time, graph)[1:]
+            for terms in model.terms
+            for name, facets in (parts.divide(terms.boundary) if terms.boundary else {}).items()
+            if terms.boundary.get(name)
+        }
 
-    def mean(integrals: Any) -> float:
-        return float(weights @ np.nan_to_num(integrals[: graph.owned], posinf=0.0, neginf=0.0))
+    def at(self, time: float) -> Samples:
+        """Each coefficient at a few states, and what holds no field at two times.
 
-    def sample(key: str, parts: list[Pointwise]) -> None:
-        means = (mean(graph.mass * coefficients(part, state)) for part in parts for state in states)
-        users = any(system.model.handles(datum) for part in parts for datum in part.data)
-        local[key] = None if users else list(means)
+        One that holds the user's Functions or Constants is None: those may change at any step.
+        """
+        model, graph = self._model, self._graph
+        found: Samples = {}
+        names, times = list(model.names), (time, 0.7 * time + 0.013)
+        states = np.array([probe_values(names, name) for name in names]).T
+        model.time.value = time
+        self._data.read(only_timed=False)
+        for terms in model.terms:
+            parts = {"time_scale": [terms.time_scale], "diffusion": terms.diffusion}
+            parts |= {"reaction": [terms.reaction]}
+            keys = {f"{key} of {terms.name}": value for key, value in parts.items()}
+            keys |= {
+                f"sensitivity of {terms.name} to {names[n]}": [c] for n, c in terms.taxis.items()
+            }
+            for key, entries in keys.items():
+                values = (graph.mass * self._data(e, state) for e in entries for state in states)
+                means = [self._mean(slice(None), v[: graph.owned]) for v in values]
+                found[key] = (
+                    None if any(model.handles(d) for e in entries for d in e.data) else means
+                )
+        for terms in model.terms:
+            found[key := f"source of {terms.name}"] = None
+            if load := self._loads.get(terms.name):
+                found[key] = means = []
+                for model.time.value in times:
+                    means.append(self._mean(slice(None), load.values()))
+            found |= self._flow_and_boundary(terms, times)
+        model.time.value = time
+        return {key: means and total(graph.comm, means).tolist() for key, means in found.items()}
 
-    coefficients.set_time(time)
-    for equation in system.equations:
-        terms, name = equation.terms, equation.name
-        sample(f"time_scale of {name}", [terms.time_scale])
-        sample(f"diffusion of {name}", terms.diffusion)
-        sample(f"reaction of {name}", [terms.reaction])
-        for other, chi in terms.taxis.items():
-            sample(f"sensitivity of {name} to {names[other]}", [chi])
-    for equation in system.equations:
-        key, source = f"source of {equation.name}", equation.source
-        local[key] = [0.0, 0.0] if source is None else None
-        if source is not None and not system.model.handles(source.expression):
-            means = []
-            for coefficients.time.value in times:
-                means.append(mean(source.values()))
-            local[key] = means
-        local |= _flow_and_boundary(equation, system, weights, times)
-    coefficients.set_time(time)
-    return {key: means and total(graph.comm, means).tolist() for key, means in local.items()}
+    def _mean(self, nodes: Any, integrals: Any) -> float:
+        return float(self._weights[nodes] @ np.nan_to_num(integrals, posinf=0.0, neginf=0.0))
 
+    def _flow_and_boundary(self, terms: Terms, times: tuple[float, float]) -> Samples:
+        model, graph = self._model, self._graph
+        found: Samples = {}
 
-def _flow_and_boundary(
-    equation: Equation, system: System, weights: Any, times: tuple[float, float]
-) -> dict[str, list[float] | None]:
-    graph, coefficients = system.graph, system.coefficients
-    local: dict[str, list[float] | None] = {}
+        def sample(key: str, parts: list[Pointwise], nodes: Any, sizes: Any) -> None:
+            formulas, found[key] = [explicit(part.expression) for part in parts], None
+            if all(formulas) and not any(model.handles(part.expression) for part in parts):
+                x = graph.points[nodes].T
+                values = (f(x, {model.time: np.float64(t)}) for f in formulas if f for t in times)
+                found[key] = [self._mean(nodes, sizes * v) for v in values]
 
-    def sample(key: str, parts: list[Pointwise], nodes: Any, sizes: Any) -> None:
-        formulas = [explicit(part.expression) for part in parts]
-        local[key] = None
-        if all(formulas) and not any(system.model.handles(part.expression) for part in parts):
-            x, clock = graph.points[nodes].T, coefficients.time
-            values = (f(x, {clock: np.float64(t)}) for f in formulas if f for t in times)
-            local[key] = [
-                float(weights[nodes] @ np.nan_to_num(sizes * v, posinf=0, neginf=0)) for v in values
-            ]
-
-    if equation.terms.velocity:
-        owned = slice(graph.owned)
-        sample(f"velocity of {equation.name}", equation.terms.velocity, owned, graph.mass[owned])
-    for name, patch in equation.openings.patches.items() if equation.openings else ():
-        what = f"{patch.kind.__name__.lower()} of {equation.name} on {name}"
-        local[f"place of the {what}"] = [float(weights[patch.owned] @ patch.areas)]
-        sample(what, patch.data, patch.owned, patch.areas)
-    return local
+        if terms.velocity:
+            owned = slice(graph.owned)
+            sample(f"velocity of {terms.name}", terms.velocity, owned, graph.mass[owned])
+        for name, condition in terms.boundary.items():
+            if condition:
+                nodes, areas = self._facets[terms.name, name]
+                what = f"{condition.kind.__name__.lower()} of {terms.name} on {name}"
+                found[f"place of the {what}"] = [self._mean(nodes[: len(areas)], areas)]
+                sample(what, condition.data, nodes[: len(areas)], areas)
+        return found

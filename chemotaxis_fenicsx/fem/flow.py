@@ -13,8 +13,9 @@ from ..model.lookup import lookups_in
 from ..model.pointwise import Pointwise, varies_in_space
 from ..parallel import on_any
 from .cells import corner_pairs
-from .data import InCells, Watch
+from .data import Watch
 from .graph import NodeGraph
+from .nodal_data import InCells
 
 
 class Flow:
@@ -25,11 +26,6 @@ class Flow:
 
     def __init__(self, components: list[Pointwise], graph: NodeGraph) -> None:
         mesh, self._name, self._graph = graph.space.mesh, components[0].name, graph
-        if len(components) != mesh.geometry.dim:
-            raise InputError(
-                f"{self._name} has {len(components)} components, but the mesh has "
-                f"{mesh.geometry.dim} coordinates."
-            )
         entries = [graph.own(self._name, part.expression) for part in components]
         self.vector = ufl.as_vector(entries)
         self.degree = 1 + min(max(_degree_of(self.vector, mesh), 1), 11)

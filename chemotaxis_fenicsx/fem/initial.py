@@ -21,13 +21,14 @@ from ..model.terms import Terms
 from ..notices import Notices
 from ..parallel import collectively, on_any
 from ..settings import Settings
-from .data import Datum, Watch, is_continuous
+from .data import Watch, is_continuous
 from .dofs import CellGraph
 from .elements import node_weights
 from .evaluation import with_data_interpolated
 from .graph import NodeGraph
 from .jit import compile_form
 from .nodal import check_density
+from .nodal_data import Datum
 from .points import Points
 from .resolution import sampled_integral
 from .unknowns import Unknowns

@@ -8,6 +8,7 @@ import basix
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import meshtags
 from numpy.typing import NDArray
 from ufl import classes
 
@@ -58,6 +59,16 @@ class Load:
                 vector[:] = assemble()[self._rows]
         with np.errstate(all="ignore"):
             return np.array([factor() for factor in self._factors]) @ self._vectors
+
+
+def lumped_facets(facets: Any, time: fem.Constant, graph: NodeGraph) -> tuple[Any, Any, Any]:
+    """The measure of some facets, their nodes, and the area that falls to each owned one."""
+    mesh = graph.space.mesh
+    tags = meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), 1)
+    ds = ufl.ds(1, domain=mesh, subdomain_data=tags, degree=4)
+    areas = graph.extend(Load(Pointwise("", _ONE, ()), time, graph, ds).values())
+    nodes = np.flatnonzero(areas > 1e-9 * graph.extend(graph.patch_maximum(areas)))
+    return ds, nodes, areas[nodes[nodes < graph.owned]]
 
 
 def _assembler(shape: classes.Expr, measure: Any, graph: NodeGraph) -> Callable[[], Any]:

@@ -12,10 +12,10 @@ from ufl.algorithms import extract_type
 
 from ..errors import InputError
 from ..meshes.inheritance import cell_facets
-from ..model.pointwise import Pointwise, explicit, holds, uniform_value, varies_in_space
+from ..model.pointwise import Pointwise, explicit, uniform_value, varies_in_space
 from ..parallel import collectively
 from .cells import place
-from .data import Watch
+from .data import Data, Watch
 from .dofs import CellGraph
 from .elements import as_weights
 from .evaluation import evaluator
@@ -39,18 +39,22 @@ class Points:
     Values have a row for each point of a pattern and a column for each cell.
     """
 
-    def __init__(self, graph: CellGraph, patterns: Array, cells: Any, kinds: Any) -> None:
+    def __init__(
+        self, graph: CellGraph, patterns: Array, cells: Any, kinds: Any, weights: Any = None
+    ) -> None:
         self.graph, self.patterns, self.cells, self.kinds = graph, patterns, cells, kinds
+        self.weights = weights  # Those of a quadrature in the cells.
 
     @classmethod
-    def in_cells(cls, graph: CellGraph, pattern: Array) -> "Points":
+    def in_cells(cls, graph: CellGraph, pattern: Array, weights: Any = None) -> "Points":
         count = len(graph.volumes)
-        return cls(graph, pattern[None], np.arange(count), np.zeros(count, dtype=np.int8))
+        return cls(graph, pattern[None], np.arange(count), np.zeros(count, dtype=np.int8), weights)
 
     @classmethod
     def on_facets(cls, graph: CellGraph, patterns: Array, facets: NDArray[np.int32]) -> "Points":
         """Pattern k lies on the facet opposite corner k."""
-        return cls(graph, patterns, *np.nonzero(np.isin(cell_facets(graph.space.mesh), facets)))
+        cells, kinds = np.nonzero(np.isin(cell_facets(graph.space.mesh), facets))
+        return cls(graph, patterns, cells, kinds)
 
     @cached_property
     def x(self) -> Array:
@@ -77,16 +81,6 @@ class Points:
 
         return read
 
-    def refuse_where(self, name: str, values: Any, bad: Any, rule: str) -> None:
-        """Raise on every rank if `bad` holds anywhere, and say where."""
-        with collectively(self.graph.comm):
-            if np.ndim(bad) == 0 and bad:
-                raise InputError(f"{name} is {values:.6g}. {rule}")
-            if np.any(bad):
-                at = np.unravel_index(bad.argmax(), bad.shape)
-                where = place(self.x[:, *at], self.graph.space.mesh.geometry.dim)
-                raise InputError(f"{name} is {values[at]:.6g} at {where}. {rule}")
-
 
 def with_normal(expression: Any, mesh: Any, facet: int) -> Any:
     """The normal of a facet is against the gradient of the opposite barycentric coordinate."""
@@ -98,30 +92,38 @@ def with_normal(expression: Any, mesh: Any, facet: int) -> Any:
     return ufl.replace(expression, dict.fromkeys(normals, outward / ufl.sqrt(outward**2)))
 
 
-class PointData:
-    """The values at `points` of what holds no field in some parts of a model."""
-
+class PointData(Data):
     def __init__(self, points: Points, parts: Iterable[Pointwise], time: Any) -> None:
-        graph, self.points = points.graph, points
-        names = {datum: part.name for part in parts for datum in part.data}
-        owned = {datum: graph.own(name, datum) for datum, name in names.items()}
-        self._sources = {d: (Watch(own, graph), points.reader(own)) for d, own in owned.items()}
-        self._timed = [datum for datum in names if holds(datum, time)]
-        self.values: dict[Any, Any] = {}
+        self.points, self.graph = points, points.graph
+        self._nodal: dict[Any, tuple[Any, Any]] = {}  # Values, and their means at the nodes.
+        super().__init__(parts, time)
 
-    def read(self, only_timed: bool = False) -> set[Any]:
-        """Take up changes. Returns the data that have changed."""
-        data = self._timed if only_timed else self._sources
-        changed = {datum for datum in data if self._sources[datum][0].changed()}
-        self.values |= {datum: self._sources[datum][1]() for datum in data if datum in changed}
-        return changed
+    def _source(self, name: str, datum: Any) -> tuple[Watch, Callable[[], Any]]:
+        own = self.graph.own(name, datum)
+        return Watch(own, self.graph), self.points.reader(own)
 
-    def __call__(self, part: Pointwise, unknowns: Any = ()) -> Any:
-        return part(unknowns, self.values)
+    def cell_means(self, part: Pointwise) -> Any:
+        return self.points.weights[None] @ values if np.ndim(values := self(part)) else values
 
-    def require(self, part: Pointwise, non_negative: bool = False) -> None:
-        """Refuse a part that holds no field, if it makes no sense."""
-        values = self(part)
-        self.points.refuse_where(part.name, values, ~np.isfinite(values), "It must be finite.")
-        if non_negative:
-            self.points.refuse_where(part.name, values, values < 0, "It must be non-negative.")
+    def _at_nodes(self, datum: Any) -> Any:
+        if not np.ndim(values := self.values[datum]):
+            return values
+        if self._nodal.get(datum, [None])[0] is not values:
+            self._nodal[datum] = values, self.graph.mean_at_nodes(self.points.weights @ values)
+        return self._nodal[datum][1]
+
+    def nodal(self) -> dict[Any, Any]:
+        return {datum: self._at_nodes(datum) for datum in self.values}
+
+    def at_nodes(self, part: Pointwise, state: Any) -> Any:
+        return part([*state, np.float64(1)], {datum: self._at_nodes(datum) for datum in part.data})
+
+    def refuse_where(self, name: str, values: Any, bad: Any, rule: str) -> None:
+        """Raise on every rank if `bad` holds anywhere, and say where."""
+        with collectively(self.graph.comm):
+            if np.ndim(bad) == 0 and bad:
+                raise InputError(f"{name} is {values:.6g}. {rule}")
+            if np.any(bad):
+                at = np.unravel_index(bad.argmax(), bad.shape)
+                where = place(self.points.x[:, *at], self.graph.space.mesh.geometry.dim)
+                raise InputError(f"{name} is {values[at]:.6g} at {where}. {rule}")

@@ -116,6 +116,9 @@ class TermResolution:
             if any(map(varies_in_space, term.part.data))
             and (term.boundary is None or mesh.topology.dim > 1)
         ]
+        self.forget()
+
+    def forget(self) -> None:
         self._graph: Unknowns | None = None
         self._watches: list[Watch] = []
 

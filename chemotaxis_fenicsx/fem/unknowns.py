@@ -49,6 +49,7 @@ class Unknowns:
         PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
         load_kernels_on(self.comm)
         self.space = fem.functionspace(mesh, ("Lagrange", degree))
+        self.dimension: int = mesh.topology.dim
         self.nodes = Nodes(self.space, self.periodic)
         self.owned = self.nodes.owned
         self.global_size: int = self.nodes.ends[-1]

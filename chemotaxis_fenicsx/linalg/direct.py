@@ -11,7 +11,7 @@ from ..fem.dofs import CellGraph
 from ..parallel import largest
 from ..settings import StepFailure
 from .frontal import FrontalSolver
-from .options import UserOptions, in_database, petsc_cause
+from .options import LinearOptions, in_database, petsc_cause
 from .vectors import magnitude
 
 type Array = NDArray[np.float64]
@@ -24,16 +24,16 @@ _MOST_RANKS = 16
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_max_it": 600, "ksp_rtol": 1e-2}
 
 
-def frozen_solver(
+def direct_solver(
     name: str,
     graph: CellGraph,
     fixed: list[Any],
     pairs: list[tuple[int, int]],
-    options: UserOptions,
+    options: LinearOptions,
 ) -> "FrontalSolver | PetscSolver":
     """A solver for fields whose unknowns alternate node by node, and are prescribed at `fixed`.
 
-    Its `freeze` takes a matrix for each cell, ordered by field and then by node. Only the blocks
+    Its `factorise` takes a matrix for each cell, ordered by field and then by node. Only the blocks
     `pairs` of those may differ from zero.
     """
     block, dimension = len(fixed), graph.space.mesh.topology.dim
@@ -43,15 +43,15 @@ def frozen_solver(
     unknowns = np.hstack([row[graph.cells] for row in numbers])
     # The fronts of several fields are dense, however few of the fields are coupled.
     is_small = block**2 * graph.global_size <= _FACTOR_LIMIT[dimension]
-    is_chosen = any(not option.startswith("snes_") for option in options.keys_for(name))
-    if is_small and not is_chosen and graph.comm.size <= _MOST_RANKS:
-        return FrontalSolver(name, graph, block, unknowns, graph.corners.mean(axis=1))
+    if not options.wants_petsc(name, is_small and graph.comm.size <= _MOST_RANKS):
+        centres = graph.corners.mean(axis=1)
+        return FrontalSolver(name, graph, block, unknowns, centres, options.iterations)
     fixed_rows = np.flatnonzero(numbers.T[: graph.owned].ravel() < 0)
     return PetscSolver(name, graph, block, unknowns, fixed_rows, pairs, options)
 
 
 class PetscSolver:
-    """For large systems, and whenever the user gives PETSc options."""
+    """For large systems, and whenever the user asks for it."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class PetscSolver:
         unknowns: Any,
         fixed: Any,
         pairs: list[tuple[int, int]],
-        options: UserOptions,
+        options: LinearOptions,
     ) -> None:
         coupled = np.zeros((block, block), dtype=bool)
         coupled[*np.transpose(pairs)] = True
@@ -82,7 +82,6 @@ class PetscSolver:
         self.matrix.setType("aij")
         self.matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         self._right_side, self._solution = self.matrix.createVecs()
-        self.iterations = 0
         direct = {"ksp_type": "preonly", "pc_type": "lu"}
         if comm.size > 1 and not any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist"))):
             direct["pc_type"] = "redundant"
@@ -114,7 +113,7 @@ class PetscSolver:
             task()
         self._user.read.update(self._keys[option] for option in read & self._keys.keys())
 
-    def freeze(self, values: Array) -> None:
+    def factorise(self, values: Array) -> None:
         used = values.reshape(-1, len(self._used))[:, self._used]
         self.matrix.setValuesCOO(np.append(used, self._ones))
         self._is_new = True
@@ -132,7 +131,7 @@ class PetscSolver:
                     self.ksp.solve(self._right_side, self._solution)
             except PETSc.Error as error:
                 raise StepFailure(f"PETSc failed for {self._name}: {petsc_cause(error)}") from error
-            self.iterations += self.ksp.getIterationNumber()
+            self._user.iterations["petsc"] += self.ksp.getIterationNumber()
             self._is_new = self.ksp.getConvergedReason() <= 0
             if not self._is_new:
                 return size * self._solution.array_r

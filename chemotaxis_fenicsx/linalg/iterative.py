@@ -13,7 +13,7 @@ from ..fem.graph import NodeGraph
 from ..fem.matrix import Pattern
 from ..parallel import collectively
 from ..settings import StepFailure
-from .options import UserOptions, in_database, petsc_cause
+from .options import LinearOptions, in_database, petsc_cause
 from .orthomin import Orthomin
 from .smoother import SeamSmoother
 from .triangular import gauss_seidel
@@ -62,7 +62,7 @@ def _ladder(graph: NodeGraph, symmetric: bool, block: int) -> list[dict[str, Any
     return [jacobi, incomplete, multigrid, last] if block == 1 else [jacobi, incomplete, last]
 
 
-class LinearSolver:
+class IterativeSolver:
     """A matrix with its values in `values`, and a KSP that suits the current step.
 
     `Orthomin` comes first. On a small mesh, for blocks, or under the user's options, Jacobi
@@ -75,35 +75,31 @@ class LinearSolver:
         self,
         name: str,
         graph: NodeGraph,
-        options: UserOptions,
+        options: LinearOptions,
         symmetric: bool,
-        blocks: Pattern | None = None,
         elliptic: bool = False,
+        blocks: Pattern | None = None,
     ) -> None:
         """`blocks` is the pattern of a matrix with several unknowns at each node."""
         pattern = blocks or graph.pattern
         self.matrix, self.values = pattern.create_matrix()
-        self.iterations = 0
-        self.is_rough = False  # Whether the outer iteration needs only a digit or two.
         self._name, self._graph = name, graph
         self._prefix = f"{options.prefix}{name}_"
         self._user, self._keys = options, options.keys_for(name)
         self._options = {option: options.values[key] for option, key in self._keys.items()}
+        block = self.matrix.getSize()[0] // graph.global_size
+        suits = graph.global_size >= _LEAST_TO_SMOOTH
+        self._orthomin: Orthomin | None = None
+        if block == 1 and not options.wants_petsc(name, suits, harmless="ksp_rtol"):
+            self._orthomin = Orthomin(graph, self.values)
         if self._options.get("ksp_type") == "preonly":
             self._options.setdefault("pc_type", "lu")
         self._automatic = "pc_type" not in self._options
-        block = self.matrix.getSize()[0] // graph.global_size
         self._rungs = (
             _ladder(graph, symmetric, block) if self._automatic else [{"ksp_type": "gmres"}]
         )
         self._right_side, self._solution = self.matrix.createVecs()
         self._smoother: SeamSmoother | None = None
-        self._may_smooth = block == 1 and self._automatic and "ksp_type" not in self._options
-        self._may_smooth &= graph.global_size >= _LEAST_TO_SMOOTH
-        self._orthomin: Orthomin | None = None
-        tuned = any(key.startswith(("ksp_", "pc_")) for key in self._options.keys() - {"ksp_rtol"})
-        if self._may_smooth and not tuned:
-            self._orthomin = Orthomin(graph, self.values)
         self._most = max(_MOST_ITERATIONS, 0 if elliptic else _PATIENCE * graph.global_size**0.25)
         self._is_assembled = False
         self._step = 0.0  # The step size for which the current rung was chosen.
@@ -112,6 +108,10 @@ class LinearSolver:
         if self._options:
             self._try_options(pattern)
         self._use(0)
+
+    def reset(self) -> None:
+        if self._rung > 0:
+            self._use(0)
 
     def _try_options(self, pattern: Pattern) -> None:
         """Solve with a stand-in matrix, since PETSc reads and rejects many options only then."""
@@ -161,7 +161,7 @@ class LinearSolver:
 
     @property
     def can_smooth(self) -> bool:
-        return self._rung == 0 and self._may_smooth
+        return self._rung == 0 and self._orthomin is not None
 
     def smooth(self, residual: NDArray[np.float64], solution: NDArray[np.float64]) -> None:
         """A rough solution, for an iterate that is within the tolerance already."""
@@ -172,30 +172,42 @@ class LinearSolver:
                 self._smoother = SeamSmoother(self.matrix, self._graph, f"{self._prefix}seam_")
             with self._vectors_on(residual, solution):
                 self._smoother.mend(self._right_side, self._solution)
-        self.iterations += 1
+        self._user.iterations["builtin"] += 1
 
     def solve(
-        self, residual: NDArray[np.float64], solution: NDArray[np.float64], size: float, step: float
+        self,
+        residual: NDArray[np.float64],
+        solution: NDArray[np.float64],
+        size: float,
+        step: float,
+        is_rough: bool = False,
     ) -> None:
-        """Solve for a residual of about the given size, which this overwrites."""
+        """Solve for a residual of about the given size, which this overwrites.
+
+        `is_rough` says that the outer iteration needs only a digit or two.
+        """
         if self._rung > 0 and step < self._step / 4:
             self._use(0)
         residual *= 1 / size  # This keeps PETSc's norms clear of underflow.
-        if not self._solves_quickly(residual, solution, step):
+        if not self._solves_quickly(residual, solution, step, is_rough):
             self._assemble()
             with self._vectors_on(residual, solution):
                 self._climb(step)
         solution *= size
 
     def _solves_quickly(
-        self, residual: NDArray[np.float64], solution: NDArray[np.float64], step: float
+        self,
+        residual: NDArray[np.float64],
+        solution: NDArray[np.float64],
+        step: float,
+        is_rough: bool,
     ) -> bool:
         if self._orthomin is None or self._rung > 0:
             return False
-        rough = self.is_rough and "ksp_rtol" not in self._options
+        rough = is_rough and "ksp_rtol" not in self._options
         rtol = _ROUGH_RTOL if rough else self.ksp.getTolerances()[0]
         iterations, solved = self._orthomin.solve(residual, solution, rtol, int(self._most))
-        self.iterations += iterations
+        self._user.iterations["builtin"] += iterations
         if not solved:
             self._use(1)
             self._step = step
@@ -234,7 +246,7 @@ class LinearSolver:
         except PETSc.Error as error:
             raise StepFailure(f"PETSc failed for {self._name}: {petsc_cause(error)}") from error
         iterations = self.ksp.getIterationNumber()
-        self.iterations += iterations
+        self._user.iterations["petsc"] += iterations
         if self._reused and self._fresh_iterations is not None:
             self._extra_iterations += max(iterations - self._fresh_iterations, 0)
         else:

@@ -1,5 +1,7 @@
-"""The user's PETSc options, merged over the defaults."""
+"""The user's choice of linear solvers, and their PETSc options, merged over the defaults."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,9 +13,11 @@ from petsc4py import PETSc
 from ..settings import Settings
 
 _DEFAULT_PREFIX = "chemotaxis_"
+_OF_LINEAR_SOLVERS = r"^(ksp|pc|mat|sub|mg)_"
+_ONLY_REPORTS = r"monitor|view|converged_(reason|rate)"
 
 
-class UserOptions:
+class LinearOptions:
     """`petsc_options` over whatever PETSc's database has under the prefix, and which were read."""
 
     def __init__(self, settings: Settings) -> None:
@@ -25,6 +29,17 @@ class UserOptions:
         given = (settings.petsc_options or {}).items()
         self.values |= {str(key).lstrip("-"): value for key, value in given}
         self.read: set[str] = set()
+        self.choice, self._watching = settings.linear_solver, set[str]()
+        self.iterations: Counter[str] = Counter()  # Of "builtin" and of "petsc".
+
+    def wants_petsc(self, field: str, suits_ours: bool, harmless: str = "") -> bool:
+        """Whether PETSc solves for a field. `harmless` is an option that ours obeys too."""
+        if self.choice != "auto" or not suits_ours:
+            return self.choice != "builtin"
+        keys = {k for k in self.keys_for(field) if re.search(_OF_LINEAR_SOLVERS, k)} - {harmless}
+        if all(re.search(_ONLY_REPORTS, key) for key in keys):
+            self._watching |= keys
+        return bool(keys)
 
     def keys_for(self, field: str) -> dict[str, str]:
         """For each option of a field's solver, the user's key. "FIELD_option" wins."""
@@ -39,7 +54,12 @@ class UserOptions:
 
     def notices(self, comm: MPI.Comm) -> list[str]:
         """What to tell the user, once each solver has been used."""
-        return [
+        switches = [
+            f'The option "{key}" only reports, but it needs PETSc\'s linear solver, which took the '
+            'place of ours. To say that this is meant, set linear_solver to "petsc".'
+            for key in sorted(self._watching)
+        ]
+        return switches + [
             f'PETSc never read the option "{key}", so it has no effect. Check its spelling, and '
             'that it suits the solver in use: "snes_" options need solver="snes", and those of '
             'a preconditioner need its "pc_type".'

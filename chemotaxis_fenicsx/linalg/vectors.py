@@ -53,3 +53,9 @@ def apply_correction(values: Floats, correction: Floats) -> tuple[float, float, 
         np.int64(below).view(np.float64),
         np.int64(above).view(np.float64),
     )
+
+
+@kernel
+def add_difference(factor: float, newer: Floats, older: Floats, found: Floats) -> None:
+    for i in range(len(found)):
+        found[i] += factor * (newer[i] - older[i])

@@ -11,14 +11,14 @@ from ufl.algorithms import extract_coefficients
 from ufl.classes import Expr
 
 from ..errors import InputError
-from .boundary import Outflow
+from .boundary import Exchange, Flux, Outflow, Value
 from .field import Field, frozen
 from .pointwise import Pointwise, constants_of, placeholders, scalar_expression
 from .written import Symbols, build, label_of
 
 
 @dataclass(frozen=True)
-class Opening:
+class BoundaryTerm:
     """A condition: its class, and its data in the order of that class."""
 
     kind: type
@@ -36,7 +36,7 @@ class Terms:
     diffusion: list[Pointwise]  # One scalar, or the entries of a matrix, row by row.
     taxis: dict[int, Pointwise]
     velocity: list[Pointwise]  # Empty if there is none.
-    boundary: dict[str, Opening | None]
+    boundary: dict[str, BoundaryTerm | None]
     reaction: Pointwise
     slopes: dict[int, Pointwise]  # The derivatives of the reaction that are not zero.
     linear: dict[int | None, Pointwise] | None  # The reaction's parts, if it is affine.
@@ -54,6 +54,25 @@ class Terms:
         )
 
     @cached_property
+    def only_reacts(self) -> bool:
+        return not (self.moves or self.reaction.is_zero)
+
+    @cached_property
+    def is_closed(self) -> bool:
+        """Whether nothing makes or takes the field."""
+        return self.reaction.is_zero and self.source.is_zero and not any(self.boundary.values())
+
+    @cached_property
+    def has_boundary_level(self) -> bool:
+        """Whether a condition ties the level of the field, as a prescribed flux does not."""
+        return any(c and c.kind is not Flux for c in self.boundary.values())
+
+    @cached_property
+    def has_boundary_value(self) -> bool:
+        """Whether it has a Dirichlet or a Robin condition."""
+        return any(c and c.kind in (Value, Exchange) for c in self.boundary.values())
+
+    @cached_property
     def rate_varies(self) -> bool:
         """Whether the reaction depends on the field itself, and not at one constant rate."""
         slope = self.slopes.get(self.index)
@@ -67,7 +86,9 @@ class Terms:
     @cached_property
     def prescribed(self) -> list[Pointwise]:
         """What the user wrote that depends on x and t alone."""
-        edges = (part for opening in self.boundary.values() if opening for part in opening.data)
+        edges = (
+            part for condition in self.boundary.values() if condition for part in condition.data
+        )
         return [self.source, *self.velocity, *edges]
 
     @cached_property
@@ -77,6 +98,11 @@ class Terms:
     @cached_property
     def parts(self) -> list[Pointwise]:
         return [*self.coefficients, *self.slopes.values(), *(self.linear or {}).values()]
+
+    @cached_property
+    def in_matrix(self) -> list[Pointwise]:
+        """All that the matrix of a step takes from within the domain."""
+        return [*self.coefficients, *(self.linear or {}).values(), *self.velocity]
 
 
 class Equations:
@@ -136,7 +162,7 @@ class Equations:
                 for b, c in field.taxis.items()
             },
             velocity=self._velocity(name, field.velocity),
-            boundary={part: self._opening(name, part, c) for part, c in field.boundary.items()},
+            boundary={part: self._condition(name, part, c) for part, c in field.boundary.items()},
             reaction=reaction,
             slopes={other: slope for other, slope in slopes.items() if not slope.is_zero},
             linear=linear,
@@ -156,11 +182,11 @@ class Equations:
             raise InputError(f"{label} must be a vector.")
         return list(parts)
 
-    def _opening(self, name: str, part: str, condition: Any) -> Opening | None:
+    def _condition(self, name: str, part: str, condition: Any) -> BoundaryTerm | None:
         if condition is None:
             return None
         data = vars(condition).items()
-        return Opening(
+        return BoundaryTerm(
             type(condition), [self.part(f'The {k} of "{name}" on "{part}"', v) for k, v in data]
         )
 
@@ -171,11 +197,11 @@ class Equations:
                 f'{part.name} depends on "{self.names[part.reads[0]]}", but it can only be a '
                 f"function of x and t.{advice}"
             )
-        for name, opening in terms.boundary.items():
+        for name, condition in terms.boundary.items():
             where = f'"{terms.name}" has a condition on "{name}", but it'
-            if opening and not terms.moves:
+            if condition and not terms.moves:
                 raise InputError(f"{where} cannot move: it has no diffusion, taxis or velocity.")
-            if opening and opening.kind is Outflow and not terms.velocity:
+            if condition and condition.kind is Outflow and not terms.velocity:
                 raise InputError(f"{where} has no velocity for an outflow. Try an exchange.")
 
     def given(self) -> list[Expr]:
@@ -205,7 +231,7 @@ class Equations:
         return [group for group in _components(linked) if group[1:] or group[0] in follows_itself]
 
     @cached_property
-    def sweep_order(self) -> list[int]:
+    def field_order(self) -> list[int]:
         """Each field after those that it needs. In a loop, those that are followed come first."""
         needs = [
             [*t.drifts, *(n for part in t.coefficients for n in part.reads if n < self.slope_index)]

@@ -1,1 +1,1 @@
-"""Solves the equations of one implicit step."""
+"""Solves the equations of one implicit step, once for all discretisations."""

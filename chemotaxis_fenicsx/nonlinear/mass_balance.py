@@ -1,166 +1,164 @@
-"""Closes the mass budget of every field, after an iteration that stopped short of the limit."""
+"""Closes the mass balance of every field, after an iteration that stopped short of the limit."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..discretisation.interface import NEGLIGIBLE, Balance
-from ..discretisation.p1.equation import Equation
-from ..discretisation.scaling import factors_for
-from ..fem.graph import NodeGraph
+from ..discretisation.interface import NEGLIGIBLE, Array, Discretisation, Step
 from ..parallel import total
 
-type Array = NDArray[np.float64]
+_ROUND_OFF = 2e-15
 
 
-def is_conservative(equation: Equation) -> bool:
-    """Whether nothing makes or takes the field, so that its mass is a constant."""
-    terms = equation.terms
-    closed = terms.reaction.is_zero and equation.source is None and not any(terms.boundary.values())
-    return closed and _time_scale(equation) is not None
+@dataclass(frozen=True)
+class Balance:
+    """How an accepted state stands to the mass balance. Arrays have an entry for each field."""
+
+    net_sources: Array  # The mass that reactions, sources and the boundary added in the step.
+    sizes: Array  # The integral of the absolute value.
+    fluxes: Array  # Inwards through each part that has a condition, field by field.
+    repair: float  # Relative size of what was removed from an inexact solve.
+    moved: float = 0.0  # The greatest share of a field's mass that was moved to keep its sign.
+    undershoot: float = 0.0  # The same, but it stays 1 once the taxis has had to be upwinded.
 
 
-def _time_scale(equation: Equation) -> float | None:
-    """The time scale if it is one positive number, and the mass can be compared as a total."""
-    terms = equation.terms
-    local = not terms.moves and not terms.reaction.is_zero
-    return (
-        None if local or not equation.has_uniform_time_scale else equation.least_time_scale or None
+def close_mass_balance(
+    discretisation: Discretisation,
+    step: Step,
+    state: Array,
+    coupled: list[int],
+    tol: float,
+    excess: float,
+) -> Balance | None:
+    """Add factor_a share_a to each field a, or return None if that, or `excess`, exceeds `tol`.
+
+    A change of one field changes the reactions of others, so the factors solve one small linear
+    system, which also keeps what reactions only move. Where a field has Dirichlet values, the flux
+    through those parts takes up its defect instead.
+    """
+    graph, equations = discretisation.graph, discretisation.equations
+    coefficients, repairs = discretisation.coefficients, discretisation.settings.repair
+    rows, own, count = list(state), slice(graph.owned), len(state)
+    sizes = [w if w.min(initial=0.0) >= 0 else abs(w) for w in rows]
+    shares, scales = _shares(discretisation, step, state, sizes, coupled), coefficients.time_scale
+    # What an immobile field has stored is summed by node, since it may be tiny beside its mass.
+    by_totals = ~np.isnan(scales) & [not e.terms.only_reacts for e in equations]
+    by_rates = ~np.isnan(coefficients.rates[:, 0])
+    by_rates[coupled] = False
+    sums = np.zeros((7 + count, count))
+    sums[:2] = [values[:, own] @ graph.mass[own] for values in (state, step.start)]
+    for n, equation in enumerate(equations):
+        sums[2, n] = sums[0, n] if sizes[n] is rows[n] else graph.local_integral(sizes[n])
+        sums[3, n] = sums[2, n] if shares[n] is sizes[n] else graph.local_integral(shares[n])
+        if not by_totals[n]:
+            sums[4:6, n] = equation.storage(state, shares[n])
+        if not by_rates[n]:
+            sums[6:, n] = equation.sources(state, shares, n in coupled)
+    sums = total(graph.comm, sums)
+    (mass, start, size, movable, stored, inertia, added), slopes = sums[:7], sums[7:].T
+    rates = np.where(by_rates[:, None], coefficients.rates, 0.0)
+    added = step.size * (added + rates[:, :-1] @ mass + rates[:, -1] * graph.volume)
+    slopes = step.size * (slopes + rates[:, :-1] * movable)
+    owners = np.array([n for n, e in enumerate(equations) for _ in e.boundary.parts], dtype=int)
+    fluxes, responses = boundary_fluxes(discretisation, state, shares, step.size, coupled)
+    if len(owners):
+        np.add.at(added, owners, step.size * fluxes)
+        np.add.at(slopes, (owners, owners), step.size * responses)
+
+    # Working off the round-off of earlier steps keeps it from adding up over a long run.
+    lag = np.clip(step.masses - start, -1e-14 * abs(size), 1e-14 * abs(size))
+    stored = np.where(by_totals, scales * (mass - start - lag), stored)
+    inertia, factors = np.where(by_totals, scales * movable, inertia), np.zeros(count)
+    repair, is_fixed = 0.0, [bool(e.boundary.dirichlet) for e in equations]
+    if repairs:
+        scalable = (abs(inertia) > 0) & ~np.array(is_fixed)
+        # Where mass comes and goes, the balance may hold the round-off of a far greater mass.
+        noise = _ROUND_OFF * np.maximum(abs(size), abs(start)) + 1e-17 * step.greatest + NEGLIGIBLE
+        is_off = ~(abs(added - stored) <= noise * abs(inertia / movable) + _ROUND_OFF * abs(added))
+        if (is_off := is_off & scalable).any():
+            response = np.where(scalable[:, None], np.diag(inertia) - slopes, 0.0)
+            factors = _factors(response, np.where(is_off, added - stored, 0.0))
+        reach = np.where(by_totals, 1.0, movable / size)
+        repair = float(np.fmax.reduce(abs(factors * reach), initial=excess))
+        if not (repair <= tol and (abs(factors) < 0.5).all()):
+            return None
+        for n in np.flatnonzero(factors).tolist():
+            rows[n] += factors[n] * shares[n]
+
+    added, fluxes = added + slopes @ factors, fluxes + responses * factors[owners]
+    for n in np.flatnonzero(is_fixed).tolist():
+        inflow = (stored[n] - added[n]) / step.size
+        fluxes[owners == n] += inflow * equations[n].boundary.inflow_shares()
+        added[n] = stored[n]
+    measured = mass + factors * movable - step.masses
+    return Balance(
+        np.where(by_totals & (scales > 0), added / scales, measured), abs(size), fluxes, repair
     )
 
 
-class Budget:
-    """The budgets of one step. `masses` is what the start of each field should have.
-
-    Field a is changed by factor_a * share_a. That changes the reactions of other fields too, so
-    the factors solve one small linear system, which also keeps what reactions only move.
-    """
-
-    def __init__(
-        self, graph: NodeGraph, equations: list[Equation], masses: Array, greatest: Array
-    ) -> None:
-        self._graph, self._equations, self._masses = graph, equations, masses
-        # Where mass comes and goes, the budget may hold the round-off of a far greater mass.
-        self._negligible = NEGLIGIBLE + 1e-17 * greatest
-
-    def close(
-        self, state: Array, coupled: list[int], tol: float, excess: float, repair: bool
-    ) -> Balance | None:
-        """Remove the mass errors of the last sweep, or return None if one exceeds `tol`."""
-        equations, count = self._equations, len(self._equations)
-        rows = list(state)
-        shares = [self._share(e, rows[e.index], state, e.index in coupled) for e in equations]
-        sums = np.zeros((7 + count, count))
-        for equation, w, share in zip(equations, rows, shares, strict=True):
-            sums[:5, equation.index] = self._stocks(equation, w, share)
-        crossings = [np.empty((0, 1 + count))]
-        for equation in equations:
-            sums[5:, equation.index], crossing = self._income(
-                equation, state, shares, sums, coupled
+def _shares(
+    discretisation: Discretisation, step: Step, state: Array, sizes: list[Array], coupled: list[int]
+) -> list[Array]:
+    """Where each field may be changed without harm to its bounds."""
+    shares, value = sizes.copy(), discretisation.coefficients.at_nodes
+    for n, terms in enumerate(discretisation.model.terms):
+        if terms.only_reacts and n not in coupled:  # It stays as it is where nothing has happened.
+            turnover = step.size * abs(
+                value(terms.reaction, state) / value(terms.time_scale, state)
             )
-            crossings.append(crossing)
-        sums, crossed = total(self._graph.comm, sums), np.concatenate(crossings)
-        if len(crossed):
-            crossed = total(self._graph.comm, crossed)
-        (mass, movable, start, stored, inertia, income, size), slopes = sums[:7], sums[7:].T
+            shares[n] = np.fmin(shares[n], abs(state[n] - step.start[n]) + turnover)
+    for n, room in discretisation.bounds.room(state).items():
+        shares[n] = shares[n] * room
+    return shares
 
-        scales = np.array([_time_scale(equation) or 0.0 for equation in equations])
-        by_totals = scales > 0
-        start = np.where([*map(is_conservative, equations)], self._masses, start)
-        stored = np.where(by_totals, scales * (mass - start), stored)
-        response = np.diag(np.where(by_totals, scales * movable, inertia)) - slopes
-        own = abs(response.diagonal())
-        # Mass for each unit of the equation. An elliptic field has only its decay to go by.
-        unit = np.where(by_totals, 1 / scales, np.where(own > 0, movable / own, 0.0))
-        defect = np.where([e.has_mean_zero for e in equations], 0.0, income - stored)
-        round_off = 2e-15 * np.maximum(size, abs(start)) + self._negligible
-        factors, size_of_repair = np.zeros(count), 0.0
-        if repair:
-            sized = np.array([e.least_time_scale for e in equations])
-            wrong = ~(abs(defect) <= round_off * sized + 2e-15 * abs(income))
-            found = factors_for(response, np.where(wrong, defect, 0.0))
-            if found is None:
-                return None
-            reach = [1.0 if e.terms.moves else movable[e.index] / size[e.index] for e in equations]
-            size_of_repair = float(np.fmax.reduce(abs(found) * reach, initial=excess))
-            if size_of_repair > tol:
-                return None
-            # Work off the round-off of earlier steps, which would add up over a long run.
-            lag = self._masses - start
-            lags = by_totals & (abs(lag) > round_off) & (own > 0)
-            lags[coupled] = False
-            factors = found + np.where(
-                lags, np.clip(scales * lag / response.diagonal(), -1e-14, 1e-14), 0
-            )
-            size_of_repair = max(size_of_repair, abs(factors - found).max())
-            for w, share, factor in zip(rows, shares, factors, strict=True):
-                if factor and share is w:
-                    w *= 1 + factor
-                elif factor:
-                    w += factor * share
-        booked = (income + slopes @ factors) * unit
-        left_over = 0.0 if repair else defect * unit
-        gains = np.where(by_totals, booked, mass + factors * movable + left_over - self._masses)
-        fluxes = (crossed[:, 0] + crossed[:, 1:] @ factors) / equations[0].step
-        return Balance(gains, size, fluxes, size_of_repair)
 
-    @staticmethod
-    def _share(equation: Equation, w: Array, state: Array, coupled: bool) -> Array:
-        """Where a field may be changed without harm to its bounds."""
-        share = w if equation.floor == 0.0 else abs(w)
-        if not (equation.terms.moves or equation.terms.reaction.is_zero or coupled):
-            # An immobile field stays as it is wherever nothing has happened to it.
-            turnover = equation.step * abs(equation.reaction.value(state)) / equation.time_scale
-            share = np.fmin(share, abs(w - equation.start) + turnover)
-        if np.isfinite(equation.top):
-            share = share * (1 - w / equation.top)
-        if equation.crowd is not None:
-            share = share * np.maximum(1 - equation.crowd.fill(state), 0.0)
-        if equation.openings is not None and len(equation.openings.fixed):
-            share = share.copy()
-            share[equation.fixed] = 0.0
-        return share
+def _factors(response: Array, defects: Array) -> Array:
+    """The solution of response @ factors = defects, or infinity if there is none."""
+    factors, diagonal = np.where(defects == 0, 0.0, np.inf), response.diagonal()
+    able = np.isfinite(response).all(axis=1) & (abs(diagonal) > NEGLIGIBLE)
+    try:
+        scaled = response[able][:, able] / diagonal[able, None]
+        factors[able] = np.linalg.solve(scaled, defects[able] / diagonal[able])
+    except np.linalg.LinAlgError:
+        factors.fill(np.inf)
+    return factors
 
-    def _stocks(self, equation: Equation, w: Array, share: Array) -> tuple[float, ...]:
-        """The integrals of w, share, start, time_scale (w - start) and time_scale share."""
-        integral = self._graph.local_integral
-        mass = integral(w)
-        movable = mass if share is w else integral(share)
-        start = 0.0 if is_conservative(equation) else integral(equation.start)
-        if _time_scale(equation) is not None:
-            return mass, movable, start, 0.0, 0.0
-        scale = equation.time_scale
-        return mass, movable, start, integral(scale * (w - equation.start)), integral(scale * share)
 
-    def _income(
-        self, equation: Equation, state: Array, shares: list[Array], sums: Array, coupled: list[int]
-    ) -> tuple[list[float], Array]:
-        """What the step adds, the field's size, and the change of the former with each factor.
+def boundary_fluxes(
+    discretisation: Discretisation,
+    state: Array,
+    shares: list[Array],
+    size: float,
+    coupled: list[int],
+) -> Array:
+    """The inward flux through each part in a step of this size, and its response to the shares."""
+    found = []
+    for n, equation in enumerate(discretisation.equations):
+        if (boundary := equation.boundary).parts:
+            residual = equation.residual(state, n in coupled) / size if boundary.dirichlet else None
+            found.append(boundary.fluxes(state[n], shares[n], residual))
+    return total(discretisation.graph.comm, np.hstack(found)) if found else np.empty((2, 0))
 
-        Also a row for each open part: what enters there, and its change with each factor.
-        """
-        graph, reaction, w = self._graph, equation.reaction, state[equation.index]
-        step, openings, precise = equation.step, equation.openings, equation.index in coupled
-        slopes = np.zeros(len(state))
-        income = 0.0 if equation.load is None else equation.load.sum()
-        crossing = np.zeros((0 if openings is None else len(openings.patches), 1 + len(state)))
-        if openings is not None:
-            crossing[:, 0] = openings.inflow(w, step)
-            crossing[:, 1 + equation.index] = openings.response(shares[equation.index], step)
-        if reaction.is_affine and not precise and not any(map(np.ndim, reaction.rates.values())):
-            for n, rate in reaction.rates.items():
-                income += rate * (graph.mass[: graph.owned].sum() if n is None else sums[0, n])
-                if n is not None:
-                    slopes[n] = rate * sums[1, n]
-        else:
-            rates = reaction.value(state, precise) + 0 * w
-            income += graph.local_integral(rates)
-            if openings is not None:
-                crossing[:, 0] -= openings.made_at_fixed(rates, step, since_sweep=True)
-            for n in equation.terms.slopes:
-                change = np.where(shares[n] > 0, reaction.slope(state, n), 0.0) * shares[n]
-                slopes[n] = graph.local_integral(change)
-                if openings is not None:
-                    crossing[:, 1 + n] -= openings.made_at_fixed(change, step)
-        size = sums[0, equation.index] if equation.floor == 0.0 else graph.local_integral(abs(w))
-        entered, *responses = crossing.sum(axis=0)
-        return [step * income + entered, size, *(step * slopes + responses)], crossing
+
+def restore_sign(
+    discretisation: Discretisation, step: Step, state: Array, balance: Balance
+) -> Balance:
+    """Correct the sign of a solved step. That keeps the integral of time_scale * field, but for
+    what comes in at a Dirichlet value."""
+    graph, own = discretisation.graph, slice(discretisation.graph.owned)
+    before = state[:, own] @ graph.mass[own]
+    if not (moved := discretisation.bounds.restore(state, step)):
+        return balance
+    changes = total(graph.comm, state[:, own] @ graph.mass[own] - before)
+    scales, equations = (
+        np.nan_to_num(discretisation.coefficients.time_scale),
+        discretisation.equations,
+    )
+    changes *= (scales == 0) | [bool(e.boundary.dirichlet) for e in equations]
+    inflows = [
+        rate * equation.boundary.inflow_shares()
+        for equation, rate in zip(equations, scales * changes / step.size, strict=True)
+        if equation.boundary.parts
+    ]
+    fluxes = balance.fluxes + np.concatenate([np.empty(0), *inflows])
+    return replace(balance, net_sources=balance.net_sources + changes, fluxes=fluxes, moved=moved)

@@ -9,25 +9,29 @@ from petsc4py import PETSc
 from ..errors import InputError
 from ..linalg.options import in_database, petsc_cause
 from ..settings import StepFailure
+from .iteration import Iteration
+from .mass_balance import Balance
 from .picard import Picard
-from .problem import FixedPoint
 
 _REASONS = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.isupper()}
 
 
-class Snes[Result]:
+class Snes:
     """Solves x - G(x) = 0 for the fixed-point map G, with each field scaled to size one.
 
     This is the residual of the scheme, preconditioned by its M-matrix. Newton-type methods
-    run matrix-free. Their iterates can be negative, so Picard takes the last sweep.
+    run matrix-free. Their iterates can be negative, so Picard takes the last iteration.
     """
 
-    def __init__(self, system: FixedPoint[Result]) -> None:
-        self._system, self._picard = system, Picard(system)
-        graph, settings = system.graph, system.settings
-        self._unknowns = PETSc.Vec().createMPI((system.correction.size, None), comm=graph.comm)
+    def __init__(self, iteration: Iteration) -> None:
+        self._iteration, self._picard = iteration, Picard(iteration)
+        graph, settings = iteration.graph, iteration.settings
+        self._unknowns = PETSc.Vec().createMPI((iteration.correction.size, None), comm=graph.comm)
         self._residual = self._unknowns.duplicate()
-        self._prefix, options = system.options.prefix, system.options.values
+        self._prefix, options = (
+            iteration.discretisation.options.prefix,
+            iteration.discretisation.options.values,
+        )
         self._options = {
             "snes_type": "anderson" if settings.anderson_depth else "nrichardson",
             "snes_anderson_m": max(settings.anderson_depth, 1),
@@ -49,33 +53,35 @@ class Snes[Result]:
         try:
             with in_database(self._prefix, self._options) as read:
                 self.snes.setFromOptions()
-            system.options.read |= read
+            iteration.discretisation.options.read |= read
         except PETSc.Error as error:
             raise InputError(f"petsc_options: {petsc_cause(error)}") from error
 
-    def solve(self, state: NDArray[np.float64]) -> Result:
+    def solve(self, state: NDArray[np.float64]) -> Balance:
         """Turn the guess `state` into the solution of the posed step."""
-        system, owned = self._system, self._system.graph.owned
-        system.project(state)
+        iteration, owned = self._iteration, self._iteration.graph.owned
+        if iteration.is_patient:
+            return self._picard.solve(state)
+        iteration.project(state)
         for _ in state:  # An empty field has a scale only once those that feed it have.
-            system.sweep(state)
-            if system.scales.min() > 1e-200:
+            iteration.apply(state)
+            if iteration.scales.min() > 1e-200:
                 break
-        scales = system.scales[:, None].copy()
+        scales = iteration.scales[:, None].copy()
         failures: list[BaseException] = []
 
         def load(unknowns: PETSc.Vec) -> None:
             state[:, :owned] = unknowns.array_r.reshape(len(state), owned) * scales
             for row in state:
-                system.graph.halo.update(row)
-            system.project(state)
+                iteration.graph.halo.update(row)
+            iteration.project(state)
 
         def residual(_: PETSc.SNES, unknowns: PETSc.Vec, result: PETSc.Vec) -> None:
             # An exception that crossed PETSc would leave its vectors locked. NaN ends the solve.
             try:
                 if not failures:
                     load(unknowns)
-                    system.sweep(state)
+                    iteration.apply(state)
             except BaseException as failure:
                 failures.append(failure)
             if failures:
@@ -88,7 +94,7 @@ class Snes[Result]:
         try:
             with in_database(self._prefix, self._options) as read:
                 self.snes.solve(None, self._unknowns)
-            system.options.read |= read
+            iteration.discretisation.options.read |= read
         except PETSc.Error as error:
             failures.append(StepFailure(f"SNES failed: {petsc_cause(error)}"))
         if failures:

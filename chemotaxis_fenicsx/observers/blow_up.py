@@ -2,13 +2,15 @@
 
 import math
 import warnings
+from dataclasses import asdict
 
 import numpy as np
 
 from ..errors import AccuracyWarning, InputError, SolverError, number
 from ..fem.cells import place
 from ..parallel import largest
-from ..simulation import Observer, Simulation, Stop
+from ..simulation import Observer, Simulation, Stop, solution_of
+from ..simulation.core import with_settings
 from .collapse import Peak
 
 # The time is known once the share of it that is left is this much of the tolerance, or is below
@@ -44,28 +46,28 @@ class BlowUp(Observer):
         self._last: object = None  # The state that was seen last, from which a run may go on.
 
     def start(self, sim: Simulation, t_end: float) -> None:
-        if sim.settings.adapt and sim.rtol is None:
+        if sim.settings.adapt and solution_of(sim).limits is None:
             raise InputError(
                 "Fixed steps cannot follow a collapse to its blow-up time. Leave out the step, "
                 "or give rtol in its place."
             )
         if self.peak and not sim.settings.adapt:
             raise InputError("BlowUp(peak=...) needs adapt: a fixed mesh cannot follow a peak.")
-        if not self._peaks or self._last is not sim.history.states[0]:
+        if not self._peaks or self._last is not solution_of(sim).history.states[0]:
             self._peaks = [Peak(index) for index in _followers(sim)]
 
     def observe(self, sim: Simulation) -> Stop | None:
         if sim.settings.adapt:
             return self._follow(sim)
         for index in _followers(sim):
-            peaks = [state[index].max(initial=0.0) for state in sim.history.states[:2]]
+            peaks = [state[index].max(initial=0.0) for state in solution_of(sim).history.states[:2]]
             rising = len(peaks) == 2 and np.greater(*largest(sim.mesh.comm, peaks))
             if rising and (message := self._narrow_peak(sim, index)):
                 return Stop("unresolved", message)
         return None
 
     def _follow(self, sim: Simulation) -> Stop | None:
-        self._last, tolerance = sim.history.states[0], sim.settings.mesh_tolerance
+        self._last, tolerance = solution_of(sim).history.states[0], sim.settings.mesh_tolerance
         allowed = max(_LEFT * tolerance, min(_LITTLE, tolerance))
         for peak in self._peaks:
             peak.record(sim)
@@ -107,11 +109,15 @@ class BlowUp(Observer):
 
         watcher = Observer(watch)
         watcher.may_steer = False
-        rtol = (sim.rtol or 0.0) * _ROUGHER ** (1 + 1 / sim.settings.highest_order(True))
+        limits = solution_of(sim).limits
+        assert limits is not None
+        rtol = limits.rtol * _ROUGHER ** (1 + 1 / sim.settings.highest_order(True))
         try:
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                rough = sim._again(adapt=min(_ROUGHER * tolerance, (1 + tolerance) / 2))
-                other = rough.run(time + span, rtol=rtol, observers=[watcher]).blow_up_time
+                rough = with_settings(sim, adapt=min(_ROUGHER * tolerance, (1 + tolerance) / 2))
+                other = rough.run(
+                    time + span, **asdict(limits) | {"rtol": rtol}, observers=[watcher]
+                ).blow_up_time
         except SolverError:
             return None
         return other and math.hypot(other - time, tolerance * span)
@@ -121,11 +127,15 @@ class BlowUp(Observer):
         return next(filter(None, (self._narrow_peak(sim, n) for n in _followers(sim))), None)
 
     def _narrow_peak(self, sim: Simulation, index: int) -> str | None:
-        graph, u, name = sim.graph, sim.history.states[0][index], list(sim.fields)[index]
+        graph, u, name = (
+            solution_of(sim).graph,
+            solution_of(sim).history.states[0][index],
+            list(sim.fields)[index],
+        )
         (peak,) = largest(graph.comm, [u.max(initial=0.0)])
         if (
             sim.settings.adapt
-            or peak <= self.concentration * sim.history.masses[index] / graph.volume
+            or peak <= self.concentration * solution_of(sim).history.masses[index] / graph.volume
         ):
             return None
         found, around = None, graph.neighbour_mean(u)
@@ -145,5 +155,5 @@ class BlowUp(Observer):
 
 def _followers(sim: Simulation) -> list[int]:
     """The densities that have taxis, or all densities if none has."""
-    densities = [terms for terms in sim.equations.terms if not terms.signed]
+    densities = [terms for terms in solution_of(sim).equations.terms if not terms.signed]
     return [terms.index for terms in [t for t in densities if t.taxis] or densities]

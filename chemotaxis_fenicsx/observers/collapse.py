@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.pointwise import Pointwise
-from ..parallel import largest, total
-from ..simulation import Simulation
+from ..parallel import at_nearest, largest, total
+from ..simulation import Simulation, solution_of
 
 type Array = NDArray[np.float64]
 
@@ -45,7 +45,7 @@ class Peak:
         return float(self.now.values[self.index])
 
     def record(self, sim: Simulation) -> None:
-        graph, state = sim.graph, sim.history.states[0]
+        graph, state = solution_of(sim).graph, solution_of(sim).history.states[0]
         own = None
         if graph.owned:
             node = state[self.index, : graph.owned].argmax()
@@ -71,8 +71,8 @@ class Peak:
         return float(spans[0] ** 2 / (spans[1] - spans[0]))  # The rest of a geometric series.
 
     def core_mass(self, sim: Simulation) -> float:
-        graph = sim.graph
-        values = sim.history.states[0][self.index, : graph.owned]
+        graph = solution_of(sim).graph
+        values = solution_of(sim).history.states[0][self.index, : graph.owned]
         distances = np.linalg.norm(
             graph.wrapped(graph.points[: graph.owned] - self.now.place), axis=1
         )
@@ -87,7 +87,14 @@ class Peak:
         Cells that fall into a well of signal that was there already stop at its bottom. And a
         coefficient that is not yet one power of the density, as in volume filling, may stop them.
         """
-        model, data = sim.equations, sim.data_near(self.now.place)
+        discretisation = solution_of(sim).discrete.discretisation
+        model, graph, nodal = (
+            discretisation.model,
+            discretisation.graph,
+            discretisation.coefficients.data.nodal(),
+        )
+        near = at_nearest(graph.comm, graph.points, [*nodal.values()], self.now.place)
+        data = dict(zip(nodal, near, strict=True))
         terms, now, (ago, *then) = model.terms[self.index], self.now.values, self._before(2)
         rises = now - then
 
@@ -108,8 +115,12 @@ class Peak:
 
     def _slope(self, sim: Simulation, part: Pointwise, rises: Array) -> float:
         """About the slope of the signal that a sensitivity follows, within the core."""
-        followed = [n for n, chi in sim.equations.terms[self.index].taxis.items() if chi is part]
-        if not followed or sim.equations.slope_index not in part.reads:
+        followed = [
+            n
+            for n, chi in solution_of(sim).equations.terms[self.index].taxis.items()
+            if chi is part
+        ]
+        if not followed or solution_of(sim).equations.slope_index not in part.reads:
             return 1.0
         width = (self.core_mass(sim) / self.height) ** (1 / sim.mesh.topology.dim)
         return float(abs(rises[followed[0]]) / width)

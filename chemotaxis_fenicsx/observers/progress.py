@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ..console import can_redraw, show
-from ..simulation import Observer, Simulation
+from ..simulation import Observer, Simulation, solution_of
 
 _LONGEST_SILENCE = 60.0
 
@@ -36,7 +36,7 @@ class Progress(Observer):
         done, now = min((sim.t - self._start) / self._span, 1.0), time.monotonic()
         state = f"t = {sim.t:.6g}, step {sim.statistics.steps}"
         if sim.settings.adapt:
-            state += f", {sim.graph.global_size:,} nodes"
+            state += f", {solution_of(sim).graph.global_size:,} nodes"
         if self._bar is not None:
             self._bar.set_description_str(state, refresh=False)
             self._bar.update(done - self._bar.n)

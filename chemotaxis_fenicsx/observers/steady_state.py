@@ -4,8 +4,8 @@ import numpy as np
 
 from ..errors import number
 from ..parallel import largest
-from ..simulation import Observer, Simulation, Stop
-from ..timestepping.time_samples import Survey, rises_of
+from ..simulation import Observer, Simulation, Stop, solution_of
+from ..timestepping.time_samples import TimeSamples, rises_of
 
 # With no rate given, a field is steady once this share of its whole change is all that is left.
 _LEFT = 1e-4
@@ -14,10 +14,10 @@ _LEFT = 1e-4
 class _Lulls:
     """The times at which a function of t changes at under half of a speed that it has later."""
 
-    def __init__(self, survey: Survey) -> None:
-        self._times = times = survey.times_with_rows()
+    def __init__(self, samples: TimeSamples) -> None:
+        self._times = times = samples.times_with_rows()
         self._is_lull = np.zeros(len(times), dtype=bool)
-        for clock in survey.clocks:
+        for clock in samples.clocks:
             speeds = abs(rises_of(clock(times))) / np.diff(times)
             self._is_lull[:-1] |= np.maximum.accumulate(speeds[::-1])[::-1] > 2 * speeds
 
@@ -47,13 +47,15 @@ class SteadyState(Observer):
     def start(self, sim: Simulation, t_end: float) -> None:
         self._end, self._least_sizes = t_end, np.full(len(sim.fields), 1e-300)
         self._travel = np.zeros((2, len(sim.fields)))
-        self._lulls = _Lulls(sim.survey(t_end))
+        self._lulls = _Lulls(TimeSamples(solution_of(sim).discrete.discretisation, sim.t, t_end))
 
     def observe(self, sim: Simulation) -> Stop | None:
-        history, comm = sim.history, sim.mesh.comm
+        history, comm = solution_of(sim).history, sim.mesh.comm
         if len(history.steps) < 2:
             return None
-        now, before, earlier = (state[:, : sim.graph.owned] for state in history.states[:3])
+        now, before, earlier = (
+            state[:, : solution_of(sim).graph.owned] for state in history.states[:3]
+        )
         changes = np.array([now - before, before - earlier])
         size = largest(comm, abs(now).max(axis=1, initial=0))
         # A field that dies out keeps its relative rate, so it is held against what it once was.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..fem.unknowns import Unknowns
 from ..interrupts import stop_signals
 from ..parallel import collectively, largest
-from ..simulation import Observer, RunResult, Simulation, State, Stop
+from ..simulation import Observer, RunResult, Simulation, Stop, solution_of
+from ..simulation.solution import State
 from ..timestepping.bdf import Statistics
 from ..timestepping.history import History
 from . import checkpoint_file
@@ -23,8 +23,13 @@ from .identity import check_model, check_space, degree_of, match_nodes, node_sig
 
 # Whatever the schedule says, no more than this much computing is ever at risk.
 _LONGEST_INTERVAL = 600.0
-_CONTROL = ("proposal", "settling", "order", "strain")
-_BUDGETS = ("masses", "gains", "greatest")
+# The keys of the header, for members of the history.
+_CONTROL = {
+    "proposal": "proposal",
+    "settling": "settling",
+    "order": "order",
+    "strain": "undershoot",
+}
 
 
 class Checkpoint(Observer):
@@ -73,7 +78,7 @@ class Checkpoint(Observer):
         return Stop("interrupted", f"Stopped by {name} at t = {sim.t:.6g}.")
 
     def finish(self, sim: Simulation, result: RunResult) -> None:
-        if self._saved is not sim.history:
+        if self._saved is not solution_of(sim).history:
             self.save(sim)
 
     def close(self) -> None:
@@ -83,14 +88,20 @@ class Checkpoint(Observer):
 
     def save(self, sim: Simulation) -> None:
         """Write the checkpoint now."""
-        state = sim.state()
-        graph, history = sim.graph, state.history
-        header: dict[str, Any] = {
-            key: getattr(history, key) for key in ("time", "steps", *_CONTROL)
+        state = solution_of(sim).state()
+        graph, history = solution_of(sim).graph, state.history
+        header: dict[str, Any] = {key: getattr(history, name) for key, name in _CONTROL.items()}
+        header |= {"time": history.time, "steps": history.steps}
+        header |= {"masses": history.masses.tolist(), "greatest": history.greatest.tolist()}
+        # The format has the change of each mass in the last step, which is not read back.
+        header["gains"] = [*map(graph.integral, history.states[0] - history.states[:2][-1])]
+        header |= {
+            "fields": list(sim.fields),
+            "model": solution_of(sim).problem.fingerprint.at(sim.t),
         }
-        header |= {key: getattr(history, key).tolist() for key in _BUDGETS}
-        header |= {"fields": list(sim.fields), "model": sim.signature(sim.t)}
-        header |= {"fluxes": dict(zip(sim.flux_names, history.fluxes.tolist(), strict=True))}
+        header |= {
+            "fluxes": dict(zip(solution_of(sim).flux_names, history.fluxes.tolist(), strict=True))
+        }
         header |= {"statistics": asdict(state.statistics)}
         header |= {"degree": degree_of(graph), "periodic": graph.periodic}
         header |= {"refined": state.refined is not None, "overhead": state.overhead}
@@ -106,38 +117,28 @@ class Checkpoint(Observer):
 
 def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
     """Put `sim` into the saved state. It must have the given mesh and the model of that run."""
-    comm = sim.graph.comm
+    comm = solution_of(sim).graph.comm
     try:
         saved, arrays = checkpoint_file.read(comm, Path(path))
-        check_space(sim.graph, saved)
+        check_space(solution_of(sim).graph, saved)
         refined = stored_mesh(comm, arrays, sim.given_mesh) if saved["refined"] else None
-        graph = sim.graph_on(refined)
+        graph = solution_of(sim).problem.graph_on(refined)
         ours = match_nodes(arrays["nodes"], graph)
         check_model(sim, saved, saved["version"])
     except InputError as error:
         raise InputError(f"The checkpoint {path} {error}") from error
     rows = [saved["fields"].index(name) for name in sim.fields]
     past = [np.array([graph.extend(ours(old[row])) for row in rows]) for old in arrays["states"]]
-    if saved["version"] == 1:
-        budgets = _budgets_of_format_1(saved, past, rows.index(0), graph)
+    if saved["version"] == 1:  # It had the mass balance of its first field alone.
+        fresh, first = History.fresh(0.0, past[0], graph, np.empty(0)), rows.index(0)
+        masses, greatest = fresh.masses, fresh.greatest
+        masses[first], greatest[first] = saved["mass"], max(greatest[first], saved["greatest_mass"])
     else:
-        budgets = [np.array(saved[key])[rows] for key in _BUDGETS]
-    masses, gains, greatest = budgets
-    fluxes = np.array([saved["fluxes"][name] for name in sim.flux_names])
-    steps, control = tuple(saved["steps"]), {key: saved[key] for key in _CONTROL}
-    history = History(saved["time"], tuple(past), steps, masses, gains, greatest, fluxes, **control)
+        masses, greatest = (np.array(saved[key])[rows] for key in ("masses", "greatest"))
+    fluxes = np.array([saved["fluxes"][name] for name in solution_of(sim).flux_names])
+    steps, control = tuple(saved["steps"]), {name: saved[key] for key, name in _CONTROL.items()}
+    history = History(saved["time"], tuple(past), steps, masses, greatest, fluxes, **control)
     statistics = Statistics(**saved["statistics"])
-    sim.restore(State(history, statistics, refined=refined, overhead=saved["overhead"]))
-
-
-def _budgets_of_format_1(
-    saved: dict[str, Any], past: list[Any], first: int, graph: Unknowns
-) -> list[Any]:
-    """It had a budget for its first field alone. Those of the others start from their masses."""
-    now, before = (
-        History.fresh(0.0, state, graph, np.empty(0)) for state in (past[0], past[:2][-1])
+    solution_of(sim).restore(
+        State(history, statistics, refined=refined, overhead=saved["overhead"])
     )
-    masses, gains, greatest = now.masses, now.masses - before.masses, now.greatest
-    masses[first], gains[first] = saved["mass"], saved["gain"]
-    greatest[first] = max(greatest[first], saved["greatest_mass"])
-    return [masses, gains, greatest]

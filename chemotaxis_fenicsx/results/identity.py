@@ -14,15 +14,13 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..fem.data import switches_in_space
-from ..fem.fingerprint import probe_values
+from ..fem.fingerprint import Samples, probe_values
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined, cell_points
 from ..parallel import largest, on_any, total
 from ..routes import Lookup, Routes, fetch
-from ..simulation import Simulation
+from ..simulation import Simulation, solution_of
 from .matching import nearest_rows
-
-type Samples = dict[str, list[float] | None]
 
 _SAME_PLACE = 1e-11  # Of the largest coordinate.
 _ROUND_OFF = 16 * np.finfo(float).eps
@@ -111,7 +109,7 @@ def check_model(sim: Simulation, header: dict[str, Any], version: int) -> None:
     fields, saved = header["fields"], header["model"]
     if sorted(fields) != sorted(sim.fields):
         raise InputError(f"is from another model: it has the fields {', '.join(fields)}.")
-    ours, noise = sim.signature(header["time"]), dict[str, Any]()
+    ours, noise = solution_of(sim).problem.fingerprint.at(header["time"]), dict[str, Any]()
     if version == 1:
         saved, noise = _from_format_1(sim, fields, saved)
     for term in ours | saved:
@@ -144,12 +142,12 @@ def _from_format_1(
         if name != first:
             samples[f"sensitivity of {first} to {name}"] = samples.pop(f"sensitivity of {name}")
     # It read a condition on x at the nodes, and not within each cell.
-    for terms in sim.equations.terms:
+    for terms in solution_of(sim).equations.terms:
         named = {"time_scale": terms.time_scale, "diffusion": terms.diffusion[0]}
         keys = {
             f"{k} of {terms.name}": p for k, p in (named | {"reaction": terms.reaction}).items()
         }
         for other, chi in terms.taxis.items():
-            keys[f"sensitivity of {terms.name} to {sim.equations.names[other]}"] = chi
+            keys[f"sensitivity of {terms.name} to {solution_of(sim).equations.names[other]}"] = chi
         samples |= {k: None for k, p in keys.items() if any(map(switches_in_space, p.data))}
     return samples, noise

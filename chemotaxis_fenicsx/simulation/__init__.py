@@ -1,8 +1,7 @@
 """The state of a simulation, its time loop, and the protocol of observers."""
 
-from .core import DEFAULT_RTOL, Simulation
+from .core import Simulation, solution_of
 from .observer import Observer
 from .result import RunResult, Stop
-from .solution import State
 
-__all__ = ["DEFAULT_RTOL", "Observer", "RunResult", "Simulation", "State", "Stop"]
+__all__ = ["Observer", "RunResult", "Simulation", "Stop", "solution_of"]

@@ -1,7 +1,7 @@
 """`Simulation`, which checks the user's calls and hands them to its parts."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from dolfinx import fem
@@ -11,26 +11,20 @@ from ..adapting.limits import MeshLimit
 from ..environment import one_blas_thread
 from ..errors import InputError, SolverError, number, suggestion
 from ..fem.initial import InitialData
-from ..fem.unknowns import Unknowns
-from ..meshes.lineage import Refined
 from ..model.chemotaxis import AnyModel, check_model
 from ..parallel import collectively, largest
 from ..settings import Settings
 from ..timestepping.bdf import Statistics
-from ..timestepping.control import AdaptiveSteps, FixedSteps
-from ..timestepping.history import History
-from ..timestepping.parameter_jumps import Steering
+from ..timestepping.control import AdaptiveSteps, FixedSteps, StepControl
+from ..timestepping.limits import DEFAULT_RTOL, Limits
 from ..timestepping.schedule import slack
-from ..timestepping.time_samples import Survey
 from .diagnostics import diagnostics_row
 from .observer import Observer, as_observer
 from .probes import Probes
 from .problem import Problem
 from .result import RunResult
-from .solution import Solution, State
+from .solution import Solution
 from .time_loop import TimeLoop, at_limit
-
-DEFAULT_RTOL = 1e-4
 
 
 class Simulation:
@@ -59,34 +53,45 @@ class Simulation:
         for key in settings.keys() - known:
             raise TypeError(f'Simulation has no keyword "{key}". {suggestion(key, known)}')
         self.given_mesh, self.model = mesh, check_model(model)
-        self.settings, self._origin = Settings(**settings), number("t0", t0)
+        self.settings, origin = Settings(**settings), number("t0", t0)
         starts = model.starts(u0, c0, initial)
-        given = {"u0": u0, "c0": c0, "initial": initial, "t0": t0, "boundaries": boundaries}
-        self._given: dict[str, Any] = settings | given | {"periodic": periodic}
-        if not self.settings.adapt:
-            self._given.clear()  # Nothing will ask for them again, and they may be large.
-        self.rtol: float | None = None  # Of the current run, if its steps are adaptive.
+        self._keywords = settings | {"boundaries": boundaries, "periodic": periodic}
+        self.fields: dict[str, fem.Function] = {}
         with one_blas_thread():
-            self._problem = problem = Problem(
-                mesh, model.general(), self.settings, self._origin, boundaries, periodic
-            )
+            problem = Problem(mesh, model.general(), self.settings, origin, boundaries, periodic)
             self._probes = Probes({} if probes is None else probes, mesh)
-            self._solution = Solution(problem, starts)
-        self.equations = problem.equations
-        self.fields, self.flux_names = self._solution.fields, self._solution.stage.scheme.flux_names
-        self._steering = Steering(self._solution.stepper)
+            self._solution = Solution(problem, starts, self.fields)
         if probes:
             self.diagnostics()  # It refuses a probe whose column is taken.
+        problem.notices.give()
+
+    def reset(
+        self, initial: Mapping[str, InitialData] | None = None, t0: float | None = None
+    ) -> None:
+        """Go back to the start, with the current values of your Constants and Functions.
+
+        `initial` replaces the data of the fields that it names, and `t0` the time of the start.
+        """
+        old, problem = self._solution, self._solution.problem
+        origin = problem.origin if t0 is None else self._agreed("t0", t0)
+        starts, before = dict(old.starts), problem.origin
+        if initial is not None:
+            given = self.model.general().by_field("initial", initial).items()
+            starts |= {name: replace(starts[name], data=d) for name, d in given if d is not None}
+        with one_blas_thread():
+            try:
+                problem.restart(origin)
+                self._solution = Solution(problem, starts, self.fields)
+            except BaseException:  # The run that was there can go on.
+                problem.origin, problem.equations.time.value = before, old.t
+                old.bdf.implicit = old.discrete.implicit
+                raise
         problem.notices.give()
 
     @property
     def mesh(self) -> Mesh:
         """The current mesh. Without `adapt`, that is the given one."""
-        return self.graph.space.mesh
-
-    @property
-    def graph(self) -> Unknowns:
-        return self._solution.graph
+        return self._solution.graph.space.mesh
 
     @property
     def u(self) -> fem.Function:
@@ -97,10 +102,6 @@ class Simulation:
     def c(self) -> fem.Function:
         """The signal of a model that has one. `fields` has all fields by name."""
         return self.fields[self.model.short_name("c")]
-
-    @property
-    def history(self) -> History:
-        return self._solution.history
 
     @property
     def t(self) -> float:
@@ -114,7 +115,7 @@ class Simulation:
     @property
     def extra_diffusion_share(self) -> float:
         """The share of edges that need extra diffusion because the mesh is not acute."""
-        return self.graph.obtuse_share
+        return self._solution.graph.obtuse_share
 
     @property
     def mass_drift(self) -> float:
@@ -124,7 +125,7 @@ class Simulation:
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass and extremes of each field, free energy and iterations."""
         self._solution.take_up_changes()
-        row = diagnostics_row(self._solution.stepper, self.history, self._solution.last_iterations)
+        row = diagnostics_row(self._solution)
         return self._probes.with_columns(row, self.fields)
 
     def values_at(self, point: Any) -> dict[str, float]:
@@ -133,43 +134,16 @@ class Simulation:
         found = Probes({"it": point}, self.given_mesh, "The point").values(self.fields)
         return dict(zip(self.fields, found[:, 0].tolist(), strict=True))
 
-    def state(self) -> State:
-        """The current state, with what the user has written to the fields."""
-        return self._solution.state()
-
-    def restore(self, state: State) -> None:
-        """Go on from a state of the same given mesh and model."""
-        self._solution.restore(state)
-
-    def _again(self, **changes: Any) -> "Simulation":
-        """A new adapted simulation from the same arguments, but for `changes`."""
-        return Simulation(self.given_mesh, self.model, **self._given | changes)
-
-    def data_near(self, point: Any) -> dict[Any, float]:
-        """The value near a point of each part of a coefficient that holds no field."""
-        return self._solution.stage.scheme.data_near(point)
-
-    def survey(self, t_end: float) -> Survey:
-        """The model's functions of t, from now to `t_end`."""
-        return Survey(self._solution.stage.scheme, self.t, t_end)
-
-    def graph_on(self, refined: Refined | None) -> Unknowns:
-        """The unknowns by which the states on a mesh are numbered."""
-        return self._problem.graph_on(refined)
-
-    def signature(self, time: float) -> dict[str, list[float] | None]:
-        """Samples of each term on the given mesh, by which the model is known again."""
-        return self._problem.signature(time)
-
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
-        dt = self._agreed("dt", dt, above=0)
+        dt, solution = self._agreed("dt", dt, above=0), self._solution
         with one_blas_thread():
-            self._solution.take_up_changes()
-            if self._solution.follower:
-                self._solution.follower.aim_at(None)
+            solution.take_up_changes()
+            if solution.adaptation:
+                solution.adaptation.aim_at(None)
             try:
-                self._solution.take(self._solution.stepper.advance, dt)
+                control = FixedSteps(solution.bdf, solution.problem.origin, dt)
+                solution.take_step(control, self.t + dt)
             except MeshLimit as limit:
                 raise SolverError(at_limit(self.t, limit).message) from None
 
@@ -179,37 +153,51 @@ class Simulation:
         dt: float | None = None,
         *,
         rtol: float | None = None,
+        atol: float | Mapping[str, float] | None = None,
+        max_step: float | None = None,
+        breakpoints: Iterable[float] | None = None,
         observers: Iterable[Observer | Callable[["Simulation"], object]] = (),
     ) -> RunResult:
-        """Go on to `t_end`, in steps of `dt` or in adaptive steps with local error `rtol`."""
-        t_end = self._agreed("t_end", t_end)
-        if t_end < self.t - slack(self.t, self._origin):
+        """Go on to `t_end`, in steps of `dt` or in adaptive steps with local error `rtol`.
+
+        An error below `atol` does not count, and no adaptive step is longer than `max_step`. Steps
+        land on `breakpoints`, the times at which data jump, and the history starts again there.
+        """
+        t_end, solution, comm = self._agreed("t_end", t_end), self._solution, self.mesh.comm
+        if t_end < self.t - slack(self.t, solution.problem.origin):
             raise InputError(f"t_end is {t_end:g}, but the simulation is already at {self.t:g}.")
         watchers = [as_observer(observer) for observer in observers]
-        control = self._control(t_end, dt, rtol, watchers)
-        if self._solution.follower:
-            self._solution.follower.aim_at(t_end, isinstance(control, AdaptiveSteps))
-        self.rtol = control.rtol if isinstance(control, AdaptiveSteps) else None
+        for name, value in {"rtol": rtol, "atol": atol, "max_step": max_step}.items():
+            if dt is not None and value is not None:
+                raise InputError(f"Give dt for fixed steps or {name} for adaptive ones, not both.")
+        rtol = self._agreed("rtol", DEFAULT_RTOL if rtol is None else rtol, above=0)
+        with collectively(comm):
+            limits = Limits.checked(list(self.fields), rtol, atol, max_step, breakpoints)
+        if any(other != limits for other in comm.allgather(limits)):
+            raise InputError("atol, max_step or breakpoints differ between ranks.")
         with one_blas_thread():
-            loop = TimeLoop(self, self._solution, watchers, self._origin)
-            return loop.run(t_end, control, self._steering)
+            solution.take_up_changes()
+            control = self._control(t_end, dt, limits, watchers)
+            solution.limits = limits if dt is None else None
+            if solution.adaptation:
+                solution.adaptation.aim_at(t_end, dt is None)
+            return TimeLoop(self, solution, watchers).run(t_end, control)
 
     def _control(
-        self, t_end: float, dt: Any, rtol: Any, watchers: Sequence[Observer]
-    ) -> FixedSteps | AdaptiveSteps:
-        if dt is not None and rtol is not None:
-            raise InputError("Give dt for fixed steps or rtol for adaptive ones, not both.")
+        self, t_end: float, dt: Any, limits: Limits, watchers: Sequence[Observer]
+    ) -> StepControl:
+        solution, origin = self._solution, self._solution.problem.origin
+        shortest = limits.max_step if dt is None else self._agreed("dt", dt, above=0)
+        if shortest and t_end + shortest == t_end:
+            name = "max_step" if dt is None else "dt"
+            raise InputError(
+                f"{name} is {shortest:g}, too small to make a difference at t = {t_end:g}."
+            )
         if dt is not None:
-            dt = self._agreed("dt", dt, above=0)
-            if t_end + dt == t_end:
-                raise InputError(f"dt is {dt:g}, too small to make a difference at t = {t_end:g}.")
-            return FixedSteps(self._solution.stepper, dt)
-        rtol = self._agreed("rtol", DEFAULT_RTOL if rtol is None else rtol, above=0)
+            return FixedSteps(solution.bdf, origin, float(dt), limits.breakpoints)
         by_step = any(w.every is None and w.times is None and w.may_steer for w in watchers)
-        steered = by_step and bool(self._steering)
-        return AdaptiveSteps(
-            self._solution.stepper, rtol, self.history, (self._origin, t_end), steered
-        )
+        steered, times = by_step and bool(solution.jumps.handles), (origin, t_end)
+        return AdaptiveSteps(solution.bdf, limits, solution.history, times, solution.jumps, steered)
 
     def _agreed(self, name: str, value: object, **bound: float) -> float:
         with collectively(self.mesh.comm):
@@ -218,3 +206,16 @@ class Simulation:
         if most != -least:
             raise InputError(f"{name} differs between ranks, from {-least:g} to {most:g}.")
         return checked
+
+
+def solution_of(sim: Simulation) -> Solution:
+    """What lies behind a simulation. It is for the package's own use, and may change."""
+    return sim._solution
+
+
+def with_settings(sim: Simulation, **changes: Any) -> Simulation:
+    """A new simulation of the same problem from its start, with other settings and no probes."""
+    solution = sim._solution
+    initial = {name: start.data for name, start in solution.starts.items()}
+    keywords: Any = sim._keywords | changes | {"initial": initial, "t0": solution.problem.origin}
+    return Simulation(sim.given_mesh, sim.model, **keywords)

@@ -1,21 +1,28 @@
 """The columns of a row of diagnostics, in their order."""
 
-from ..timestepping.bdf import Stepper
-from ..timestepping.history import History
+from ..parallel import largest, total
+from .solution import Solution
 
 
-def diagnostics_row(stepper: Stepper, history: History, iterations: int) -> dict[str, float]:
-    scheme, settings = stepper.scheme, stepper.settings
-    found = scheme.diagnose(history.states[0])
+def diagnostics_row(solution: Solution) -> dict[str, float]:
+    graph, history, settings = solution.graph, solution.history, solution.problem.settings
+    state, names = history.states[0], solution.equations.names
+    extremes, energy = solution.discrete.discretisation.measure(state)
+    *masses, energy = total(graph.comm, [*map(graph.local_integral, state), energy]).tolist()
     row = {"t": history.time, "dt": history.steps[0] if history.steps else 0.0}
-    row |= {"mass": found[f"{scheme.model.names[0]}_mass"]}
-    row |= {"mass_budget": float(history.masses[0])}
+    row |= {"mass": masses[0], "mass_budget": float(history.masses[0])}
+    for name, low, high in zip(names, *largest(graph.comm, extremes).tolist(), strict=True):
+        row |= {f"{name}_min": 0.0 - low, f"{name}_max": high}
     # Programs may read the first columns by their position, so the masses come after them.
-    names = list(found)
-    row |= {name: found[name] for name in names[: names.index("free_energy") + 1]}
-    found |= zip(scheme.flux_names, history.fluxes.tolist(), strict=True)
+    row |= {
+        "free_energy": energy,
+        "iterations": solution.last_iterations,
+        "repair": solution.bdf.repair,
+    }
+    row |= {f"{name}_mass": mass for name, mass in zip(names, masses, strict=True)}
+    row |= zip(solution.flux_names, history.fluxes.tolist(), strict=True)
     if settings.is_positive_galerkin:
-        found["moved_mass"] = stepper.statistics.moved_mass
+        row["moved_mass"] = solution.statistics.moved_mass
     if settings.adapt:
-        found["nodes"] = scheme.graph.global_size
-    return row | {"iterations": iterations, "repair": stepper.repair} | found
+        row["nodes"] = graph.global_size
+    return row

@@ -1,14 +1,13 @@
 """The protocol of those who watch a run."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..errors import InputError
 from ..timestepping.schedule import Scheduled
 from .result import RunResult
 
-if TYPE_CHECKING:
-    from .core import Simulation
+type Watched = Any  # A `Simulation`, which is built on this module.
 
 
 class Observer(Scheduled):
@@ -24,7 +23,7 @@ class Observer(Scheduled):
 
     def __init__(
         self,
-        action: Callable[["Simulation"], object] | None = None,
+        action: Callable[[Watched], object] | None = None,
         *,
         every: float | None = None,
         times: Iterable[float] | None = None,
@@ -33,14 +32,14 @@ class Observer(Scheduled):
         super().__init__(every, times, every_steps)
         self._action = action
 
-    def start(self, sim: "Simulation", t_end: float) -> None:
+    def start(self, sim: Watched, t_end: float) -> None:
         """Called before the first step of each run."""
 
-    def observe(self, sim: "Simulation") -> object:
+    def observe(self, sim: Watched) -> object:
         """Look at the simulation. Return a `Stop`, or a reason as a string, to end the run."""
         return None if self._action is None else self._action(sim)
 
-    def finish(self, sim: "Simulation", result: "RunResult") -> None:
+    def finish(self, sim: Watched, result: RunResult) -> None:
         """Called when a run ends, also if a step has failed."""
 
     def close(self) -> None:

@@ -28,6 +28,7 @@ class RunResult:
     blow_up_error: float | None = None
     blow_up_place: tuple[float, ...] | None = None
     blow_up_mass: float | None = None
+    linear_solver: str = "none"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The current fields on the current mesh, and how one step replaces them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +12,14 @@ from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
 from ..model.general import Start
 from ..parallel import largest, on_any
-from ..timestepping.bdf import Statistics, Stepper
+from ..timestepping.bdf import BDF, Statistics
+from ..timestepping.control import StepControl
 from ..timestepping.history import History
+from ..timestepping.limits import Limits
+from ..timestepping.parameter_jumps import ParameterJumps
 from ..timestepping.table_peaks import TablePeaks
-from .adaptation import Follower
-from .problem import Problem, Stage
+from .adaptation import MeshAdaptation
+from .problem import DiscreteProblem, Problem
 
 _MOST_MOVED = 0.01
 
@@ -33,28 +35,38 @@ class State:
 
 
 class Solution:
-    """Keeps the history of the steps and the user's Functions alike, across changes of mesh."""
+    """Keeps the history of the steps and the user's Functions alike, across changes of mesh.
 
-    def __init__(self, problem: Problem, starts: dict[str, Start]) -> None:
-        self._problem, self.notices = problem, problem.notices
-        self.follower = Follower(problem) if problem.settings.adapt else None
-        if self.follower is None:
-            stage, history = problem.first, problem.begin(problem.first, starts)
+    It is what the package's own observers see of a `Simulation`.
+    """
+
+    def __init__(
+        self, problem: Problem, starts: dict[str, Start], fields: dict[str, fem.Function]
+    ) -> None:
+        """`fields` is filled, but keeps the Functions that it has on the same mesh."""
+        self.problem, self.notices, self.equations = problem, problem.notices, problem.equations
+        self.adaptation = MeshAdaptation(problem) if problem.settings.adapt else None
+        if self.adaptation is None:
+            discrete, history = problem.first, problem.begin(problem.first, starts)
         else:
-            stage, history = self.follower.begin(starts)
-        self.stage, self.stepper, self.history = stage, Stepper(stage.scheme), history
-        self._peaks = TablePeaks(problem.equations)
-        self._any_sign = [start.any_sign for start in starts.values()]
-        self.fields: dict[str, fem.Function] = {}
-        self.last_iterations = 0
-        self._enter(stage, history)
+            discrete, history = self.adaptation.begin(starts)
+        self.discrete, self.bdf, self.history = discrete, BDF(discrete.implicit), history
+        self.starts, self.fields, self.last_iterations = starts, fields, 0
+        self.jumps = ParameterJumps(self.equations, self.graph.comm)
+        self.limits: Limits | None = None  # Of the current run, if its steps are adaptive.
+        self._peaks = TablePeaks(self.equations)
+        opened = (t for t in self.equations.terms if t.boundary)
+        self.flux_names = [
+            f"{t.name}_flux_{part}" for t in opened for part, c in t.boundary.items() if c
+        ]
+        self._enter(discrete, history)
         self._count_moved(history.moved)
-        if self.follower is None:  # An adapted mesh is fitted to the terms by its first step.
+        if self.adaptation is None:  # An adapted mesh is fitted to the terms by its first step.
             problem.resolution.review(self.graph)
 
     @property
     def graph(self) -> Unknowns:
-        return self.stage.scheme.graph
+        return self.discrete.graph
 
     @property
     def t(self) -> float:
@@ -62,7 +74,7 @@ class Solution:
 
     @property
     def statistics(self) -> Statistics:
-        return self.stepper.statistics
+        return self.bdf.statistics
 
     @property
     def mass_drift(self) -> float:
@@ -72,42 +84,50 @@ class Solution:
         return float((abs(masses - history.masses) / np.where(scales > 0, scales, 1.0)).max())
 
     def state(self) -> State:
+        """The current state, with what the user has written to the fields."""
         self.take_up_changes()
-        overhead = self.follower.overhead if self.follower else 1.0
-        return State(self.history, replace(self.statistics), self.stage.cut, overhead)
+        overhead = self.adaptation.overhead if self.adaptation else 1.0
+        return State(self.history, replace(self.statistics), self.discrete.cut, overhead)
 
     def restore(self, state: State) -> None:
-        self._problem.equations.time.value = state.history.time
-        same = state.refined is self.stage.cut
-        self._enter(self.stage if same else self._problem.stage_on(state.refined), state.history)
-        self.stepper.statistics = replace(state.statistics)
-        if self.follower:
-            self.follower.overhead = state.overhead
+        """Go on from a state of the same given mesh and model."""
+        self.equations.time.value = state.history.time
+        same = state.refined is self.discrete.cut
+        self._enter(self.discrete if same else self.problem.on(state.refined), state.history)
+        self.bdf.statistics = replace(state.statistics)
+        if self.adaptation:
+            self.adaptation.overhead = state.overhead
 
-    def take(self, advance: Callable[[History, float], History], argument: float) -> None:
+    def take_step(self, control: StepControl, target: float) -> None:
         """Take one step, and take it again on each new mesh that it turns out to need."""
-        before, steps, follower = self.statistics.iterations, self.statistics.steps, self.follower
+        before, steps, adaptation = (
+            self.statistics.iterations,
+            self.statistics.steps,
+            self.adaptation,
+        )
         with interrupts.held(self.graph.comm):
-            if follower:
-                self._move(follower.before_step(self.stage, self.history, steps))
-            history = advance(self.history, argument)
-            while follower and self._move(follower.after_step(self.stage, history, steps + 1)):
+            if adaptation:
+                self._move(adaptation.before_step(self.discrete, self.history, steps))
+            history = control.advance(self.history, target)
+            while adaptation and self._move(
+                adaptation.after_step(self.discrete, history, steps + 1)
+            ):
                 self.statistics.rejected_steps += 1
-                history = advance(self.history, argument)
+                history = control.advance(self.history, target)
             self.statistics.steps += 1
             self._count_moved(history.moved - self.history.moved)
             self.last_iterations = self.statistics.iterations - before
             previous = self.history
             self._adopt(history)
-        self.stage.scheme.review(history.states[0])
-        self._problem.resolution.review(self.graph)
-        self._peaks.review(self.stage.scheme, previous, history)
+        self.discrete.implicit.review(history.states[0], history.undershoot)
+        self.problem.resolution.review(self.graph)
+        self._peaks.review(self.discrete.discretisation, previous, history)
         self.notices.give()
 
     def _count_moved(self, share: float) -> None:
         self.statistics.moved_mass += share
         if self.statistics.moved_mass > _MOST_MOVED:
-            remedy = "Lower the tolerance adapt" if self.follower else "Refine it, or set adapt"
+            remedy = "Lower the tolerance adapt" if self.adaptation else "Refine it, or set adapt"
             self.notices.add(
                 "moved mass",
                 f"By t = {self.t:.6g}, keeping the sign has moved over {_MOST_MOVED:.0%} of a "
@@ -117,16 +137,15 @@ class Solution:
 
     def _move(self, change: Change | None) -> bool:
         """Go to another mesh, if there is one."""
-        if self.follower is None or change is None:
+        if self.adaptation is None or change is None:
             return False
-        self._enter(*self.follower.move(self.stage, self.history, change, self.statistics))
+        self._enter(*self.adaptation.move(self.discrete, self.history, change, self.statistics))
         return True
 
-    def _enter(self, stage: Stage, history: History) -> None:
-        if stage is not self.stage or not self.fields:
-            self.stage, self.stepper.scheme, space = stage, stage.scheme, stage.scheme.graph.space
-            names = self._problem.equations.names
-            self.fields.update({n: fem.Function(space, name=n) for n in names})
+    def _enter(self, discrete: DiscreteProblem, history: History) -> None:
+        self.discrete, self.bdf.implicit, space = discrete, discrete.implicit, discrete.graph.space
+        if not any(field.function_space is space for field in self.fields.values()):
+            self.fields.update({n: fem.Function(space, name=n) for n in self.equations.names})
         self._adopt(history)
 
     def _adopt(self, history: History) -> None:
@@ -138,15 +157,17 @@ class Solution:
     def take_up_changes(self) -> None:
         """Start afresh from the Functions if the user has written to them."""
         graph, state = self.graph, self.history.states[0]
-        self.stage.refresh()
+        self.discrete.refresh()
         values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
             return
-        signed = (largest(graph.comm, -state.min(axis=1, initial=0.0)) > 0) | self._any_sign
+        any_sign = [start.any_sign for start in self.starts.values()]
+        signed = (largest(graph.comm, -state.min(axis=1, initial=0.0)) > 0) | any_sign
         state = np.array([graph.extend(row) for row in values])
         for name, row, may_be_negative in zip(self.fields, state, signed, strict=True):
             check_density(graph, name, row, signed=may_be_negative)
-        if self._problem.settings.is_positive_galerkin:  # Between the nodes they may still dip.
-            self.stage.scheme.confine(state, self.stage.scheme.keeps_bounds(state))
+        if self.problem.settings.is_positive_galerkin:  # Between the nodes they may still dip.
+            bounds = self.discrete.discretisation.bounds
+            bounds.confine(state, bounds.hold(state))
         fresh = History.fresh(self.t, state, graph, self.history.fluxes)
         self._adopt(replace(fresh, proposal=self.history.proposal))

@@ -5,20 +5,15 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
 
 from ..adapting.limits import MeshLimit
 from ..errors import SolverError
 from ..parallel import collectively, on_any
-from ..timestepping.control import AdaptiveSteps, FixedSteps
-from ..timestepping.parameter_jumps import Steering
+from ..timestepping.control import StepControl
 from ..timestepping.schedule import slack
-from .observer import Observer
+from .observer import Observer, Watched
 from .result import RunResult, Stop
 from .solution import Solution
-
-if TYPE_CHECKING:
-    from .core import Simulation
 
 _SINCE_THE_START = ("largest_repair", "largest_transfer", "moved_mass")
 
@@ -31,52 +26,33 @@ def at_limit(t: float, limit: MeshLimit) -> Stop:
 class TimeLoop:
     """One call of `Simulation.run`. The loop advances `solution`, and the observers see `sim`."""
 
-    def __init__(
-        self, sim: "Simulation", solution: Solution, watchers: Sequence[Observer], origin: float
-    ) -> None:
-        self._sim, self._solution, self._watchers, self._origin = sim, solution, watchers, origin
+    def __init__(self, sim: Watched, solution: Solution, watchers: Sequence[Observer]) -> None:
+        self._sim, self._solution, self._watchers = sim, solution, watchers
         self._before, self._clock = replace(solution.statistics), time.perf_counter()
+        self._solves = solution.problem.options.iterations.copy()
 
-    def run(
-        self, t_end: float, control: FixedSteps | AdaptiveSteps, steering: Steering
-    ) -> RunResult:
+    def run(self, t_end: float, control: StepControl) -> RunResult:
+        solution, watchers, origin = self._solution, self._watchers, self._solution.problem.origin
         with ExitStack() as closing:
-            self._solution.take_up_changes()
-            for watcher in self._watchers:
+            for watcher in watchers:
                 closing.callback(watcher.close)
-                watcher.origin = self._origin
+                watcher.origin = origin
                 with collectively(self._sim.mesh.comm):
                     watcher.start(self._sim, t_end)
             try:
-                stop = self._steps(t_end, control, steering)
+                stop, last = self._notify(None), t_end - slack(t_end, origin)
+                while stop is None and (now := solution.t) < last:
+                    target = min((w.next_time(now) for w in watchers if w.lands), default=math.inf)
+                    solution.take_step(control, t_end if target >= last else target)
+                    stop = self._notify(now)
+                if stop is None:
+                    solution.history = replace(solution.history, time=t_end)
             except MeshLimit as limit:
-                stop = at_limit(self._solution.t, limit)
+                stop = at_limit(solution.t, limit)
             except SolverError as error:
                 self._finish(Stop("failed", str(error)))
                 raise
             return self._finish(stop or Stop("t_end", f"Reached t = {t_end:g}."))
-
-    def _steps(
-        self, t_end: float, control: FixedSteps | AdaptiveSteps, steering: Steering
-    ) -> Stop | None:
-        solution, watchers = self._solution, self._watchers
-        stop, on_schedule = self._notify(None), True
-        last = t_end - slack(t_end, self._origin)
-        while stop is None and solution.t < last:
-            past = solution.history
-            target = min((w.next_time(past.time) for w in watchers if w.lands), default=math.inf)
-            target = t_end if target >= last else target
-            jumped = isinstance(control, AdaptiveSteps) and steering.jumped()
-            if jumped:
-                solution.history = past.without_past()
-            solution.take(control.advance, target)
-            if jumped and isinstance(control, AdaptiveSteps) and past.steps and not on_schedule:
-                steering.judge(past, solution.history, control.rtol)
-                solution.notices.give()
-            stop, on_schedule = self._notify(past.time), solution.t == target
-        if stop is None:
-            solution.history = replace(solution.history, time=t_end)
-        return stop
 
     def _notify(self, before: float | None) -> Stop | None:
         sim, comm, stop = self._sim, self._sim.mesh.comm, None
@@ -103,6 +79,8 @@ class TimeLoop:
             mass_drift=sim.mass_drift,
             extra_diffusion_share=sim.extra_diffusion_share,
             seconds=time.perf_counter() - self._clock,
+            linear_solver="+".join(sorted(self._solution.problem.options.iterations - self._solves))
+            or "none",
             **counts,
             **stop.findings,
         )

@@ -1,1 +1,1 @@
-"""One time step: its equations, their solvers, and the choice of its size."""
+"""Formulas in time, the history of a run, the estimate of the error, and the size of each step."""

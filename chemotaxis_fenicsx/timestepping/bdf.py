@@ -1,23 +1,22 @@
-"""Takes a history one step further, in halves if it must."""
+"""Backward difference formulas with variable steps, each posed as a backward Euler step."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..discretisation.interface import Balance, Scheme, Step
-from ..errors import SolverError
-from ..linalg.vectors import magnitude
-from ..parallel import largest
+from ..discretisation.interface import Array, Discretisation, Step
+from ..linalg.vectors import add_difference, magnitude
+from ..nonlinear.implicit_step import ImplicitStep
+from ..nonlinear.mass_balance import Balance
+from ..parallel import largest, total
 from ..settings import StepFailure
 from .history import History
-from .order_reduction import trend_has_ended
-from .sdirk import staged_step
+from .order_reduction import stiff_reaction_has_ended
+from .sdirk import sdirk_step
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
 _GREATEST_RATIO = 1e3
-_MOST_PIECES = 2000
 # A fixed step of order 3 or 4 needs past steps that are no more than this many times shorter.
 _HIGH_ORDER_RATIO = 10.0
 
@@ -37,110 +36,108 @@ class Statistics:
     moved_mass: float = 0.0
 
 
-class Stepper:
-    """Backward difference formulas on `scheme`, which is replaced when the mesh changes."""
+class BDF:
+    """`implicit` is replaced when the mesh changes."""
 
-    def __init__(self, scheme: Scheme) -> None:
-        self.scheme, self.settings = scheme, scheme.settings
+    def __init__(self, implicit: ImplicitStep) -> None:
+        self.implicit, self.settings = implicit, implicit.discretisation.settings
         self.statistics = Statistics()
-        self.repair = 0.0  # Of the last attempt that succeeded.
-        self.order = 1  # Of the last attempt.
-        self._sweeps = 0  # Of the last attempt.
-        self._degree = 0
+        self.repair = 0.0  # Of the last step that succeeded.
+        self.order, self.iterations = 1, 0  # Of the last step.
+        self._degree = 0  # Of the last predictor.
 
-    def _pose(
-        self, history: History, step: float, tol: float, order: int
-    ) -> tuple[Step, NDArray[np.float64]]:
-        """A step of the highest order that can be had, and the masses that its start gains."""
-        start, size, gains, self.order = history.states[0], step, np.zeros(len(history.masses)), 1
-        for candidate in range(order, 1, -1):
-            implicit, trends = history.formula(step, candidate)
-            if posed := self.scheme.extrapolate(history, trends):
-                (start, gains), size, self.order = posed, implicit, candidate
-                break
-        # The budget is a constant, so round-off cannot pile up.
-        gains[self.scheme.conserved] = 0.0
-        masses, time = history.masses + gains, history.time + step
-        return Step(
-            start, history.states[0], size, time, masses, history.greatest, tol, history.strain
-        ), gains
+    @property
+    def discretisation(self) -> Discretisation:
+        return self.implicit.discretisation
 
-    def attempt(
+    def step(
         self,
         history: History,
-        step: float,
-        tol: float | None = None,
-        allowances: NDArray[np.float64] | None = None,
-        latest: float = np.inf,
+        size: float,
+        accuracy: tuple[float, Array | None] | None,
+        latest: float,
         is_last_resort: bool = False,
     ) -> History:
-        """One step, or a `StepFailure`.
+        """One step, or a `StepFailure`. Its data are those of its end, or of `latest` if earlier.
 
         Without a past that can be trusted it is backward Euler, solved from the last state.
-        Adaptive steps, which bring their own `tol`, learn from their error whether it can be.
-        The data are those of the step's end, or of the time `latest` if that is earlier.
+        Adaptive steps bring their own `accuracy`, the `tol` and `tolerances` of a `Step`, and learn
+        from their error whether the past can be trusted.
         """
-        scheme, highest = self.scheme, self.settings.highest_order(tol is not None)
-        has_past = bool(history.steps) and step <= _GREATEST_RATIO * history.steps[0]
-        misleads = (
-            has_past
-            and tol is None
-            and trend_has_ended(history, history.formula(step, 2)[1][0], scheme)
+        implicit, statistics = self.implicit, self.statistics
+        highest, linear = (
+            self.settings.highest_order(bool(accuracy)),
+            self.discretisation.options.iterations,
         )
-        has_past = has_past and not misleads
-        order = highest if has_past else 1
-        if highest > 2 and tol is not None:
-            order = min(order, history.order, len(history.steps) or 1)
-        elif highest > 2 and not misleads:
-            shortest = min(history.steps[: highest - 1], default=0.0)
-            if len(history.states) < highest or step > _HIGH_ORDER_RATIO * shortest:
-                with suppress(StepFailure):  # A stage of a stiff decay can be negative.
-                    state, balance = staged_step(history, step, self.settings.tol, self._solve)
-                    return self._advanced(history, state, step, balance)
-                order = 1
-        posed, gains = self._pose(history, step, tol or self.settings.tol, order)
-        if allowances is not None:
-            posed = replace(posed, allowances=allowances)
-        if is_last_resort and not all(scheme.has_inertia):
-            posed = replace(posed, is_last_resort=True)
-        if latest < posed.time:
-            posed = replace(posed, time=latest)
-        if not has_past:
-            state = history.states[0].copy()
-        elif highest > 2:
-            state = history.combination(history.weights(step, min(self.order, len(history.steps))))
-        else:
-            state = self._predict(history, step)
-        balance = self._solve(posed, state)
-        return self._advanced(history, state, step, replace(balance, gains=gains + balance.gains))
-
-    def _solve(self, step: Step, state: NDArray[np.float64]) -> Balance:
-        before = self.scheme.work
+        before = implicit.iteration.count, linear.total()
+        has_past = bool(history.steps) and size <= _GREATEST_RATIO * history.steps[0]
+        misleads = False
+        if has_past and not accuracy:
+            theta = history.formula(size, 2)[1][0]
+            misleads = stiff_reaction_has_ended(history, theta, self.discretisation)
+        order = highest if has_past and not misleads else 1
         try:
-            return self.scheme.solve(step, state)
-        finally:
-            self._sweeps, linear = (
-                n - was for n, was in zip(self.scheme.work, before, strict=True)
+            if highest > 2 and accuracy:
+                order = min(order, history.order, len(history.steps) or 1)
+            elif highest > 2 and not misleads:
+                shortest = min(history.steps[: highest - 1], default=0.0)
+                if len(history.states) < highest or size > _HIGH_ORDER_RATIO * shortest:
+                    with suppress(StepFailure):  # A stage of a stiff decay can be negative.
+                        found = sdirk_step(history, size, self.settings.tol, latest, implicit.solve)
+                        return self._advanced(history, size, *found)
+                    order = 1
+            start, implicit_size, added = self._start(history, size, order)
+            tol, tolerances = accuracy or (self.settings.tol, None)
+            time, masses, last = (
+                min(history.time + size, latest),
+                history.masses + added,
+                history.states[0],
             )
-            self.statistics.iterations += self._sweeps
-            self.statistics.linear_iterations += linear
+            controls = (tol, history.undershoot, tolerances, is_last_resort)
+            step = Step(start, last, implicit_size, time, masses, history.greatest, *controls)
+            state = self._predict(history, size) if has_past and not misleads else last.copy()
+            balance = implicit.solve(step, state)
+            balance = replace(balance, net_sources=added + balance.net_sources)
+            return self._advanced(history, size, state, balance)
+        finally:
+            self.iterations = implicit.iteration.count - before[0]
+            statistics.iterations += self.iterations
+            statistics.linear_iterations += linear.total() - before[1]
 
-    def _advanced(
-        self, history: History, state: NDArray[np.float64], step: float, balance: Balance
-    ) -> History:
-        self.repair, highest = balance.repair, self.settings.time_order
+    def _start(self, history: History, size: float, order: int) -> tuple[Array, float, Array]:
+        """The start and the size of the implicit step of the highest order that keeps the bounds,
+        and the masses that this start has over the last state."""
+        discretisation, states = self.discretisation, history.states
+        graph, now = discretisation.graph, states[0]
+        for self.order in range(order, 1, -1):
+            (implicit_size, trends), start = history.formula(size, self.order), now.copy()
+            for trend, newer, older in zip(trends, states, states[1:], strict=False):
+                add_difference(trend, newer.ravel(), older.ravel(), start.ravel())
+            if discretisation.bounds.limit_extrapolation(start, now, history.greatest):
+                added = total(
+                    graph.comm, (start - now)[:, : graph.owned] @ graph.mass[: graph.owned]
+                )
+                added[discretisation.coefficients.conserved] = 0.0  # So round-off cannot pile up.
+                return start, implicit_size, added
+        self.order = 1
+        return now, size, np.zeros(len(now))
+
+    def _advanced(self, history: History, size: float, state: Array, balance: Balance) -> History:
+        self.repair = balance.repair
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
-        return history.advanced(state, step, balance, 4 if highest <= 2 else highest + 2)
+        return history.advanced(state, size, balance, max(self.settings.time_order, 2) + 2)
 
-    def _predict(self, history: History, step: float) -> NDArray[np.float64]:
-        """Extrapolate in time, to the degree at which the terms of the series stop shrinking."""
+    def _predict(self, history: History, size: float) -> Array:
+        """Extrapolate: to the order of a high formula, or until the terms stop shrinking."""
         most = len(history.steps)
-        while most and step > _GREATEST_RATIO * min(history.steps[:most]):
+        if self.settings.time_order > 2:
+            return history.combination(history.weights(size, min(self.order, most)))
+        while most and size > _GREATEST_RATIO * min(history.steps[:most]):
             most -= 1
-        if self._sweeps != 1 or self._degree > most or self._degree == 0:
-            weights = [history.weights(step, degree) for degree in range(most + 1)]
+        if self.iterations != 1 or self._degree > most or self._degree == 0:
+            weights = [history.weights(size, degree) for degree in range(most + 1)]
             terms = map(history.combination, np.diff(weights, axis=0, prepend=0))
-            sizes = largest(self.scheme.graph.comm, [list(map(magnitude, term)) for term in terms])
+            sizes = largest(self.discretisation.graph.comm, [[*map(magnitude, t)] for t in terms])
             sizes = (sizes / np.maximum(sizes[0], 1e-300)).max(axis=1)
             sizes[0] = 1.0
             self._degree = 0
@@ -148,31 +145,4 @@ class Stepper:
                 self._degree += 1
             if 0 < self._degree < most:
                 self._degree -= 1  # The last term that shrank is as large as the error left.
-        return history.combination(history.weights(step, self._degree))
-
-    def advance(self, history: History, step: float) -> History:
-        """A step of the given size. Where it does not converge, it is made of halves."""
-        start, level, done, pieces = history.time, 0, 0, 0  # `done` counts pieces of this level.
-        fluxes = np.zeros(len(history.fluxes))
-        while done < 2**level:
-            is_last = level == self.settings.max_halvings
-            try:
-                history = self.attempt(history, step / 2**level, is_last_resort=is_last)
-            except StepFailure as failure:
-                if is_last or pieces > _MOST_PIECES:
-                    raise self.give_up(start, step, level, failure) from None
-                self.statistics.halvings += 1
-                level, done = level + 1, 2 * done
-                continue
-            fluxes += history.fluxes / 2**level
-            done, pieces = done + 1, pieces + 1
-            if done % 2 == 0 and (self._sweeps <= 20 or pieces % 16 < 2):
-                level, done = level - 1, done // 2
-        return replace(history, time=start + step, fluxes=fluxes)
-
-    @staticmethod
-    def give_up(time: float, step: float, halvings: int, failure: StepFailure) -> SolverError:
-        return SolverError(
-            f"The step of size {step:.6g} from t = {time:.6g} did not converge, after {halvings} "
-            f"halving(s): {failure}. The state is that at t = {time:.6g}."
-        )
+        return history.combination(history.weights(size, self._degree))

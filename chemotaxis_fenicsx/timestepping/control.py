@@ -3,208 +3,224 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..errors import SolverError
-from ..model.boundary import Value
 from ..settings import StepFailure
-from .bdf import Stepper
-from .defaults import Forcing
+from .bdf import BDF
+from .defaults import Defaults
 from .error_norm import ErrorNorm
 from .history import History
+from .limits import Limits
+from .parameter_jumps import ParameterJumps
 from .schedule import slack
 
 # A target counts as reached within this share of a step, so round-off leaves no sliver.
-SLACK = 1e-7
+_SLIVER = 1e-7
 # By order, how fast steps may grow. BDF2 is stable below 1 + sqrt(2), and the others much less.
 _GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.3}
-# A step across a jump is this many times longer than the distance between times that are the same.
-_INSTANT = 10.0
+_MOST_PIECES = 2000  # Of a fixed step.
 
 
-class FixedSteps:
-    """Steps of `dt`, shortened only to land on a target."""
+class StepControl:
+    """Steps land on each breakpoint with the data from before it, and then the history restarts."""
 
-    def __init__(self, stepper: Stepper, dt: float) -> None:
-        self._stepper, self._dt = stepper, dt
-        self._origin, self._count = math.nan, 0
+    def __init__(self, bdf: BDF, origin: float, breakpoints: Any) -> None:
+        self._bdf, self._origin, self._breakpoints = bdf, origin, np.asarray(breakpoints, float)
+        self._latest = math.inf  # The time of the last data before the next breakpoint.
 
     def advance(self, history: History, target: float) -> History:
-        dt, left = self._dt, target - history.time
-        if history.time != self._origin + self._count * dt:
-            self._origin, self._count = history.time, 0
+        """One step towards `target`."""
+        raise NotImplementedError
+
+    def _aim(self, time: float, target: float) -> tuple[float, bool]:
+        """`target` or an earlier breakpoint, and whether `time` is on a breakpoint."""
+        near, self._latest = slack(time, self._origin), math.inf
+        passed, ahead = self._breakpoints.searchsorted([time - near, time + near], "right")
+        if ahead < len(self._breakpoints):
+            near = slack(jump := float(self._breakpoints[ahead]), self._origin)
+            self._latest, target = jump - near / 2, jump if jump < target - near else target
+        return target, passed < ahead
+
+    @staticmethod
+    def _failed(time: float, size: float, halvings: int, failure: StepFailure) -> SolverError:
+        return SolverError(
+            f"The step of size {size:.6g} from t = {time:.6g} did not converge, after {halvings} "
+            f"halving(s): {failure}. The state is that at t = {time:.6g}."
+        )
+
+
+class FixedSteps(StepControl):
+    """Steps of `dt`, shortened only to land on a target. One that fails is made of halves."""
+
+    def __init__(self, bdf: BDF, origin: float, dt: float, breakpoints: Any = ()) -> None:
+        super().__init__(bdf, origin, breakpoints)
+        self._dt, self._first, self._count = dt, math.nan, 0
+
+    def advance(self, history: History, target: float) -> History:
+        bdf, dt, start = self._bdf, self._dt, history.time
+        target, has_jumped = self._aim(start, target)
+        history = history.without_past() if has_jumped else history
+        if start != self._first + self._count * dt:
+            self._first, self._count = start, 0
         self._count += 1
-        slack = SLACK * dt + 2 * math.ulp(target)
-        history = self._stepper.advance(history, dt if left > dt - slack else left)
+        left, sliver = target - start, _SLIVER * dt + 2 * math.ulp(target)
+        size, fluxes = dt if left > dt - sliver else left, 0 * history.fluxes
+        level = done = pieces = 0  # `done` counts pieces of this level.
+        while done < 2**level:
+            is_last = level == bdf.settings.max_halvings
+            try:
+                history = bdf.step(history, size / 2**level, None, self._latest, is_last)
+            except StepFailure as failure:
+                if is_last or pieces > _MOST_PIECES:
+                    raise self._failed(start, size, level, failure) from None
+                bdf.statistics.halvings += 1
+                level, done = level + 1, 2 * done
+                continue
+            fluxes += history.fluxes / 2**level
+            done, pieces = done + 1, pieces + 1
+            if done % 2 == 0 and (bdf.iterations <= 20 or pieces % 16 < 2):
+                level, done = level - 1, done // 2
         # Counting steps, where adding them would not, keeps the clock free of drift.
-        time = target if left < dt + slack else self._origin + self._count * dt
-        return replace(history, time=time)
+        time = target if left < dt + sliver else self._first + self._count * dt
+        return replace(history, time=time, fluxes=fluxes)
 
 
-class AdaptiveSteps:
-    """Steps whose estimated local error is at most `rtol`. `proposal` is the next size."""
+class AdaptiveSteps(StepControl):
+    """Steps whose estimated local error is within the `limits`."""
 
     def __init__(
         self,
-        stepper: Stepper,
-        rtol: float,
+        bdf: BDF,
+        limits: Limits,
         history: History,
         times: tuple[float, float],
+        jumps: ParameterJumps,
         steered: bool,
     ) -> None:
-        """`times` are the simulation's start and the run's end. `steered` says that the user's
-        code may change the model after any step."""
-        self._stepper, self.rtol, (self._origin, end) = stepper, rtol, times
-        span, self._end, self._latest = end - history.time, end, math.inf
-        whole = max(end - self._origin, span)
-        self._first = 0.1 * math.sqrt(rtol) * span
-        self.proposal = history.proposal or self._first
-        self._norm = ErrorNorm(stepper, rtol, whole)
-        if stepper.settings.solves_to_rtol and history.steps:
-            self._norm.look_at(history)
-        conditions = (c for terms in stepper.scheme.model.terms for c in terms.boundary.values())
-        self._has_values = any(c and c.kind is Value for c in conditions)
-        self._forcing = Forcing(stepper.scheme, history.time, end)
-        # No estimate can foresee that something is switched on, so such a model is sampled often.
-        self._longest = whole / 100 if steered or self._forcing.is_driven else math.inf
-        if rtol < 1e-11:
-            stepper.scheme.notices.add(
-                "rtol", f"rtol = {rtol:g} is below what round-off allows. It acts as about 1e-11."
+        """`times` are the simulation's start and the run's end."""
+        (origin, end), discretisation = times, bdf.discretisation
+        span = max(end - origin, end - history.time)
+        self._defaults = Defaults(discretisation, limits, (history.time, end), span, steered)
+        super().__init__(bdf, origin, self._defaults.breakpoints)
+        self._norm = ErrorNorm(bdf, limits.rtol, self._defaults, history)
+        self._rtol, self._jumps, self._has_landed = limits.rtol, jumps, True
+        self._instant = 10 * slack(end, origin)
+        self._first = 0.1 * math.sqrt(limits.rtol) * (end - history.time)
+        self._proposal = history.proposal or self._first
+        if limits.rtol < 1e-11:
+            message = (
+                f"rtol = {limits.rtol:g} is below what round-off allows. It acts as about 1e-11."
             )
+            discretisation.notices.add("rtol", message)
 
     def advance(self, history: History, target: float) -> History:
-        """One step towards `target`, or towards an earlier jump of the data."""
-        jumps, near = self._forcing.jumps, slack(history.time, self._origin)
-        passed, ahead = np.searchsorted(jumps, [history.time - near, history.time + near], "right")
-        self._latest = math.inf
-        if ahead < len(jumps):  # A step that lands on a jump has the data from before it.
-            self._latest = jump = float(jumps[ahead])
-            target = jump if jump < target - slack(jump, self._origin) else target
+        discretisation, (aim, has_jumped) = (
+            self._bdf.discretisation,
+            self._aim(history.time, target),
+        )
+        start = history.without_past() if (is_changed := self._jumps.found()) else history
         # A state with no past may differ from the values that are prescribed for it.
-        has_jumped = passed < ahead or (not history.steps and self._has_values)
-        if not has_jumped and (new := self._controlled_step(history, target)):
-            return new
-        return self._step_after_jump(history, target)
+        has_jumped |= not start.steps and any(
+            e.boundary.dirichlet for e in discretisation.equations
+        )
+        new = None if has_jumped else self._controlled_step(start, aim)
+        new = new or self._step_after_jump(start, aim)
+        if is_changed and history.steps and not self._has_landed:
+            self._jumps.check_timing(discretisation, history, new, self._rtol)
+        self._has_landed = new.time == aim
+        return new
 
     def _step_after_jump(self, history: History, target: float) -> History:
         """Prescribed values and elliptic fields follow a jump at once, so no short step has a
         small error. One of negligible length makes the state consistent, and the history restarts.
         """
-        start, norm = history.time, self._norm
-        instant = min(_INSTANT * slack(self._end, self._origin), (target - start) / 4)
-        self.proposal = max(self.proposal, self._first)
+        start, accuracy = history.time, self._norm.accuracy
+        instant, self._proposal = (
+            min(self._instant, (target - start) / 4),
+            max(self._proposal, self._first),
+        )
         with suppress(StepFailure):
-            past = history.without_past()
-            jumped = self._stepper.attempt(
-                past, instant, norm.tol, norm.allowances, self._latest, is_last_resort=True
-            )
+            jumped = self._bdf.step(history.without_past(), instant, accuracy, self._latest, True)
             if new := self._controlled_step(jumped.without_past(), target):
                 share = instant / (new.time - start)
                 return replace(new, fluxes=share * jumped.fluxes + (1 - share) * new.fluxes)
         raise SolverError(
-            f"No step from t = {start:.6g} meets rtol = {self.rtol:g}, however short it is. The "
+            f"No step from t = {start:.6g} meets rtol = {self._rtol:g}, however short it is. The "
             "solution may be blowing up, or dying out, in finite time. The state is that at this "
             "time."
         )
 
     def _controlled_step(self, history: History, target: float) -> History | None:
         """None if no step is short enough."""
-        self.proposal = min(self.proposal, self._longest, self._forcing.longest_step(history.time))
-        left, failures, first = target - history.time, 0, self.proposal
-        rejected: tuple[float, float] | None = None
+        bdf, settings, left, failures = self._bdf, self._bdf.settings, target - history.time, 0
+        first = self._proposal = min(self._proposal, self._defaults.max_step(history.time))
         for _ in range(100):
-            pieces = math.ceil(left / self.proposal * (1 - SLACK))
-            step = left / pieces if pieces <= 3 else self.proposal
-            if history.time + step / 2 == history.time:
+            pieces = math.ceil(left / self._proposal * (1 - _SLIVER))
+            size = left / pieces if pieces <= 3 else self._proposal
+            if history.time + size / 2 == history.time:
                 break
-            try:
-                new, error, order = self._try(history, step)
+            try:  # With no past, two half steps give the three states that an estimate needs.
+                part, solved = (
+                    size if history.steps else size / 2,
+                    (self._norm.accuracy, self._latest),
+                )
+                old = history if history.steps else bdf.step(history, part, *solved)
+                new = bdf.step(old, part, *solved)
             except StepFailure as failure:
-                if failures == self._stepper.settings.max_halvings:
-                    raise self._stepper.give_up(history.time, first, failures, failure) from None
-                failures += 1
-                self._stepper.statistics.halvings += 1
-                self.proposal = step / 2
+                if failures == settings.max_halvings:
+                    raise self._failed(history.time, first, failures, failure) from None
+                failures, self._proposal = failures + 1, size / 2
+                bdf.statistics.halvings += 1
                 continue
-            factor = _factor(error, order)
+            self._defaults.note_trial(history, new, bdf.discretisation.graph.volume)
+            order = min(bdf.order, len(old.steps))
+            factor = _factor(error := self._norm(old, new, order), order)
             # The states relax to a new mesh by about their error in space. That is none in time.
-            if history.settling and 1 < error <= self._stepper.settings.mesh_tolerance / self.rtol:
+            if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:
                 error, factor = 1.0, 1.0
             if error <= 1:
-                if self._stepper.settings.time_order > 2 and not history.settling:
+                if settings.time_order > 2 and not history.settling:
                     order, factor = self._next_order(history, new, order, factor)
                     new = replace(new, order=order)
                 # Steps that were shortened to land must be able to merge again.
-                growth = min(_GROWTH[order] * max(self.proposal / step, 1.0), 2.0)
-                longest = step if failures else growth * step
-                self.proposal = min(factor * step * self._trend(new), longest)
+                growth = (
+                    1.0 if failures else min(_GROWTH[order] * max(self._proposal / size, 1), 2.0)
+                )
+                self._proposal = size * min(factor * self._trend(new), growth)
+                fluxes = new.fluxes if old is history else (old.fluxes + new.fluxes) / 2
                 time = target if pieces == 1 else new.time
-                return replace(new, time=time, proposal=self.proposal)
-            self._stepper.statistics.rejected_steps += 1
-            if rejected and step < rejected[0] and not history.steps:
-                # The error of a pattern that starts from nothing falls only as the step does.
-                power = math.log(rejected[1] / error) / math.log(rejected[0] / step)
-                factor = _factor(error, min(max(power, 1.0), 2.0) - 1)
-            self.proposal, rejected = step * max(factor, 0.1), (step, error)
+                return replace(new, time=time, proposal=self._proposal, fluxes=fluxes)
+            bdf.statistics.rejected_steps += 1
+            self._proposal = size * max(factor, 0.1)
             if factor < 0.5 and history.order > 1:  # The solution is not smooth here.
                 history = replace(history, order=history.order - 1)
         return None
 
     def _trend(self, history: History) -> float:
         """In a collapse each step must be shorter than the last, or every other one is rejected."""
-        if not self._stepper.settings.adapt or len(history.steps) < 3:
+        if not self._bdf.settings.adapt or len(history.steps) < 3:
             return 1.0
         return min(max((history.steps[0] / history.steps[2]) ** 0.35, 0.8), 1.0)
 
-    def _try(self, history: History, step: float) -> tuple[History, float, int]:
-        """A step, its error over the tolerance, and the order that the estimate assumes."""
-        stepper, is_first = self._stepper, not history.steps
-        solved = self._norm.tol, self._norm.allowances, self._latest
-        absent = history.greatest == 0
-        if is_first:  # Two half steps give the three states that an estimate needs.
-            step /= 2
-            history = stepper.attempt(history, step, *solved)
-        new = stepper.attempt(history, step, *solved)
-        if is_first:
-            new = replace(new, fluxes=(history.fluxes + new.fluxes) / 2)
-        order = min(stepper.order, len(history.steps))
-        self._norm.note_arrivals(absent, new, is_first)
-        return new, self._error(history, new, order), order
-
-    def _error(self, history: History, new: History, order: int) -> float:
-        """The error that the step to `new` has, or would have, with a formula of this order."""
-        # The distance to the extrapolation, and the local error, are both proportional to the
-        # derivative of order + 1 in time. Their ratio depends on the step sizes alone.
-        scheme, k = self._stepper.scheme, new.steps[0]
-        # What cut a step far below the last ones was no smooth change, so those count as short.
-        span = k + sum(min(past, 2 * k) for past in history.steps[:order])
-        share = history.formula(k, order)[0] / span
-        distance = new.states[0] - history.combination(history.weights(k, order))
-        # Where a value is prescribed, or has no time derivative, it has no error of its own.
-        for n, (row, terms) in enumerate(zip(distance, scheme.model.terms, strict=True)):
-            row[scheme.fixed[n]] = 0.0
-            if not scheme.has_inertia[n]:
-                row *= scheme.evaluate(terms.time_scale, new.states[0]) > 0
-        with np.errstate(all="ignore"):
-            errors = share * self._norm(distance, new)
-        return float(np.fmin(errors, 1e300).max())
-
     def _next_order(
-        self, history: History, new: History, order: int, factor: float
+        self, old: History, new: History, order: int, factor: float
     ) -> tuple[int, float]:
         """The order that allows the longest next step, and the factor on this step for that."""
-        highest, best = min(self._stepper.settings.time_order, len(history.steps)), order
+        highest, best, most = (
+            min(self._bdf.settings.time_order, len(old.steps)),
+            order,
+            _GROWTH[order],
+        )
         # At the highest order, only a step that cannot grow is a reason to look at a lower one.
-        others = [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1)
-        for other in others:
-            allowed = _factor(self._error(history, new, other), other)
-            if min(allowed, _GROWTH[order]) >= min(factor, _GROWTH[order]) * (
-                1 if other > order else 1.1
-            ):
+        for other in [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1):
+            allowed = _factor(self._norm(old, new, other), other)
+            if min(allowed, most) >= min(factor, most) * (1 if other > order else 1.1):
                 best, factor = other, allowed
         return best, factor
 
 
-def _factor(error: float, order: float) -> float:
+def _factor(error: float, order: int) -> float:
     return 0.9 * max(error, 1e-10) ** (-1 / (order + 1))

@@ -1,135 +1,77 @@
-"""How large an error in time each field may have."""
-
-from typing import Any
+"""The local error of each field, over what the tolerances allow."""
 
 import numpy as np
-from numpy.typing import NDArray
-from ufl.algorithms import extract_coefficients
 
-from ..model.pointwise import constants_of
+from ..discretisation.interface import NEGLIGIBLE, Array
 from ..parallel import largest, total
-from .bdf import Stepper
+from .bdf import BDF
+from .defaults import Defaults
 from .history import History
 
-type Array = NDArray[np.float64]
-
-# A field is followed to its relative accuracy down to this share of its greatest size.
-_DEEPEST = 1e-12
-# One that would fall by this many e-folds within the run, and cannot recover, is being used up.
-_USED_UP = 50.0
-# The last sweep of a step may change it by this share of its error in time.
+# The last iteration of a step may change it by this share of its error in time.
 _SOLVED_TO = 0.3
+# A field's departure from its mean counts as at least this share of its size.
+_LEAST_CONTRAST = 1e-4
 
 
 class ErrorNorm:
-    """The L2 error of each field over what `rtol` allows.
+    """It is the L2 norm. The varying part of the error is also held against the varying part of
+    the field, since otherwise a small pattern on a large mean would be stepped over."""
 
-    The varying part of the error is held against the varying part of the field. Otherwise a
-    small pattern on a large mean would be stepped over.
-    """
-
-    def __init__(self, stepper: Stepper, rtol: float, span: float) -> None:
-        self._stepper, self._rtol, self._span = stepper, rtol, span
-        self._terms = stepper.scheme.model.terms
-        self._lost = np.zeros(len(self._terms), dtype=bool)
-        self._rates, self._first_sizes = np.zeros((2, len(self._terms)))  # See `note_arrivals`.
-        self._contrast = 1e-4  # The least spread of a field over its size, at the last step.
-        self._contrasts = np.full(len(self._terms), 1e-4)  # That of each field.
-
-    @property
-    def tol(self) -> float:
-        """The tolerance of a solve, tightened where its error would pass for one in time."""
-        if self._stepper.settings.solves_to_rtol:
-            return max(_SOLVED_TO * self._rtol * self._contrast, 1e-13)
-        for_patterns = max(1e-9, 0.01 * self._rtol * self._contrast)
-        return min(self._stepper.settings.tol, max(min(0.01 * self._rtol, for_patterns), 1e-13))
-
-    @property
-    def allowances(self) -> Array | None:
-        """Those of a `Step`, unless the user's `tol` must be obeyed."""
-        if not self._stepper.settings.solves_to_rtol:
-            return None
-        return np.maximum(_SOLVED_TO * self._rtol * self._contrasts, 1e-13)
-
-    def look_at(self, history: History) -> None:
-        """Take the contrast from the start of a run, as its last step would have left it."""
-        state = history.states[0]
-        units = largest(self._stepper.scheme.graph.comm, abs(state).max(axis=1, initial=1e-280))
-        with np.errstate(all="ignore"):
-            self._note_contrast(*self._moments(state, units))
-
-    def note_arrivals(self, absent: Any, trial: History, is_first: bool) -> None:
-        """A field that leaves zero has no size yet against which to measure its error. Until it
-        has, the rate of its first trial stands in, over a step. A first step is short already, so
-        its whole size does."""
-        if (is_new := absent & (self._rates == 0)).any():
-            sizes = trial.greatest[is_new] / self._stepper.scheme.graph.volume
-            self._rates[is_new], self._first_sizes[is_new] = (
-                sizes / trial.steps[0],
-                is_first * sizes,
+    def __init__(self, bdf: BDF, rtol: float, defaults: Defaults, history: History) -> None:
+        self._bdf, self._rtol, self._defaults = bdf, rtol, defaults
+        self._contrasts = np.full(len(state := history.states[0]), _LEAST_CONTRAST)
+        if history.steps:  # As the last step would have left them.
+            units = largest(
+                bdf.discretisation.graph.comm, abs(state).max(axis=1, initial=NEGLIGIBLE)
             )
+            self._note_contrasts(*self._moments(state, units))
 
-    def _note_contrast(self, size: Array, spread: Array) -> None:
-        contrasts = np.maximum(spread / size, 1e-4)
-        self._contrast = float(np.fmin.reduce(contrasts, initial=1.0))
-        self._contrasts = np.fmax(contrasts, self._contrast)
+    @property
+    def accuracy(self) -> tuple[float, Array | None]:
+        """The `tol` and `tolerances` of a solve whose error cannot pass for one in time."""
+        settings = self._bdf.settings
+        tolerances = np.maximum(_SOLVED_TO * self._rtol * self._contrasts, 1e-13)
+        tol = float(tolerances.min())
+        return (min(tol, settings.tol), None) if settings.has_own_tol else (tol, tolerances)
+
+    @np.errstate(all="ignore")
+    def _note_contrasts(self, size: Array, spread: Array) -> None:
+        contrasts = np.maximum(spread / size, _LEAST_CONTRAST)
+        self._contrasts = np.fmax(contrasts, np.fmin.reduce(contrasts, initial=1.0))
 
     def _moments(self, rows: Array, units: Array) -> tuple[Array, Array]:
         """The L2 size of each row, and that of its departure from its mean."""
-        graph = self._stepper.scheme.graph
+        graph = self._bdf.discretisation.graph
         rows, weights = rows[..., : graph.owned] / units[:, None], graph.norm_weights
         means, squares = total(graph.comm, [rows @ weights, rows**2 @ weights])
         return np.sqrt(squares), np.sqrt(np.maximum(squares - means**2, 0.0))
 
-    def __call__(self, error: Array, new: History) -> Array:
-        scheme, rtol = self._stepper.scheme, self._rtol
-        greatest = new.greatest / scheme.graph.volume
-        units = np.maximum(scheme.scales, _DEEPEST * greatest)
-        sizes, spreads = self._moments(np.array([error, *new.states[:2]]), units)
-        (error_size, size, last_size), (error_spread, spread, _) = sizes, spreads
-        self._note_contrast(size, spread)
-        falling = ~((last_size - size) * self._span < _USED_UP * size * new.steps[0])
-        depth = np.full(len(size), _DEEPEST)
-        for index in np.flatnonzero(falling & (size * units < 10 * rtol * greatest)).tolist():
-            if not self._matters_when_small(index, new.states[0]):
-                depth[index] = 10 * rtol
-        expected = np.maximum(self._rates * new.steps[0], self._first_sizes)
-        floor = np.where(greatest <= expected, expected, depth * greatest)
-        least = np.maximum(scheme.noise, rtol * floor) / units
-        self._watch_recovery(size * units / greatest, new.states[0])
-        return np.maximum(
-            error_size / np.maximum(rtol * size, least),
-            error_spread / np.maximum(rtol * np.maximum(spread, 1e-4 * size), least),
+    @np.errstate(all="ignore")
+    def __call__(self, old: History, new: History, order: int) -> float:
+        """The error that the step to `new` has, or would have, with a formula of this order."""
+        implicit, discretisation, k = self._bdf.implicit, self._bdf.discretisation, new.steps[0]
+        # The distance to the extrapolation, and the local error, are both proportional to the
+        # derivative of order + 1 in time. Their ratio depends on the step sizes alone. What cut a
+        # step far below the last ones was no smooth change, so those count as short.
+        share = old.formula(k, order)[0] / (k + sum(min(past, 2 * k) for past in old.steps[:order]))
+        distance = new.states[0] - old.combination(old.weights(k, order))
+        # Where a value is prescribed, or has no time derivative, it has no error of its own.
+        coefficients = discretisation.coefficients
+        for n, equation in enumerate(discretisation.equations):
+            distance[n, equation.boundary.fixed] = 0.0
+            if not coefficients.has_inertia[n]:
+                distance[n] *= coefficients.at_nodes(equation.terms.time_scale, new.states[0]) > 0
+        units = np.maximum(implicit.iteration.scales, 1e-100 * new.greatest)
+        sizes, spreads = self._moments(np.array([distance, *new.states[:2]]), units)
+        (error, size, last), (error_spread, spread, _) = sizes, spreads
+        self._note_contrasts(size, spread)
+        atol = self._defaults.atol(discretisation, new, size * units, last * units)
+        least, spread = (
+            np.maximum(implicit.noise, atol) / units,
+            np.maximum(spread, _LEAST_CONTRAST * size),
         )
-
-    def _matters_when_small(self, index: int, state: Array) -> bool:
-        """Whether a trace of the field can grow back, or steer another as with log sensitivity."""
-        scheme, slope = self._stepper.scheme, self._terms[index].slopes.get(index)
-        if slope is not None and any(
-            constants_of(d) or extract_coefficients(d) for d in slope.data
-        ):
-            return True
-        found = False
-        for factor in (1.0, 0.0, 1e3):  # The other fields as they are, gone, and abundant.
-            empty = [factor * row if n != index else 0 * row for n, row in enumerate(state)]
-            found |= self._grows(index, empty)
-            for chi in (chi for terms in self._terms for chi in terms.taxis.values()):
-                if index in chi.reads and factor == 1:
-                    found |= not np.isfinite(scheme.evaluate(chi, empty)).all()
-        return bool(largest(scheme.graph.comm, [found])[0])
-
-    def _grows(self, index: int, state: Any) -> bool:
-        slope = self._terms[index].slopes.get(index)
-        return slope is not None and bool(np.any(self._stepper.scheme.evaluate(slope, state) > 0))
-
-    def _watch_recovery(self, shares: Array, state: Array) -> None:
-        self._lost |= (shares < _DEEPEST) & (shares > 0)
-        for index in np.flatnonzero(self._lost & (shares > 1e3 * _DEEPEST)).tolist():
-            self._lost[index], name, scheme = False, self._terms[index].name, self._stepper.scheme
-            if largest(scheme.graph.comm, [self._grows(index, state)])[0]:
-                scheme.notices.add(
-                    f"recovery of {name}",
-                    f'"{name}" is growing back from below {_DEEPEST:g} of its greatest '
-                    "size, where adaptive steps no longer control its error. So the time of its "
-                    "return is not reliable. Use fixed steps.",
-                )
+        errors = np.array([error, error_spread]) / np.maximum(
+            self._rtol * np.array([size, spread]), least
+        )
+        return share * float(np.fmin(errors, 1e300).max())

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..discretisation.interface import Balance
 from ..fem.unknowns import Unknowns
 from ..linalg.vectors import combine
+from ..nonlinear.mass_balance import Balance
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,42 +17,40 @@ class History:
     time: float
     states: tuple[NDArray[np.float64], ...]
     steps: tuple[float, ...]  # steps[n] led to states[n].
-    masses: NDArray[np.float64]  # What the budget says that the mass of each field is.
-    gains: NDArray[np.float64]  # The change of `masses` in the last step.
+    masses: NDArray[np.float64]  # What the balance says that the mass of each field is.
     greatest: NDArray[np.float64]  # The greatest integral of each field's size so far.
     fluxes: NDArray[np.float64]  # Inwards through each open part, in the last step.
     proposal: float = 0.0  # The size of the next adaptive step, once there is one.
     settling: int = 0  # The steps that the states still need to forget a change of mesh.
     order: int = 1  # Of the next adaptive step, where steps choose their order.
     moved: float = 0.0  # The shares of a mass that were moved to keep a sign, added up.
-    strain: float = 0.0  # That of the last `Balance` on this mesh.
+    undershoot: float = 0.0  # That of the last `Balance` on this mesh.
 
     @classmethod
     def fresh(
         cls, time: float, state: NDArray[np.float64], graph: Unknowns, fluxes: NDArray[np.float64]
     ) -> "History":
-        """A history with no past, whose budgets start from the masses of `state`."""
+        """A history with no past, whose mass balances start from the masses of `state`."""
         masses, sizes = (np.array([*map(graph.integral, rows)]) for rows in (state, abs(state)))
-        return cls(time, (state,), (), masses, np.zeros(len(state)), sizes, fluxes)
+        return cls(time, (state,), (), masses, sizes, fluxes)
 
     def without_past(self) -> "History":
-        return replace(self, states=self.states[:1], steps=(), gains=0 * self.gains, order=1)
+        return replace(self, states=self.states[:1], steps=(), order=1)
 
     def advanced(
         self, state: NDArray[np.float64], step: float, balance: Balance, depth: int
     ) -> "History":
-        """With one more state, and `depth` at most. The gains are those of the whole step."""
+        """With one more state, and `depth` at most. The net sources are those of the whole step."""
         return History(
             self.time + step,
             (state, *self.states)[:depth],
             (step, *self.steps)[: depth - 1],
-            self.masses + balance.gains,
-            balance.gains,
+            self.masses + balance.net_sources,
             np.maximum(self.greatest, balance.sizes),
             balance.fluxes,
             settling=max(self.settling - 1, 0),
             order=self.order,
-            strain=balance.strain,
+            undershoot=balance.undershoot,
             moved=self.moved + balance.moved,
         )
 

@@ -7,7 +7,8 @@ backward Euler step from another start, and the last is the result.
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..discretisation.interface import Array, Balance, Step
+from ..discretisation.interface import Array, Step
+from ..nonlinear.mass_balance import Balance
 from .history import History
 
 _GAMMA = 0.43586652150845899942  # The root of 6 x^3 - 18 x^2 + 9 x - 1 near 1/2.
@@ -18,23 +19,30 @@ _WEIGHTS = (
 )
 
 
-def staged_step(
-    history: History, step: float, tol: float, solve: Callable[[Step, Array], Balance]
+def sdirk_step(
+    history: History,
+    step: float,
+    tol: float,
+    latest: float,
+    solve: Callable[[Step, Array], Balance],
 ) -> tuple[Array, Balance]:
-    """The new state, and a balance whose gains are those of the whole step."""
+    """The new state, and a balance whose net sources are those of the whole step."""
     last = state = history.states[0]
     changes: list[tuple[Array, Array]] = []
-    repair, moved, strain = 0.0, 0.0, history.strain
+    repair, moved, undershoot = 0.0, 0.0, history.undershoot
     for weights in _WEIGHTS:
-        start, gains = last, 0 * history.masses
-        for weight, (change, gain) in zip(weights, changes, strict=True):
-            start, gains = start + weight / _GAMMA * change, gains + weight / _GAMMA * gain
-        time, masses = history.time + (sum(weights) + _GAMMA) * step, history.masses + gains
+        start, added = last, 0 * history.masses
+        for weight, (change, amount) in zip(weights, changes, strict=True):
+            start, added = start + weight / _GAMMA * change, added + weight / _GAMMA * amount
+        time = min(history.time + (sum(weights) + _GAMMA) * step, latest)
+        masses = history.masses + added
         state = state.copy()
         balance = solve(
-            Step(start, last, _GAMMA * step, time, masses, history.greatest, tol, strain), state
+            Step(start, last, _GAMMA * step, time, masses, history.greatest, tol, undershoot), state
         )
-        strain = balance.strain
-        changes.append((state - start, balance.gains))
+        undershoot = balance.undershoot
+        changes.append((state - start, balance.net_sources))
         repair, moved = max(repair, balance.repair), moved + balance.moved
-    return state, replace(balance, gains=gains + balance.gains, repair=repair, moved=moved)
+    return state, replace(
+        balance, net_sources=added + balance.net_sources, repair=repair, moved=moved
+    )

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..discretisation.interface import Scheme
+from ..discretisation.interface import Array, Discretisation
 from ..model.lookup import lookups_in
 from ..model.pointwise import Pointwise
 from ..model.terms import Equations
 from ..parallel import on_any
 from .history import History
-from .pulses import STEPS_A_SWING, Array, peaks_and_dips
+from .pulses import STEPS_A_PULSE, peaks_and_dips
 
 
 @dataclass(frozen=True)
@@ -45,30 +45,32 @@ class TablePeaks:
                 if len(starts):
                     self._tables.append(_Table(lookup.name, argument, starts, ends))
 
-    def review(self, scheme: Scheme, old: History, new: History) -> None:
-        """Look at an accepted step, whose two states are on the mesh of `scheme`."""
-        if all(table.topic in scheme.notices for table in self._tables):
+    def review(self, discretisation: Discretisation, old: History, new: History) -> None:
+        """Look at an accepted step, whose two states are on the mesh of `discretisation`."""
+        if all(table.topic in discretisation.notices for table in self._tables):
             return
-        comm, (state, before) = scheme.graph.comm, self._last
+        comm, (state, before) = discretisation.graph.comm, self._last
         if state is not old.states[0]:  # Those that were kept have t as it was then.
-            before = self._arguments(scheme, old)
-        after = self._arguments(scheme, new)
+            before = self._arguments(discretisation, old)
+        after = self._arguments(discretisation, new)
         self._last = new.states[0], after
         for table, *arguments in zip(self._tables, before, after, strict=True):
             if not on_any(comm, found := _crossed(table, *arguments)):
                 continue
             share, start, end = min(filter(None, comm.allgather(found)))
-            scheme.notices.add(
+            discretisation.notices.add(
                 table.topic,
                 f"The step to t = {new.time:.6g} passed over a peak or dip of {table.name}, "
                 f"between {start:.6g} and {end:.6g}, so its effect may be missing. Use fixed "
-                f"steps of at most {share * (new.time - old.time) / STEPS_A_SWING:.2g}, or "
+                f"steps of at most {share * (new.time - old.time) / STEPS_A_PULSE:.2g}, or "
                 "smooth the table if that is noise.",
             )
 
-    def _arguments(self, scheme: Scheme, history: History) -> list[Array]:
-        state, owned = history.states[0], scheme.graph.owned
-        values = (scheme.evaluate(table.argument, state) for table in self._tables)
+    def _arguments(self, discretisation: Discretisation, history: History) -> list[Array]:
+        state, owned = history.states[0], discretisation.graph.owned
+        values = (
+            discretisation.coefficients.at_nodes(table.argument, state) for table in self._tables
+        )
         return [np.broadcast_to(row, state.shape[1])[:owned] for row in values]
 
 

@@ -9,7 +9,7 @@ import ufl
 from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
-from ..discretisation.interface import Scheme
+from ..discretisation.interface import Discretisation
 from ..model.lookup import lookups_in
 from ..model.pointwise import explicit, holds, varies_in_space
 from ..parallel import largest
@@ -24,17 +24,18 @@ _PLACES = ((0.5, 0.5, 0.5), (0.13, 0.71, 0.29), (0.83, 0.23, 0.61))
 _MAY_VANISH = (classes.Sum, classes.Sin, classes.Cos)
 
 
-class Survey:
+class TimeSamples:
     """`clocks` are the parts that depend on t alone, and `times` are spread over the run.
 
     `tables` has the clock of each table with the times of its rows, and `unforeseen` the names of
     those whose times are not known. `jumps` are the times at which a condition on t turns.
-    All ranks make a survey together, and get the same.
+    All ranks sample together, and get the same.
     """
 
-    def __init__(self, scheme: Scheme, start: float, end: float) -> None:
-        time, graph = scheme.model.time, scheme.graph
-        timed = [e for e in (*scheme.model.given(), *scheme.model.switches()) if holds(e, time)]
+    def __init__(self, discretisation: Discretisation, start: float, end: float) -> None:
+        model, graph = discretisation.model, discretisation.graph
+        time = model.time
+        timed = [e for e in (*model.given(), *model.switches()) if holds(e, time)]
         self.is_driven, self.times, self.jumps = bool(timed), np.empty(0), np.empty(0)
         self.clocks, self.unforeseen = list[Clock](), list[str]()
         self.tables: list[tuple[Clock, Array]] = []

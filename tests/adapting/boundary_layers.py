@@ -11,6 +11,7 @@ import ufl
 from dolfinx import mesh
 
 import chemotaxis_fenicsx as cf
+from chemotaxis_fenicsx.simulation import solution_of
 
 END, SWITCH = 0.1, 0.05
 BOXES = {1: mesh.create_unit_interval, 2: mesh.create_unit_square, 3: mesh.create_unit_cube}
@@ -54,7 +55,7 @@ def final_mass(sim, end=END, dt=None):
 
 def outcome(name):
     sim = simulation(*CASES[name][:2])
-    return final_mass(sim, dt=4e-3), sim.graph.global_size
+    return final_mass(sim, dt=4e-3), solution_of(sim).graph.global_size
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.meshes.shapes import distribute
+from chemotaxis_fenicsx.simulation import solution_of
 
 
 def star(arms):
@@ -44,7 +45,7 @@ def spread(name, checkpoint):
     cf.Checkpoint(checkpoint).save(first)
     cf.load_checkpoint(checkpoint, sim)
     nodes, mean = [], sim.diagnostics()["mass"] / branches
-    sim.run(20, 0.5, observers=[lambda sim: nodes.append(sim.graph.global_size)])
+    sim.run(20, 0.5, observers=[lambda sim: nodes.append(solution_of(sim).graph.global_size)])
     row = sim.diagnostics()
     return {"nodes": nodes, "mean": mean, "range": (row["u_min"], row["u_max"])}
 

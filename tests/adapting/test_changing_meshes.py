@@ -13,6 +13,7 @@ from problems import MESHES, blob, integral, ramp
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.adapting import limits
+from chemotaxis_fenicsx.simulation import solution_of
 
 STEERED_MASS = 0.2 * 3 * 0.5 + (0.1 + 0.1 * 2) * 0.25 * 0.5
 
@@ -142,7 +143,7 @@ def test_a_limit_ends_the_run_with_a_checkpoint_from_which_it_goes_on(tmp_path, 
     result = sim.run(1.5e-4, rtol=1e-3, observers=[cf.Checkpoint(path)])
     assert result.reason == "mesh_limit"
     assert f"{next(iter(limit))} = " in result.message
-    assert sim.graph.global_size <= limit.get("max_nodes", np.inf)
+    assert solution_of(sim).graph.global_size <= limit.get("max_nodes", np.inf)
     with pytest.raises(cf.SolverError, match="cannot follow"):
         sim.run(sim.t), [sim.step(1e-6) for _ in range(9)]
     cf.load_checkpoint(path, sim := collapse(adapt=0.06))

@@ -12,10 +12,9 @@ from reference import reference_for
 
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.afc import assembly, limiter
-from chemotaxis_fenicsx.discretisation.p1.transport import Limiter
+from chemotaxis_fenicsx.afc.fluxes import CorrectedFluxes, Limiter
 from chemotaxis_fenicsx.fem import transport
 from chemotaxis_fenicsx.fem.graph import NodeGraph
-from chemotaxis_fenicsx.settings import Settings
 
 FLAT = [kind for kind in MESHES if kind != "surface"]
 RULES = [
@@ -46,8 +45,9 @@ def kernels(graph, u, c, rule):
     tau, d = np.zeros((len(graph.edges), 2)), np.zeros(len(graph.edges))
     transport.add_drift(graph.cells, graph.cell_edges, graph.cell_stiffness, c, 1.0, tau)
     limiter.artificial_diffusion(tau, 0.1 * graph.stiffness, d)
-    nodes = Limiter(graph, Settings(**rule))
-    nodes.update(u, d, np.inf)
+    nodes = CorrectedFluxes(graph, Limiter(graph, rule["boundary_bounds"], rule.get("limiter_nu")))
+    nodes.d = d
+    nodes.limit(u, signed=False)
     d = dense(graph, d, d)
     factors, fluxes = np.zeros((2, *d.shape))
     for i, j in zip(*d.nonzero(), strict=True):

@@ -159,7 +159,7 @@ def test_an_error_outside_any_collective_guard_ends_the_job(tmp_path):
     script = (
         "import sys; from chemotaxis_fenicsx import cli, simulation\n"
         "def fail(*_): raise MemoryError\n"
-        "if cli.MPI.COMM_WORLD.rank == 1: simulation.solution.Solution.take = fail\n"
+        "if cli.MPI.COMM_WORLD.rank == 1: simulation.solution.Solution.take_step = fail\n"
         "sys.exit(cli.main(sys.argv[1:]))"
     )
     done = python("-c", script, *SMALL, ranks=2, status=1, cwd=tmp_path)

@@ -1,5 +1,7 @@
 """The direct solver against SciPy's. As a script, this checks it on the ranks that run it."""
 
+from collections import Counter
+
 from mpi4py import MPI
 
 import numpy as np
@@ -28,7 +30,7 @@ def posed(graph, block):
     local = np.hstack([block * graph.cells.astype(np.int64) + n for n in range(block)])
     numbers = block * graph.numbers[local // block] + local % block
     unknowns, size = np.where(numbers % 7 == 3, -1, local), local.shape[1]
-    solver = FrontalSolver("w", graph, block, unknowns, graph.corners.mean(axis=1))
+    solver = FrontalSolver("w", graph, block, unknowns, graph.corners.mean(axis=1), Counter())
     matrices = np.random.default_rng(WORLD.rank).normal(size=(len(local), size, size))
     return solver, matrices + 2 * size**0.5 * np.eye(size), numbers
 
@@ -44,7 +46,7 @@ def check(graph, block):
     )
     own = slice(block * graph.nodes.first, block * (graph.nodes.first + graph.owned))
     for factor in (1.0, -3.0):
-        solver.freeze(factor * matrices.ravel())
+        solver.factorise(factor * matrices.ravel())
         right_side = np.random.default_rng(7).normal(size=count)
         expected = spsolve((factor * whole + diags_array(1.0 - is_free)).tocsc(), right_side)
         np.testing.assert_allclose(solver.solve(right_side[own]), expected[own], atol=1e-12)
@@ -55,7 +57,7 @@ def check_refusal(bad):
     if WORLD.rank == WORLD.size - 1:
         matrices[:] = bad
     with pytest.raises(StepFailure, match="the matrix for w is singular or not finite"):
-        solver.freeze(matrices.ravel())
+        solver.factorise(matrices.ravel())
 
 
 @pytest.mark.parametrize("block", [1, 2])

@@ -13,16 +13,20 @@ from dolfinx import mesh
 from problems import blob, distance, simulation, values
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.nonlinear.iteration import System
+from chemotaxis_fenicsx.nonlinear.iteration import Iteration
 
 WORLD = MPI.COMM_WORLD
 
 
-def interrupt_at_sweep(number):
-    sweeps = count(1)
+def interrupt_at_iteration(number):
+    iterations = count(1)
 
     def profile(frame, event, _):
-        if event == "call" and frame.f_code is System.sweep.__code__ and next(sweeps) == number:
+        if (
+            event == "call"
+            and frame.f_code is Iteration.apply.__code__
+            and next(iterations) == number
+        ):
             signal.raise_signal(signal.SIGINT)
 
     sys.setprofile(profile if WORLD.rank == WORLD.size - 1 else None)
@@ -33,7 +37,7 @@ for solver in ("picard", "snes"):
     undisturbed, sim = (simulation(solver=solver) for _ in range(2))
     undisturbed.run(0.05, 0.01)
     for number in (1, 3, 4):
-        interrupt_at_sweep(number)
+        interrupt_at_iteration(number)
         with pytest.raises(KeyboardInterrupt):
             sim.run(0.05, 0.01)
     sys.setprofile(None)

@@ -12,6 +12,12 @@ from problems import WORLD, blob, distance, ramp, simulation, top_hat, values, w
 
 import chemotaxis_fenicsx as cf
 from benchmarks import studies
+from chemotaxis_fenicsx.simulation import solution_of
+
+
+def krylov_solvers(sim):
+    matrices = solution_of(sim).discrete.discretisation.linearisations.values()
+    return [matrix.solver.ksp for matrix in matrices]
 
 
 def final(sim, *run):
@@ -28,7 +34,7 @@ def test_the_default_tolerance_is_within_1e_6_of_convergence(step):
 def test_snes_reaches_the_solution_of_picard(kind):
     sim = simulation(kind="skewed", solver="snes", petsc_options={"snes_type": kind})
     assert watched(sim, 0.05, 0.01).least >= 0
-    assert sim._solution.stepper.scheme.solver.snes.getType() == kind
+    assert solution_of(sim).discrete.implicit.solver.snes.getType() == kind
     assert distance(values(sim), final(simulation(kind="skewed"), 0.05, 0.01)) < 1e-7
 
 
@@ -36,7 +42,7 @@ def test_options_override_the_defaults_for_one_simulation_alone():
     before = PETSc.Options().getAll()
     sim = simulation(petsc_options={"ksp_type": "bcgs", "pc_type": "sor", "c_pc_type": "icc"})
     result = final(sim, 0.05, 0.01)
-    solvers = [equation.linear.ksp for equation in sim._solution.stepper.scheme.system.equations]
+    solvers = krylov_solvers(sim)
     assert [f"{s.getType()} {s.getPC().getType()}" for s in solvers] == ["bcgs sor", "bcgs icc"]
     assert PETSc.Options().getAll() == before
     assert distance(result, final(simulation(), 0.05, 0.01)) < 1e-7
@@ -49,7 +55,7 @@ def test_options_come_from_petscs_database_under_the_prefix():
         sim = simulation(petsc_options_prefix="dish_")
     finally:
         del database["dish_ksp_type"]
-    assert sim._solution.stepper.scheme.system.equations[0].linear.ksp.getType() == "tfqmr"
+    assert krylov_solvers(sim)[0].getType() == "tfqmr"
 
 
 @pytest.mark.parametrize("cells", [(64, 64), (18, 18, 18)])

@@ -12,6 +12,7 @@ from problems import values
 from shared_checkpoints import error_of, slit_square
 
 import chemotaxis_fenicsx as cf
+from chemotaxis_fenicsx.simulation import solution_of
 
 WORLD = MPI.COMM_WORLD
 MIDDLE, END, STEP = 2e-5, 9.2e-5, 4e-6
@@ -53,7 +54,7 @@ def misplacement(sim):
         count = domain.topology.index_map(domain.topology.dim).size_local
         return domain.geometry.x[domain.geometry.dofmaps[0][:count]]
 
-    refined, given = sim.state().refined, WORLD.allgather(owned_cells(sim.given_mesh))
+    refined, given = solution_of(sim).state().refined, WORLD.allgather(owned_cells(sim.given_mesh))
     places = refined.corners @ np.concatenate(given)[refined.roots]
     return abs(places - owned_cells(sim.mesh)).max(initial=0.0)
 

@@ -18,6 +18,7 @@ from dolfinx import mesh
 import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx import routes
 from chemotaxis_fenicsx.results import checkpoint_file
+from chemotaxis_fenicsx.simulation import solution_of
 
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1
@@ -68,7 +69,7 @@ def labels(sim):
     """For each cell and corner: its dof, and a number that tells the sides of a slit apart."""
     x = sim.mesh.geometry.x[sim.mesh.geometry.dofmaps[0]]
     lip = (x[..., 1] == 0.5) & (x[..., 0] < 0.3) & (x[..., 1].mean(axis=1, keepdims=True) > 0.5)
-    along = x[..., 0] % 1 if sim.graph.periodic else x[..., 0]
+    along = x[..., 0] % 1 if solution_of(sim).graph.periodic else x[..., 0]
     return sim.u.function_space.dofmap.list, 1 + along + 3 * x[..., 1] + 7 * lip
 
 

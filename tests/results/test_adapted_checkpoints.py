@@ -17,6 +17,7 @@ from shared_checkpoints import slit_square
 from test_restart import wait_for_rows
 
 import chemotaxis_fenicsx as cf
+from chemotaxis_fenicsx.simulation import solution_of
 
 MOVES = [(3, 1), (1, 3)]
 CASE = """
@@ -116,10 +117,10 @@ def other_diagonals():
 def test_a_refusal_leaves_the_simulation_as_it_was(tmp_path, other, message):
     cf.Checkpoint(path := tmp_path / "state.h5").save(script.collapse(script.square(4)))
     sim = other()
-    domain, history, fields = sim.mesh, sim.history, values(sim)
+    domain, history, fields = sim.mesh, solution_of(sim).history, values(sim)
     with pytest.raises(cf.InputError, match=message):
         cf.load_checkpoint(path, sim)
-    assert sim.mesh is domain and sim.history is history
+    assert sim.mesh is domain and solution_of(sim).history is history
     assert np.array_equal(values(sim), fields)
 
 
@@ -137,17 +138,17 @@ def test_adaptive_steps_go_on_alike_just_after_a_change_of_mesh(tmp_path):
     observers += [cf.Checkpoint(path := tmp_path / "state.h5")]
     assert first.run(3e-5, rtol=1e-3, observers=observers).reason == "changed"
     cf.load_checkpoint(path, second)
-    assert second.history.settling == first.history.settling > 0
+    assert solution_of(second).history.settling == solution_of(first).history.settling > 0
     assert first.run(3e-5, rtol=1e-3).steps == second.run(3e-5, rtol=1e-3).steps
     assert distance(values(second), values(first)) < 1e-8
 
 
 def test_the_overhead_of_the_mesh_is_restored(tmp_path):
     first, second = (script.collapse(script.square(4)) for _ in range(2))
-    first.restore(replace(first.state(), overhead=1.375))
+    first.restore(replace(solution_of(first).state(), overhead=1.375))
     cf.Checkpoint(path := tmp_path / "state.h5").save(first)
     cf.load_checkpoint(path, second)
-    assert second.state().overhead == 1.375
+    assert solution_of(second).state().overhead == 1.375
 
 
 @pytest.mark.parametrize("name", ["given/vertices", "refined/cells", "refined/roots"])
@@ -183,7 +184,7 @@ def test_a_checkpoint_of_format_3_opens():
     """Never regenerate the file. Three ranks wrote it, from another numbering of this mesh."""
     path = Path(__file__).parents[1] / "checkpoint_v3.h5"
     cf.load_checkpoint(path, sim := script.on_a_slit(slit_square(2), adapt=False))
-    assert (sim.t, sim.statistics.steps, len(sim.history.states)) == (3e-9, 3, 4)
+    assert (sim.t, sim.statistics.steps, len(solution_of(sim).history.states)) == (3e-9, 3, 4)
     assert script.misplacement(sim) == 0
     assert integral(1.0, sim.mesh) == pytest.approx(1, rel=1e-12)
     x = sim.u.function_space.tabulate_dof_coordinates()

@@ -148,13 +148,13 @@ def test_resuming_makes_only_the_missing_runs_and_keeps_rows_with_their_values(c
     assert stamps(pattern="run-00[12]/**/*") == before
 
 
-@pytest.mark.parametrize("moment", ["take", "state"])
+@pytest.mark.parametrize("moment", ["take_step", "state"])
 def test_ctrl_c_saves_the_run_and_resuming_finishes_it(monkeypatch, moment):
     """In a step, or while the last checkpoint of a run is written."""
     original = getattr(Solution, moment)
 
     def interrupted(solution, *arguments):
-        if solution.statistics.steps == (0 if moment == "take" else 10):
+        if solution.statistics.steps == (0 if moment == "take_step" else 10):
             signal.raise_signal(signal.SIGINT)
         return original(solution, *arguments)
 
@@ -164,15 +164,17 @@ def test_ctrl_c_saves_the_run_and_resuming_finishes_it(monkeypatch, moment):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Solution, moment, interrupted)
         sweep("decay.toml", **options)
-    first = "interrupted" if moment == "take" else "t_end"
+    first = "interrupted" if moment == "take_step" else "t_end"
     assert column(read_sweep("out"), "reason") == [first, "pending"]
     rows = sweep("decay.toml", **options, resume=True)
     assert column(rows, "cells_mass") == [survivors(1), survivors(2)]
 
 
 def test_an_ignored_ctrl_c_does_not_stop_a_sweep(monkeypatch, chemotaxis):
-    take = Solution.take
-    monkeypatch.setattr(Solution, "take", lambda *a: signal.raise_signal(signal.SIGINT) or take(*a))
+    take = Solution.take_step
+    monkeypatch.setattr(
+        Solution, "take_step", lambda *a: signal.raise_signal(signal.SIGINT) or take(*a)
+    )
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     rows = sweep("decay.toml", {"parameters.rate": [1, 2]}, jobs=1)
     assert column(rows, "reason") == ["t_end", "t_end"]

@@ -1,109 +1,133 @@
-"""Decides which fields must be non-negative, and has them corrected."""
-
-from collections.abc import Callable
-from typing import Any
+"""Decides which fields must be non-negative at every point, and has them corrected."""
 
 import numpy as np
 
-from ...fem.points import PointData
-from ...model.pointwise import Pointwise
+from ...notices import Notices
 from ...parallel import largest, on_any, total
-from ..interface import NEGLIGIBLE, Array, Step
+from ...settings import StepFailure
+from ..capacity_search import cannot_keep, find_capacities
+from ..coefficients import Coefficients
+from ..interface import NEGLIGIBLE, Array, Bounds, Step, TooNarrow
 from .equation import Equation
 from .integrals import Integrals, Sample
 from .positivity import Positivity, bernstein
 
+# A BDF start that is negative by this share of a mass would overshoot a fall.
+_MOST_NEGATIVE = 0.01
 
-class Signs:
+
+class PolynomialBounds(Bounds):
     """A field that its own data drive below zero is left alone: nothing is clipped."""
 
     def __init__(
         self,
         equations: list[Equation],
         integrals: Integrals,
-        data: PointData,
-        evaluate: Callable[[Pointwise, Any], Any],
+        sample: Sample,
+        coefficients: Coefficients,
+        notices: Notices,
     ) -> None:
-        self._equations, self._integrals, self._graph = equations, integrals, integrals.graph
-        self._data, self._evaluate, self._positivity = data, evaluate, Positivity(integrals.graph)
+        self._equations, self._sample, self._graph = equations, sample, integrals.graph
+        self._coefficients, self._notices = coefficients, notices
+        self._positivity = Positivity(integrals.graph)
         self._tests = bernstein(self._positivity.indices, integrals.pattern).T * integrals.weights
-        self.disturbance = np.zeros(len(equations))  # The L2 size of the last corrections.
-        self.unkept: list[Equation] = []  # Those that were last left negative.
+        self.disturbance = np.zeros(len(equations))
 
-    def impose(self, state: Array) -> None:
-        """Give initial data their prescribed values, with no dip beside a jump."""
+    def hold(self, state: Array) -> list[bool]:
+        negative = largest(self._graph.comm, -state.min(axis=1, initial=0.0)) > 0
+        return [not (e.terms.signed or n) for e, n in zip(self._equations, negative, strict=True)]
+
+    def start(self, state: Array) -> float:
+        held, model = self.hold(state), self._coefficients.model
+        data = self._coefficients.data.nodal()
+        for capacity in find_capacities(model, data, self._graph, Notices()):
+            members = [model.terms[n] for n in capacity.weights]
+            cannot_keep(self._notices, members, 'of the schemes, only "afc" and "low" keep it')
         for equation, w in zip(self._equations, state, strict=True):
-            if equation.sides.prescribed:
-                equation.sides.impose(imposed := w.copy())
-                w += self._positivity.extension(imposed - w, equation.sides.fixed)
-                equation.sides.impose(w)
+            if equation.boundary.dirichlet:  # Through Bernstein's basis, a jump leaves no dip.
+                equation.boundary.impose(imposed := w.copy())
+                w += self._positivity.extension(imposed - w, equation.boundary.fixed)
+                equation.boundary.impose(w)
+        try:
+            return self._correct(state, held, None)
+        except StepFailure:
+            raise TooNarrow from None
 
-    def restore(
-        self, state: Array, kept: list[bool], step: Step | None, initial: bool = False
-    ) -> float:
-        """Correct the fields that are to be `kept`. Returns the greatest share of a mass moved."""
-        graph, share = self._graph, 0.0
+    def begin(self, step: Step) -> None:
+        self._sample.floored = self.hold(step.last)
+
+    def limit_extrapolation(self, start: Array, now: Array, greatest: Array) -> bool:
+        graph, own = self._graph, slice(self._graph.owned)
+        if not on_any(graph.comm, start.min(initial=0.0) < 0):
+            return True
+        sums = [rows[:, own] @ graph.norm_weights for rows in (np.maximum(-start, 0), abs(now))]
+        below, size = total(graph.comm, sums)
+        overshot = (below > _MOST_NEGATIVE * size) & self._coefficients.has_inertia
+        return not (overshot.any() and (overshot & self.hold(now)).any())
+
+    def confine(self, state: Array, held: list[bool]) -> None:
+        self._correct(state, held, None)
+
+    def restore(self, state: Array, step: Step) -> float:
+        share = self._correct(state, self._sample.floored, step)
+        if self.disturbance.any():
+            self._pass_on(self._sample.move_to(state), step.size)
+        return share
+
+    def _correct(self, state: Array, held: list[bool], step: Step | None) -> float:
+        graph, share, own = self._graph, 0.0, slice(self._graph.owned)
         self.disturbance.fill(0.0)
-        self.unkept = []
-        for equation, w in zip(self._equations, state, strict=True):
-            if equation.terms.signed:
-                continue
-            if not kept[equation.index] or equation.sides.lowest < 0:
-                self.unkept.append(equation)
+        for n, (equation, w) in enumerate(zip(self._equations, state, strict=True)):
+            if not held[n] or equation.boundary.lowest < 0:
                 continue
             if not self._positivity.holds(w):
-                if step is not None and not initial and self._is_drained(equation, step):
-                    self.unkept.append(equation)
+                if step is not None and self._is_drained(equation, step):
                     continue
-                before, masses = (
-                    w[: graph.owned].copy(),
-                    self._masses(equation, state, kept, initial),
-                )
-                is_open = bool(equation.sides.prescribed) or not equation.has_inertia
-                moved = self._positivity.correct(w, masses, equation.sides.fixed, is_open)
-                squares = graph.norm_weights @ (w[: graph.owned] - before) ** 2
-                squares, mass = total(graph.comm, [squares, masses[: graph.owned] @ abs(before)])
-                self.disturbance[equation.index] = np.sqrt(squares)
-                greatest = 0.0 if step is None else step.greatest[equation.index]
-                share = max(share, moved / max(mass, greatest, NEGLIGIBLE))
+                before, masses = w[own].copy(), self._masses(equation, state, plain=step is None)
+                is_open = bool(equation.boundary.dirichlet) or not self._coefficients.has_inertia[n]
+                moved = self._positivity.correct(w, masses, equation.boundary.fixed, is_open)
+                sums = [graph.norm_weights @ (w[own] - before) ** 2, masses[own] @ abs(before)]
+                squares, mass = total(graph.comm, sums)
+                self.disturbance[n] = np.sqrt(squares)
+                share = max(share, moved / max(mass, step.greatest[n] if step else 0, NEGLIGIBLE))
             np.maximum(w, 0.0, out=w)  # After the proof, only round-off is below zero.
-        if step is not None and self.disturbance.any():
-            self._pass_on(state, kept, step.size)
         return float(share)
 
-    def _pass_on(self, state: Array, kept: list[bool], step: float) -> None:
+    def _pass_on(self, sample: Sample, step: float) -> None:
         """A fast reaction hands the correction of one field on to the others within a step."""
-        sample, passed = Sample(self._integrals, state, kept), np.zeros(len(state))
+        passed = np.zeros(len(self._equations))
         for n in np.flatnonzero(self.disturbance).tolist():
             source = self._equations[n]
-            scale = source.time_scale(sample)
-            inertia = scale / step + abs(source.reaction_slope(n, sample))
             for other in (e for e in self._equations if e is not source and n in e.terms.slopes):
-                with np.errstate(all="ignore"):
-                    gains = (
-                        abs(other.reaction_slope(n, sample))
-                        * scale
-                        / (inertia * other.time_scale(sample))
-                    )
+                scale = source.time_scale(sample)
+                inertia = scale / step + abs(source.reaction_slope(n, sample))
+                gains = (
+                    abs(other.reaction_slope(n, sample))
+                    * scale
+                    / inertia
+                    / other.time_scale(sample)
+                )
                 gain = np.max(gains, where=np.isfinite(gains), initial=0.0)
                 passed[other.index] += gain * self.disturbance[n]
         self.disturbance += largest(self._graph.comm, passed)
 
-    def _masses(self, equation: Equation, state: Array, kept: list[bool], plain: bool) -> Array:
+    def _masses(self, equation: Equation, state: Array, plain: bool) -> Array:
         """What each Bernstein function adds to the amount that the equation conserves."""
-        graph = self._graph
-        if plain or equation.uniform_time_scale or not equation.has_inertia:
+        graph, n, coefficients = self._graph, equation.index, self._coefficients
+        if plain or coefficients.time_scale[n] > 0 or not coefficients.has_inertia[n]:
             return graph.patch_volumes / len(self._tests)
-        scale = equation.time_scale(Sample(self._integrals, state, kept))
+        scale = equation.time_scale(self._sample.move_to(state))
         scale = np.broadcast_to(scale, (self._tests.shape[1], len(graph.volumes)))
         return graph.extend(graph.summed(self._tests @ scale * graph.volumes)) + NEGLIGIBLE
 
     def _is_drained(self, equation: Equation, step: Step) -> bool:
-        terms, last = equation.terms, step.last
-        empty = [0 * row if n == terms.index else row for n, row in enumerate(last)]
-        drained = equation.sides.takes or np.any(self._evaluate(terms.reaction, empty) < 0)
+        terms, at_nodes = equation.terms, self._coefficients.at_nodes
+        empty = [0 * row if n == terms.index else row for n, row in enumerate(step.last)]
+        drained = equation.boundary.takes or np.any(at_nodes(terms.reaction, empty) < 0)
         if not terms.source.is_zero:
-            sample = Sample(self._integrals, last, [True] * len(last))
+            sample = self._sample.move_to(step.last)
             held = equation.time_scale(sample) * np.maximum(sample.values(terms.index), 0.0)
-            drained = drained or np.any(held + step.size * self._data(terms.source) < 0)
+            drained = drained or np.any(
+                held + step.size * self._coefficients.data(terms.source) < 0
+            )
         return on_any(self._graph.comm, drained)

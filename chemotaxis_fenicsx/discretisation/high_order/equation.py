@@ -4,114 +4,86 @@
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...errors import InputError, SolverError
+from ...errors import SolverError
 from ...fem.points import PointData
-from ...model.pointwise import Pointwise, constants_of
-from ...model.terms import Terms
+from ...meshes.parts import Facets, Parts
+from ...model.boundary import Value
+from ...model.pointwise import Pointwise
+from ...model.terms import BoundaryTerm, Terms
 from ...parallel import on_any
-from .boundary import Sides
+from ..boundary import BoundaryConditions
+from ..interface import Array, Step
+from .boundary import DirichletPart, NaturalPart
 from .integrals import Integrals, Sample
 from .kernels import weigh_flux, weigh_storage
 
-type Array = NDArray[np.float64]
-
 
 class Equation:
-    def __init__(self, terms: Terms, integrals: Integrals, data: PointData, sides: Sides) -> None:
-        self.terms, self.index, self.sides = terms, terms.index, sides
-        self._integrals, self._data = integrals, data
-        self.peers: list[Equation] = []  # The equations of all fields.
-        # The slopes of the reaction, if those are numbers and nothing else is made or taken.
-        self.uniform_rates: dict[int, float] | None = None
+    """All fields share one `sample`, and `peers` has their equations."""
+
+    floor, top = -np.inf, np.inf  # The sign is restored after the step.
+
+    def __init__(
+        self,
+        terms: Terms,
+        integrals: Integrals,
+        data: PointData,
+        sample: Sample,
+        parts: Parts,
+        time: Any,
+    ) -> None:
+        self.terms, self.index, graph = terms, terms.index, integrals.graph
+        self._integrals, self._data, self._sample = integrals, data, sample
+        self.peers: list[Equation] = []
+
+        def part(term: BoundaryTerm, facets: Facets) -> Any:
+            if term.kind is Value:
+                return DirichletPart(term, facets, time, graph)
+            return NaturalPart(term, facets, terms, time, graph)
+
+        self.boundary = BoundaryConditions(terms, parts, graph, part)
         self._none = np.zeros((1, integrals.shape[1]))
         self._velocity: Any = None
         self._tensor: Any = None
-        self._smearing: Any = None  # Diffusion that is added in each cell.
-        self.uniform_time_scale = 0.0  # The time scale if it is one number, and else 0.
-        self.has_inertia = terms.time_scale.is_nonlinear
-        parts = (terms.time_scale, *terms.diffusion)
-        timed = any(constants_of(datum) for part in terms.coefficients for datum in part.data)
-        varying = terms.drifts or terms.velocity or terms.rate_varies or timed or sides.natural
-        self.has_constant_matrix = not (varying or any(part.is_nonlinear for part in parts))
-        self.start, self.step = np.empty(integrals.shape), 0.0
+        self._upwinding: Any = None  # Diffusion that is added in each cell.
+        self.start, self.step, self._version = np.empty(integrals.shape), 0.0, -1
         self._steady: dict[Pointwise, Array] = {}  # The rows of coefficients that hold no field.
         self.is_negative: Any = False  # Whether a coefficient that must not be was last seen so.
         self.reads = {terms.index, *terms.drifts, *(n for p in terms.coefficients for n in p.reads)}
 
-    def read(self, changed: set[Any]) -> bool:
-        """Take up new data. Returns whether the matrix depends on any of them."""
-        terms, data, reference = self.terms, self._data, self._integrals.to_reference
+    def begin(self, step: Step) -> None:
+        terms, data, integrals = self.terms, self._data, self._integrals
+        if self._version != (version := data.version_of(terms.in_matrix)):
+            self._version, self._steady, reference = version, {}, integrals.to_reference
+            if terms.velocity:
+                self._velocity = sum(
+                    reference[:, n] * data(v) for n, v in enumerate(terms.velocity)
+                )
+            if terms.diffusion[1:]:
+                pairs = np.ndindex((round(len(terms.diffusion) ** 0.5),) * 2)
+                self._tensor = sum(
+                    reference[:, None, m] * reference[None, :, n] * data(entry)
+                    for (m, n), entry in zip(pairs, terms.diffusion, strict=True)
+                )
+        integrals.values(step.start[self.index], self.start)
+        self.step, self._upwinding = step.size, None
+        if step.upwinds and terms.drifts:
+            self._upwind(self._sample.move_to(step.last))
+        has_source = terms.source.data and not step.is_initial
+        if has_source and on_any(integrals.graph.comm, not np.isfinite(data(terms.source)).all()):
+            raise SolverError(f"{terms.source.name} is not finite at t = {step.time:.6g}.")
 
-        def is_new(*parts: Pointwise) -> bool:
-            return any(datum in changed for part in parts for datum in part.data)
-
-        self._steady = {part: rows for part, rows in self._steady.items() if not is_new(part)}
-        for part in (*terms.coefficients, *terms.velocity, *(terms.linear or {}).values()):
-            if is_new(part) and not part.is_nonlinear:
-                is_diagonal = part in terms.diffusion[:: int(len(terms.diffusion) ** 0.5) + 1]
-                data.require(part, non_negative=is_diagonal or part is terms.time_scale)
-        if terms.velocity and (self._velocity is None or is_new(*terms.velocity)):
-            self._velocity = sum(reference[:, n] * data(v) for n, v in enumerate(terms.velocity))
-        if terms.diffusion[1:] and (self._tensor is None or is_new(*terms.diffusion)):
-            pairs = np.ndindex((round(len(terms.diffusion) ** 0.5),) * 2)
-            self._tensor = sum(
-                reference[:, None, m] * reference[None, :, n] * data(entry)
-                for (m, n), entry in zip(pairs, terms.diffusion, strict=True)
-            )
-        if terms.linear is not None and None not in terms.linear and terms.source.is_zero:
-            rates = {n: data(part) for n, part in terms.linear.items() if n is not None}
-            self.uniform_rates = None if any(map(np.ndim, rates.values())) else rates
-        self.has_inertia = terms.time_scale.is_nonlinear
-        if not self.has_inertia:
-            scale = data(terms.time_scale)
-            self.uniform_time_scale = 0.0 if np.ndim(scale) else float(scale)
-            self.has_inertia = not on_any(self._integrals.graph.comm, np.any(scale <= 0))
-        return is_new(*terms.coefficients, *terms.velocity)
-
-    @property
-    def is_conservative(self) -> bool:
-        """Whether nothing makes or takes the field, so that its mass is a constant."""
-        closed = (
-            self.terms.reaction.is_zero and self.terms.source.is_zero and not self.sides.patches
-        )
-        return closed and self.uniform_time_scale > 0
-
-    def floats(self) -> bool:
-        """Whether nothing sets the level of the field, which then has mean zero."""
-        terms, linear = self.terms, self.terms.linear
-        if not terms.time_scale.is_zero or self.sides.sets_level:
-            return False
-        if self.index in terms.slopes and (
-            not linear or on_any(self._integrals.graph.comm, np.any(self._data(linear[self.index])))
-        ):
-            return False
-        if not (terms.signed and terms.moves):
-            raise InputError(f'"{terms.name}" has time scale 0 and nothing that removes it.')
-        return True
-
-    def begin(self, start: Array, step: float, time: float) -> None:
-        self._integrals.values(start, self.start)
-        self.step, source = step, self.terms.source
-        if source.data and on_any(
-            self._integrals.graph.comm, not np.isfinite(self._data(source)).all()
-        ):
-            raise SolverError(f"{source.name} is not finite at t = {time:.6g}.")
-
-    def smear(self, sample: Sample | None) -> None:
-        """Add the diffusion that upwinding would, for the drift of `sample`, or none."""
-        terms, integrals, self._smearing = self.terms, self._integrals, None
-        if sample is not None and terms.drifts:
-            drift = self._drift(sample)
-            speed = np.sqrt(abs((drift * integrals.raised(drift)).sum(axis=0))).max(
-                axis=0, initial=0
-            )
-            own = 0.0 if terms.diffusion[1:] else self.value(terms.diffusion[0], sample)
-            self._smearing = np.maximum(speed * integrals.extents / 2 - own, 0.0)
+    def _upwind(self, sample: Sample) -> None:
+        """Add the diffusion that upwinding would, for the drift of `sample`."""
+        terms, integrals, drift = self.terms, self._integrals, self._drift(sample)
+        speed = np.sqrt(abs((drift * integrals.raised(drift)).sum(axis=0))).max(axis=0, initial=0)
+        own = 0.0 if terms.diffusion[1:] else self.value(terms.diffusion[0], sample)
+        self._upwinding = np.maximum(speed * integrals.extents / 2 - own, 0.0)
 
     def value(self, part: Pointwise, sample: Sample, followed: int | None = None) -> Any:
         return self._data(part, sample.unknowns(part.reads, followed))
@@ -129,7 +101,7 @@ class Equation:
         return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0.0)
 
     def reaction_slope(self, by: int, sample: Sample) -> Any:
-        """The derivative of `income` by a field."""
+        """The derivative of `_net_source` by a field."""
         if by not in self.terms.slopes:
             return np.float64(0)
         slope = self._plain_slope(by, sample)
@@ -150,7 +122,7 @@ class Equation:
         outruns = self.step * self._plain_slope(self.index, sample) > self.time_scale(sample)
         return outruns & (sample.values(self.index) < 0)
 
-    def income(self, sample: Sample) -> Any:
+    def _net_source(self, sample: Sample) -> Any:
         """f + s. Below zero, f goes on along its tangent."""
         terms = self.terms
         found = self.value(terms.reaction, sample)
@@ -163,19 +135,42 @@ class Equation:
     def time_scale(self, sample: Sample) -> Any:
         return self.value(self.terms.time_scale, sample)
 
-    def residual(self, w: Array, sample: Sample) -> Array:
-        """What the equation of each owned node lacks, also where the value is prescribed."""
-        terms, integrals, own = self.terms, self._integrals, sample.values(self.index)
-        scale = self._rows(terms.time_scale, sample)
+    def storage(self, state: Array, share: Array) -> tuple[float, float]:
+        integrals, sample = self._integrals, self._sample.move_to(state)
+        scale, change = self.time_scale(sample), sample.values(self.index) - self.start
+        return integrals.integral(scale * change), integrals.integral(
+            scale * integrals.values(share)
+        )
+
+    def sources(self, state: Array, shares: Sequence[Array], coupled: bool) -> Array:
+        integrals, sample, found = (
+            self._integrals,
+            self._sample.move_to(state),
+            np.zeros(1 + len(state)),
+        )
+        found[0] = integrals.integral(self._net_source(sample))
+        for n in self.terms.slopes:
+            share = sample.values(n) if shares[n].base is state else integrals.values(shares[n])
+            found[1 + n] = integrals.integral(self.reaction_slope(n, sample) * share)
+        return found
+
+    def residual(self, state: Array, coupled: bool) -> Array:
+        terms, integrals, sample = self.terms, self._integrals, self._sample.move_to(state)
+        own, scale = sample.values(self.index), self._rows(terms.time_scale, sample)
         self.is_negative = terms.time_scale.is_nonlinear and np.min(scale, initial=0) < 0
         is_idle = terms.reaction.is_zero and terms.source.is_zero
-        income = self._none if is_idle else integrals.as_rows(self.income(sample))
+        source = self._none if is_idle else integrals.as_rows(self._net_source(sample))
         volumes = integrals.graph.volumes
-        weigh_storage(scale, self.start, own, income, self.step, volumes, integrals.weighed[0])
+        weigh_storage(scale, self.start, own, source, self.step, volumes, integrals.weighed[0])
         if terms.moves:
             self._weigh_flux(sample, own, integrals.weighed[1:])
         found = integrals.vector(terms.moves)
-        return found + self.step * self.sides.inflow(w) if self.sides.natural else found
+        if natural := self.boundary.natural:
+            loads = np.hstack([part.load(state[self.index]) for part in natural])
+            found += self.step * integrals.graph.summed(
+                loads, np.hstack([p.nodes for p in natural])
+            )
+        return found
 
     def _weigh_flux(self, sample: Sample, own: Array, found: Array) -> None:
         terms, integrals, gradient = self.terms, self._integrals, sample.gradient(self.index)
@@ -183,8 +178,8 @@ class Equation:
         if terms.diffusion[0].is_nonlinear:
             self.is_negative |= diffusion.min(initial=0) < -1e-2 * diffusion.max(initial=0)
             diffusion = np.maximum(diffusion, 0.0)
-        if self._smearing is not None:
-            diffusion = diffusion + self._smearing
+        if self._upwinding is not None:
+            diffusion = diffusion + self._upwinding
         chi, pull = self._none, gradient[:0]
         if len(terms.drifts) == 1:
             ((followed, part),) = terms.drifts.items()
@@ -203,7 +198,7 @@ class Equation:
         return sum(pulls[1:], pulls[0]) if pulls else None
 
     def derivative(self, by: int, sample: Sample, step: float) -> Array:
-        """The cell matrices of minus the derivative of the residual by one field, for a step."""
+        """The cell matrices of the Jacobian: minus the derivative of the residual by one field."""
         terms, integrals = self.terms, self._integrals
         own, is_own, axes = sample.values(self.index), by == self.index, range(integrals.dimension)
         found: dict[tuple[int, int], Any] = defaultdict(float)
@@ -220,7 +215,7 @@ class Equation:
                 spread.append(integrals.metric * np.maximum(self.value(diffusion, sample), 0.0))
             else:
                 spread.append(self._tensor)
-            spread += [] if self._smearing is None else [self._smearing * integrals.metric]
+            spread += [] if self._upwinding is None else [self._upwinding * integrals.metric]
             carried += [-integrals.raised(self._drift(sample))] if terms.drifts else []
             carried += [] if self._velocity is None else [-self._velocity]
         if by in diffusion.reads:
@@ -241,6 +236,7 @@ class Equation:
             for b in axes if spread else ():
                 found[1 + a, 1 + b] = step * sum(part[a, b] for part in spread)
         matrices = integrals.matrices(found)
-        if is_own:
-            self.sides.add_to_matrices(step, matrices)
+        for part in self.boundary.natural if is_own else ():
+            entries = np.einsum("qik,qjk,qk->kij", part.basis, part.basis, step * part.rate)
+            np.add.at(matrices, part.cells, entries)
         return matrices

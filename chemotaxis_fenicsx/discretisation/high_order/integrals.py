@@ -14,7 +14,7 @@ from ...fem.dofs import CellGraph
 from ...fem.elements import element_of
 from ...fem.points import Points, quadrature
 from ...model.pointwise import slope_from
-from .kernels import assemble, has_negative, tabulate
+from .kernels import assemble, has_negative, tabulate, take_if_new
 
 type Array = NDArray[np.float64]
 
@@ -26,7 +26,7 @@ class Integrals:
         # Exact for the mass matrix, and for the drift u grad c . grad v.
         degree = max(2 * element.degree, 3 * element.degree - 2)
         self.pattern, self.weights = quadrature(self.dimension, degree)
-        self.points = Points.in_cells(graph, self.pattern)
+        self.points = Points.in_cells(graph, self.pattern, self.weights)
         # The basis functions, and then their derivatives along each axis.
         self._tables = element.tabulate(1, self.pattern[:, 1:].copy())[..., 0].copy()
         self._slopes = self._tables[1:].reshape(-1, element.dim)
@@ -104,23 +104,22 @@ class Sample:
     fields as no less than zero.
     """
 
-    def __init__(self, integrals: Integrals, state: Array, floored: Any) -> None:
-        self._integrals, self._state, self._floored = integrals, state, floored
-        self.slope_index = len(state)
+    def __init__(self, integrals: Integrals, fields: int) -> None:
+        self._integrals, self._state = integrals, np.full((fields, integrals.graph.size), np.nan)
+        self.slope_index, self.floored = fields, [False] * fields
         self._values: dict[int, Array] = {}
         self._gradients: dict[int, Array] = {}
         self._dips: dict[int, bool] = {}
         # The arrays of what was forgotten. New ones of this size would cost as much as their sums.
         self._spare: dict[tuple[int, bool], Array] = {}
 
-    def move_to(self, state: Array, floored: Any) -> None:
-        """Sample another state. That overwrites the arrays that were handed out before."""
-        self._state, self._floored = state, floored
-        self._values, self._gradients, self._dips = {}, {}, {}
-
-    def forget(self, field: int) -> None:
-        for known in (self._values, self._gradients, self._dips):
-            known.pop(field, None)
+    def move_to(self, state: Array) -> "Sample":
+        """Sample another state. For the fields that differ, that overwrites earlier arrays."""
+        for field, (kept, row) in enumerate(zip(self._state, state, strict=True)):
+            if take_if_new(row, kept):
+                for known in (self._values, self._gradients, self._dips):
+                    known.pop(field, None)
+        return self
 
     def values(self, field: int) -> Array:
         if field not in self._values:
@@ -139,8 +138,11 @@ class Sample:
         return slope_from((gradient * self._integrals.raised(gradient)).sum(axis=0))
 
     def dips(self, field: int) -> bool:
+        """Whether a floored field is negative at some point."""
+        if not self.floored[field]:
+            return False
         if field not in self._dips:
-            self._dips[field] = bool(self._floored[field]) and has_negative(self.values(field))
+            self._dips[field] = has_negative(self.values(field))
         return self._dips[field]
 
     def unknowns(self, reads: list[int], followed: int | None = None) -> dict[int, Array]:

@@ -101,6 +101,10 @@ def assemble(
 
 
 @kernel
-def add_difference(factor: float, newer: Floats, older: Floats, found: Floats) -> None:
-    for i in range(len(found)):
-        found[i] += factor * (newer[i] - older[i])
+def take_if_new(values: Floats, kept: Floats) -> bool:
+    """Copy `values` to `kept`, and say whether that changed anything."""
+    changes = 0
+    for i in range(len(kept)):
+        changes += kept[i] != values[i]
+        kept[i] = values[i]
+    return changes > 0

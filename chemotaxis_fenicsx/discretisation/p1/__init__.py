@@ -1,6 +1,1 @@
-"""Algebraic flux correction: compiled loops over plain arrays, free of MPI and DOLFINx.
-
-The loops run over edges. Edge e joins the nodes (i, j) = edges[e], and a quantity with a
-direction has two columns: tau[e] = (tau_ij, tau_ji). Each flux is computed once, added to i
-and taken from j, so the loops conserve mass by construction.
-"""
+"""Linear elements with lumped coefficients: the schemes `afc`, `low` and `galerkin`."""

@@ -1,57 +1,47 @@
-"""Newton's method for fields that depend on each other too strongly to be solved in turn."""
+"""The matrix of fields that depend on each other too strongly to be solved in turn."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...fem.graph import NodeGraph
 from ...fem.matrix import Pattern
-from ...fem.nodal_data import Coefficients
-from ...linalg.iterative import LinearSolver
-from ...linalg.options import UserOptions
+from ...fem.nodal_data import NodalData
+from ...linalg.iterative import IterativeSolver
+from ...linalg.options import LinearOptions
 from ...model.pointwise import Pointwise
 from ...parallel import largest, on_any
 from ...settings import StepFailure
+from ..interface import Array, Linearisation
 from .equation import Equation
 
-type Array = NDArray[np.float64]
-
-# Solved in turn, two fields shrink their error by the square of the gain round their loop.
-_GREATEST_GAIN = 0.7
 # Past this, a slow term is below the round-off of a fast one in the matrix.
 _STIFFEST = 1e14
 
 
-class Loop:
-    """Fields that react with or follow each other. `is_tight` says that they are solved as one.
+class BlockMatrix(Linearisation):
+    """Newton's method for the reactions and the mutual taxis, and Picard's for the rest.
 
-    Then a node's reactions form a dense block. Each row is multiplied by the inverse of its
-    block, since otherwise the fast terms would hide the slow ones from the Krylov solver.
+    A node's reactions form a dense block. Each row is multiplied by the inverse of its block,
+    since otherwise the fast terms would hide the slow ones from the Krylov solver.
     """
 
-    def __init__(
-        self,
-        members: list[Equation],
-        graph: NodeGraph,
-        coefficients: Coefficients,
-        options: UserOptions,
-    ) -> None:
-        self._coefficients = coefficients
-        self.members, self._graph, self._options = members, graph, options
+    def __init__(self, members: list[Equation], data: NodalData, options: LinearOptions) -> None:
+        self.members, self._data, self._graph = members, data, data.graph
         self.indices = [equation.index for equation in members]
-        self.is_tight = False
         self._follows = [
             (a, b, equation.terms.drifts[other])
             for a, equation in enumerate(members)
             for b, other in enumerate(self.indices)
             if other in equation.terms.drifts
         ]
-        # About the largest eigenvalue of -Laplace at each node.
-        self._sharpest = -2 * self._row_sums(graph.stiffness) / graph.mass if self._follows else 0
-        self._matrix: _BlockMatrix | None = None
+        self._matrix = None
+        if any(e.terms.moves or e.fluxes.edge_mass is not None for e in members):
+            name = "_".join(equation.terms.name for equation in members)
+            self._matrix = _ScaledSystem(name, data.graph, len(members), options)
 
-    @property
-    def linear_iterations(self) -> int:
-        return 0 if self._matrix is None else self._matrix.solver.iterations
+    def reset(self) -> None:
+        if self._matrix is not None:
+            self._matrix.solver.reset()
 
     def _row_sums(self, by_edge: Array) -> Array:
         return np.bincount(self._graph.edges.ravel(), np.repeat(by_edge, 2), self._graph.size)
@@ -59,60 +49,28 @@ class Loop:
     def _mobility(self, state: Array, a: int, b: int, chi: Pointwise) -> Array:
         """chi a, at the nodes or by cell and corner."""
         graph, own = self._graph, state[self.indices[a]]
-        if not self._coefficients.by_corner(chi):
-            return np.nan_to_num(self._coefficients(chi, state) * own)
-        by_cell = self._coefficients.at_corners(chi, state, graph.slopes(state[self.indices[b]]))
+        if not self._data.by_corner(chi):
+            return np.nan_to_num(self._data(chi, state) * own)
+        by_cell = self._data.at_corners(chi, state, graph.slopes(state[self.indices[b]]))
         return np.nan_to_num(by_cell * graph.at_corners(own))
 
-    def judge(self, state: Array) -> None:
-        """Tighten the loop, for the rest of the step, if an error could survive a trip round."""
-        if self.is_tight:
-            return
-        # Reactions act most on smooth errors and taxis on sharp ones, so each has its own gains.
-        gains = np.zeros((2, len(self.members), len(self.members)))
-        for a, equation in enumerate(self.members):
-            slope = equation.reaction.slope
-            inertia = equation.time_scale / equation.step + np.fmax(
-                -slope(state, equation.index), 0
-            )
-            for b, other in enumerate(self.indices):
-                if b != a and other in equation.terms.slopes:
-                    gains[0, a, b] = np.fmax.reduce(abs(slope(state, other)) / inertia, initial=0.0)
-        for a, b, chi in self._follows:
-            equation, mobility = self.members[a], self._mobility(state, a, b, chi)
-            mobility = self._graph.mean_at_nodes(mobility) if mobility.ndim == 2 else mobility
-            spread = self._coefficients(equation.terms.diffusion[0], state)
-            gain = abs(mobility) / (equation.time_scale / equation.step / self._sharpest + spread)
-            gains[1, a, b] = np.fmax.reduce(gain[: self._graph.owned], initial=0.0)
-        gains = np.minimum(largest(self._graph.comm, gains), 1e100)
-        self.is_tight = bool(abs(np.linalg.eigvals(gains)).max() > _GREATEST_GAIN)
-
-    def correct(self, state: Array, corrections: Array) -> None:
-        """Write the rows of the members in `corrections`."""
-        graph, owned, count = self._graph, self._graph.owned, len(self.members)
-        residuals = np.empty((owned, count))
+    def solve(self, state: Array, residuals: list[Array], corrections: Array, small: Array) -> None:
+        graph, count = self._graph, len(self.members)
         transport = np.zeros((count, count, graph.pattern.entries + 1))
         for a, equation in enumerate(self.members):
-            equation.find_residual(state, coupled=True)
-            residuals[:, a] = equation.residual
+            equation.check(state, residuals[a])
             equation.write_matrix(state, np.zeros(graph.size), transport[a, a])
         edge_mass = self.members[0].fluxes.edge_mass
         rates, inverses = self._blocks(state, transport, edge_mass is not None)
-        change = (inverses @ residuals[:, :, None])[:, :, 0]
-        if edge_mass is not None or any(equation.terms.moves for equation in self.members):
-            if self._matrix is None:
-                name = "_".join(equation.name for equation in self.members)
-                self._matrix = _BlockMatrix(name, graph, count, self._options)
+        change = (inverses @ np.column_stack(residuals)[:, :, None])[:, :, 0]
+        if self._matrix is not None:
             sizes = np.concatenate([state[self.indices], change.T], axis=1)
             scales = largest(graph.comm, abs(sizes).max(axis=1, initial=1e-280))
-            for a, equation in enumerate(self.members):
-                if equation.openings is not None:  # Such a row reaches no other node.
-                    inverses[equation.openings.owned, :, a] = 0.0
+            for a, equation in enumerate(self.members):  # A Dirichlet row reaches no other node.
+                inverses[equation.boundary.owned, :, a] = 0.0
             self._matrix.fill(inverses, transport, rates, edge_mass, scales)
             change = self._matrix.solve(change / scales, self.members[0].step) * scales
         corrections[self.indices] = change.T
-        for equation in self.members:
-            equation.keep_mean(state, corrections[equation.index])
 
     def _taxis(self, state: Array, transport: Array) -> Array:
         """`transport`, and how the drift of each member varies with the one that it follows."""
@@ -123,7 +81,7 @@ class Loop:
                 self._mobility(state, a, b, chi)
             )
             free = np.ones(graph.size)
-            free[self.members[a].fixed] = 0.0
+            free[self.members[a].boundary.fixed] = 0.0
             transport[a, b, pattern.edge_slots] += pull[:, None] * free[graph.edges]
             transport[a, b, pattern.diagonal_slots] -= (free * self._row_sums(pull))[: graph.owned]
         return transport
@@ -142,9 +100,9 @@ class Loop:
             rates[:, a, a] += equation.time_scale
             damping = equation.step * equation.reaction.damping(state)[0]
             cautious[:, a, a] = equation.time_scale + damping
-            if equation.least_time_scale > 0:
-                stiffness = max(stiffness, np.max(damping, initial=0) / equation.least_time_scale)
-            masses[equation.fixed, a] = 0.0
+            if least := equation.coefficients.least_time_scale[equation.index]:
+                stiffness = max(stiffness, np.max(damping, initial=0) / least)
+            masses[equation.boundary.fixed, a] = 0.0
         share = 2 / (graph.cells.shape[1] + 1) if consistent else 1.0
         mass = share * masses[:owned, :, None]
         whole = self._taxis(state, transport)
@@ -166,15 +124,15 @@ class Loop:
         rates[alone] = cautious[alone]
         singular, stiffness = largest(graph.comm, [alone.any() and unusable().any(), stiffness])
         if singular or stiffness > _STIFFEST:
-            names = ", ".join(equation.name for equation in self.members)
+            names = ", ".join(equation.terms.name for equation in self.members)
             raise StepFailure(f"the reactions between {names} are singular, or too fast")
         return rates, np.linalg.inv(blocks())
 
 
-class _BlockMatrix:
+class _ScaledSystem:
     """A matrix with `count` unknowns at each node, and the identity as its diagonal blocks."""
 
-    def __init__(self, name: str, graph: NodeGraph, count: int, options: UserOptions) -> None:
+    def __init__(self, name: str, graph: NodeGraph, count: int, options: LinearOptions) -> None:
         self._graph = graph
         a, b = np.indices((count, count), dtype=np.uint32)
         i, j = (count * nodes[:, None, None] for nodes in graph.edges.T)
@@ -185,7 +143,7 @@ class _BlockMatrix:
         ghosts = (count * graph.pattern.ghosts[:, None] + np.arange(count)).ravel()
         pattern = Pattern(graph.comm, edges, count * graph.owned, ghosts)
         self._slots = pattern.edge_slots[: len(edges) - len(within)].reshape(-1, count, count, 2)
-        self.solver = LinearSolver(name, graph, options, symmetric=False, blocks=pattern)
+        self.solver = IterativeSolver(name, graph, options, symmetric=False, blocks=pattern)
         self.solver.values[:] = 0.0
         self.solver.values[pattern.diagonal_slots] = 1.0
 

@@ -6,56 +6,46 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import meshtags
-from numpy.typing import NDArray
 
-from ...fem.data import Datum
 from ...fem.flow import Flow
 from ...fem.graph import NodeGraph
-from ...fem.loads import Load
+from ...fem.loads import Load, lumped_facets
 from ...fem.nodal import refuse_where
+from ...fem.nodal_data import Datum
+from ...meshes.parts import Facets
 from ...model.boundary import Exchange, Flux, Outflow, Value
 from ...model.pointwise import Pointwise, explicit
-from ...model.terms import Opening
+from ...model.terms import BoundaryTerm
+from ...parallel import on_any
+from ..interface import Array
 
-type Array = NDArray[np.float64]
 
-
-class Patch:
-    """The inward flux at `nodes` is supply - rate * field, unless the field is `level` there.
-
-    `nodes` ascend, so the `owned` ones come first. Only `level` has entries for the others.
-    """
+class LumpedPart:
+    """A `BoundaryPart` whose points are its `owned` nodes, which come first among `nodes`."""
 
     def __init__(
         self,
-        opening: Opening,
-        facets: NDArray[np.int32],
+        term: BoundaryTerm,
+        facets: Facets,
         time: fem.Constant,
         graph: NodeGraph,
         flow: Flow | None,
     ) -> None:
-        mesh, self._graph = graph.space.mesh, graph
-        self.kind, self.data = opening.kind, opening.data
-        tags = meshtags(mesh, mesh.topology.dim - 1, facets.astype(np.int32), 1)
-        ds = ufl.ds(1, domain=mesh, subdomain_data=tags, degree=4)
-        unit = Pointwise("", ufl.as_ufl(1.0), ())
-        areas = graph.extend(Load(unit, time, graph, ds).values())
-        self.nodes = np.flatnonzero(areas > 1e-9 * graph.extend(graph.patch_maximum(areas)))
-        self.owned = self.nodes[self.nodes < graph.owned]
-        self.areas = areas[self.owned]
+        self.kind, self._data, self._graph = term.kind, term.data, graph
+        ds, self.nodes, self._areas = lumped_facets(facets, time, graph)
+        self.owned = self.nodes[: len(self._areas)]
         self.supply, self.rate = np.zeros((2, len(self.owned)))
         self.level = np.zeros(len(self.nodes))
         self._load, self._level = None, None
         if self.kind is Outflow:
             assert flow is not None
-            speed = ufl.max_value(ufl.dot(flow.vector, ufl.FacetNormal(mesh)), 0)
+            speed = ufl.max_value(ufl.dot(flow.vector, ufl.FacetNormal(graph.space.mesh)), 0)
             ds = ds(degree=max(flow.degree, 4))
             self._load = Load(Pointwise("The outflow", speed, ()), time, graph, ds, self.owned)
         elif self.kind is not Value:
-            self._load = Load(self.data[0], time, graph, ds, self.owned)
+            self._load = Load(term.data[0], time, graph, ds, self.owned)
         if self.kind in (Value, Exchange):
-            self._level = self._reader(self.data[-1])
+            self._level = self._reader(term.data[-1])
 
     def _reader(self, part: Pointwise) -> Callable[[], Any]:
         """A formula is evaluated at these nodes alone."""
@@ -74,31 +64,23 @@ class Patch:
 
         return read
 
+    def values(self, w: Array) -> Array:
+        return w[self.owned]
+
     def read(self) -> bool:
-        """Take up the time and the user's data. Returns whether a value makes no sense."""
         if self._level is not None:
             self.level[:] = self._level()
+            self._require(self._data[-1].name, self.level[: len(self.owned)], False)
         if self._load is not None:
-            (self.supply if self.kind is Flux else self.rate)[:] = self._load.values()
+            (self.supply if self.kind is Flux else self.rate)[:] = loads = self._load.values()
+            self._require(self._load.name, loads / self._areas, self.kind is Exchange)
         if self.kind is Exchange:
             self.supply[:] = self.rate * self.level[: len(self.owned)]
-        finite = all(np.isfinite(values).all() for values in (self.level, self.supply, self.rate))
-        return not finite or bool((self.rate < 0).any())
+        return True
 
-    def refuse(self) -> None:
-        """Name the datum that `read` has found at fault, if it is on this part."""
-        checks: list[tuple[Any, Array]] = (
-            [(self.data[-1], self.level[: len(self.owned)])] if self._level else []
-        )
-        if self._load is not None:
-            checks += [(self._load, (self.supply if self.kind is Flux else self.rate) / self.areas)]
-        for source, found in checks:
+    def _require(self, name: str, found: Array, non_negative: bool) -> None:
+        if on_any(self._graph.comm, (~np.isfinite(found) | (non_negative & (found < 0))).any()):
             values = np.zeros(self._graph.size)
             values[self.owned] = found
-            refuse_where(
-                self._graph, source.name, values, ~np.isfinite(values), "It must be finite."
-            )
-            if self.kind is Exchange and isinstance(source, Load):
-                refuse_where(
-                    self._graph, source.name, values, values < 0, "It must be non-negative."
-                )
+            refuse_where(self._graph, name, values, ~np.isfinite(values), "It must be finite.")
+            refuse_where(self._graph, name, values, values < 0, "It must be non-negative.")

@@ -1,42 +1,108 @@
-"""BDF2 as a backward Euler step from an extrapolated start, limited to keep sign and mass."""
+"""The bounds of the nodal values: capacities, and a BDF2 start that keeps sign and mass."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...fem.graph import NodeGraph
-from ...nonlinear.iteration import System
+from ...notices import Notices
 from ...parallel import largest, total
-from ..interface import Past
-
-type Array = NDArray[np.float64]
+from ...settings import Settings
+from ..capacity import Capacity
+from ..capacity_search import cannot_keep, find_capacities
+from ..coefficients import Coefficients
+from ..interface import Array, Bounds, Step
+from .equation import Equation
 
 # A field that feeds on itself never recovers from an exact zero, so its start keeps this share.
 _SEED = 0.1
+_FULL = 1 + 1e-12
 
 
-def bdf2_start(history: Past, theta: float, system: System) -> tuple[Array, Array] | None:
-    """The start w_n + theta (w_n - w_n-1), and the masses that it has gained over w_n.
+class NodalBounds(Bounds):
+    """The matrices keep the sign, so this has no correction to make."""
 
-    None if it would overfill a space that fields share.
-    """
-    graph = system.graph
-    now, before = history.states[:2]
-    start, gains = now + theta * (now - before), theta * history.gains
-    for n, equation in enumerate(system.equations):
-        if equation.openings is not None and not equation.terms.signed:
+    def __init__(
+        self,
+        equations: list[Equation],
+        coefficients: Coefficients,
+        graph: NodeGraph,
+        settings: Settings,
+        notices: Notices,
+    ) -> None:
+        self._equations, self._coefficients, self._graph = equations, coefficients, graph
+        self._settings, self._notices, self._revision = settings, notices, -1
+        self._found: list[Capacity] = []
+        self._active: list[Capacity] = []  # Those that the current step keeps to.
+
+    @property
+    def _capacities(self) -> list[Capacity]:
+        coefficients = self._coefficients
+        if self._settings.keeps_sign and self._revision != coefficients.revision:
+            self._revision, data = coefficients.revision, coefficients.data.values
+            self._found = find_capacities(coefficients.model, data, self._graph, self._notices)
+        return self._found
+
+    def _fullest(self, capacity: Capacity, state: Array) -> float:
+        return largest(self._graph.comm, [capacity.fill(state).max(initial=0.0)])[0]
+
+    def hold(self, state: Array) -> list[bool]:
+        broken = [c for c in self._capacities if self._fullest(c, state) > _FULL]
+        return [not any(n in c.weights for c in broken) for n in range(len(state))]
+
+    def start(self, state: Array) -> float:
+        for equation, row in zip(self._equations, state, strict=True):
+            equation.boundary.impose(row)
+        return 0.0
+
+    def begin(self, step: Step) -> None:
+        self._active = [capacity for capacity in self._capacities if self._can_keep(capacity, step)]
+        for equation in self._equations:
+            found = next((c for c in self._active if equation.index in c.weights), None)
+            is_plain = found is not None and found.is_plain
+            equation.top = found.size if found and is_plain else np.inf
+            equation.capacity = None if is_plain else found
+
+    def _can_keep(self, capacity: Capacity, step: Step) -> bool:
+        members, obstacle = [self._equations[index] for index in capacity.weights], None
+        fed = any(e.load is not None and e.load.max(initial=0) > 0 for e in members)
+        fill, fed = largest(self._graph.comm, [capacity.fill(step.start).max(initial=0), fed])
+        if fed or fill > (_FULL if self._settings.repair else 1 + 10 * step.tol):
+            obstacle = "a source adds to it" if fed else "it is above the capacity already"
+        for boundary in (e.boundary for e in members if e.boundary.parts):
+            if not capacity.is_plain or boundary.feeds or boundary.highest > capacity.size:
+                obstacle = "more can enter through the boundary"
+        if obstacle:
+            cannot_keep(self._notices, [equation.terms for equation in members], obstacle)
+        return not obstacle
+
+    def project(self, state: Array) -> float:
+        return max((c.project(state) for c in self._active if not c.is_plain), default=0.0)
+
+    def _among(self, held: list[bool]) -> list[Capacity]:
+        return [c for c in self._capacities if all(held[n] for n in c.weights)]
+
+    def confine(self, state: Array, held: list[bool]) -> None:
+        for capacity in self._among(held):
+            capacity.project(state)
+
+    def room(self, state: Array, held: list[bool] | None = None) -> dict[int, Array]:
+        capacities = self._active if held is None else self._among(held)
+        return {n: c.room(state) for c in capacities for n in c.weights}
+
+    def limit_extrapolation(self, start: Array, now: Array, greatest: Array) -> bool:
+        """It fails if it would overfill a space that fields share, or count mass twice."""
+        graph, fields = self._graph, self._coefficients.model.terms
+        for equation in (e for e in self._equations if e.boundary.dirichlet and not e.terms.signed):
             # A prescribed value may drop at once. What its start lacks crosses the boundary.
-            fixed, lack = equation.fixed, np.zeros(graph.size)
-            lack[fixed] = np.maximum(_SEED * now[n, fixed] - start[n, fixed], 0.0)
-            start[n] += lack
-            gains[n] += graph.integral(lack)
-    if system.settings.keeps_sign:
+            at = equation.index, equation.boundary.fixed
+            start[at] = np.maximum(start[at], _SEED * now[at])
+        if not self._settings.keeps_sign:
+            return True
         tops = np.full(len(now), np.inf)
-        for crowd in (crowd for crowd in system.crowds if crowd.is_plain):
-            tops[[*crowd.weights]] = crowd.capacity
-        terms = system.coefficients.terms
-        floors = [_SEED * w if t.rate_varies else 0.0 for t, w in zip(terms, now, strict=True)]
+        for capacity in (c for c in self._capacities if c.is_plain):
+            tops[[*capacity.weights]] = capacity.size
+        floors = [_SEED * w if t.rate_varies else 0.0 for t, w in zip(fields, now, strict=True)]
         below = [
             (floor - row).max(initial=0) if np.ndim(floor) else -row.min(initial=0)
             for floor, row in zip(floors, start, strict=True)
@@ -45,33 +111,22 @@ def bdf2_start(history: Past, theta: float, system: System) -> tuple[Array, Arra
         signed, crosses, overfull, overflows = (
             largest(graph.comm, [-now.min(axis=1, initial=0), below, *above]) > 0
         )
-        for n in range(len(now)):
-            floored = not (signed[n] or terms[n].signed)
+        for n, terms in enumerate(fields):
+            floored = not (signed[n] or terms.signed)
             if (floored and crosses[n]) or (overflows[n] and not overfull[n]):
                 bounds = (floors[n] if floored else -np.inf, np.inf if overfull[n] else tops[n])
                 start[n], shortfall = _limit(now[n], start[n], *bounds, graph)
-                gains[n] += shortfall
                 # Mass that a reaction has moved to another field would then be there twice.
-                if abs(shortfall) > 1e-12 * history.greatest[n] and terms[n].index in _feeders(
-                    system
-                ):
-                    return None
-        for crowd in (crowd for crowd in system.crowds if not crowd.is_plain):
-            fills = [crowd.fill(state).max(initial=0) for state in (now, start)]
-            was, would_be = largest(graph.comm, fills)
-            if was <= 1 + 1e-13 < would_be:
-                return None
-    return start, gains
-
-
-def _feeders(system: System) -> set[int]:
-    """The fields that enter the reaction of another."""
-    return {n for terms in system.coefficients.terms for n in terms.slopes if n != terms.index}
+                feeds = any(n in other.slopes for other in fields if other is not terms)
+                if feeds and abs(shortfall) > 1e-12 * greatest[n]:
+                    return False
+        shared = (c for c in self._capacities if not c.is_plain)
+        return not any(self._fullest(c, now) <= 1 + 1e-13 < self._fullest(c, start) for c in shared)
 
 
 def _limit(
-    now: NDArray[np.float64], start: NDArray[np.float64], floor: Any, top: float, graph: NodeGraph
-) -> tuple[NDArray[np.float64], float]:
+    now: Array, start: Array, floor: Any, top: float, graph: NodeGraph
+) -> tuple[Array, float]:
     """Shorten the extrapolation where it would leave [floor, top], and rebalance its mass.
 
     What a node cannot lose is withheld from the nodes that gain, in proportion, and the other

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fem.graph import NodeGraph
-from ...fem.nodal_data import Coefficients
+from ...fem.nodal_data import NodalData
 from ...model.terms import Terms
 from ...parallel import on_any
 
@@ -21,10 +20,10 @@ def nodal(values: Any) -> Array:
 
 
 class Reaction:
-    """f = rate * supply - decay * w. An affine reaction needs no more than that in a sweep."""
+    """f = rate * supply - decay * w. An affine reaction needs no more than that in an iteration."""
 
-    def __init__(self, terms: Terms, coefficients: Coefficients, graph: NodeGraph) -> None:
-        self._terms, self._coefficients, self._graph = terms, coefficients, graph
+    def __init__(self, terms: Terms, data: NodalData) -> None:
+        self._terms, self._data, self._graph = terms, data, data.graph
         self.decay = ZERO
         self.rates: dict[int | None, Any] = {}  # Of an affine reaction.
         self.drains = False  # Whether it was last seen to take from a node that is empty.
@@ -33,7 +32,7 @@ class Reaction:
 
     def read(self) -> None:
         """Take up new data."""
-        self.rates = {n: self._coefficients(part) for n, part in (self._terms.linear or {}).items()}
+        self.rates = {n: self._data(part) for n, part in (self._terms.linear or {}).items()}
         self.decay = nodal(-self.rates.get(self._terms.index, 0.0))
         negative = any(np.any(r < 0) for n, r in self.rates.items() if n != self._terms.index)
         self._rates_positive = not on_any(self._graph.comm, negative)
@@ -47,12 +46,12 @@ class Reaction:
         part = self._terms.reaction
         if precise:
             state = {n: state[n].astype(np.longdouble) for n in part.reads}
-        return nodal(self._coefficients(part, state))
+        return nodal(self._data(part, state))
 
     def when_empty(self, state: Any) -> Any:
         own = self._terms.index
         empty = [np.float64(0) if index == own else row for index, row in enumerate(state)]
-        return self._coefficients(self._terms.reaction, empty)
+        return self._data(self._terms.reaction, empty)
 
     def split(self, state: Array, precise: bool) -> tuple[Array, Array, Array]:
         """The supply, its rate and the decay."""
@@ -73,7 +72,7 @@ class Reaction:
 
     def slope(self, state: Any, field: int) -> Any:
         part = self._terms.slopes.get(field)
-        return np.float64(0) if part is None else self._coefficients(part, state)
+        return np.float64(0) if part is None else self._data(part, state)
 
     def damping(self, state: Array) -> tuple[Any, Any]:
         """The rate sigma in f(w_new) ~ f(w) - sigma (w_new - w), and max(-f', 0).

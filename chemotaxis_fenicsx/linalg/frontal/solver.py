@@ -1,5 +1,6 @@
 """The solver across ranks: each eliminates what it alone has, and all solve for what they share."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,16 @@ class FrontalSolver:
     """
 
     def __init__(
-        self, name: str, graph: Unknowns, block: int, unknowns: Any, centres: FloatRows
+        self,
+        name: str,
+        graph: Unknowns,
+        block: int,
+        unknowns: Any,
+        centres: FloatRows,
+        solves: Counter[str],
     ) -> None:
         self._name, self._comm, self._owned = name, graph.comm, block * graph.owned
-        self._vector, self.iterations = np.zeros(block * graph.size), 0
+        self._vector, self._solves = np.zeros(block * graph.size), solves
         starts, flat = unknowns.shape[1] * np.arange(len(unknowns) + 1), unknowns.ravel()
         self._own = Elimination(starts, flat, centres, _are_shared(graph, block, flat))
         self._seams = None
@@ -32,7 +39,7 @@ class FrontalSolver:
             numbers = block * graph.extend(first).astype(np.int64)[nodes] + fields
             self._seams = _Seams(graph.comm, numbers, centres.sum(axis=0) / max(len(centres), 1))
 
-    def freeze(self, values: Floats) -> None:
+    def factorise(self, values: Floats) -> None:
         """Factorise the sum of the elements' matrices, which are given row by row."""
         left = self._own.factorise(values)
         if on_any(self._comm, left is None) or (self._seams and not self._seams.factorise(left)):
@@ -45,7 +52,7 @@ class FrontalSolver:
         if self._seams:
             vector[own.rest] = self._seams.solve(vector[own.rest])
         own.backward(vector)
-        self.iterations += 1
+        self._solves["builtin"] += 1
         return vector[: self._owned].copy()
 
 

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ..boundary import Exchange, Flux, Value
 from ..field import Field
 from ..pointwise import Pointwise, no_mesh
-from ..terms import Equations, Opening, Terms
+from ..terms import BoundaryTerm, Equations, Terms
 from . import tree
 from .reading import Reader
 from .tree import ZERO, Node
@@ -165,7 +165,7 @@ class _Writer:
             rest = "elsewhere: " if named or axes else "on the boundary: "
             yield (rest, *self._condition(terms, terms.boundary.get("all")))
 
-    def _condition(self, terms: Terms, opening: Opening | None) -> Line:
+    def _condition(self, terms: Terms, opening: BoundaryTerm | None) -> Line:
         if opening is None:
             return ("no flux",)
         field, data = self._fields[terms.index], [*map(self._read, opening.data)]
