@@ -7,6 +7,7 @@ with environment.collector_paused():
     environment.import_h5py()
 
     from . import presets
+    from .afc.flux_correction import FluxCorrection
     from .cases.report import write_report
     from .errors import AccuracyWarning, InputError, SolverError
     from .formulas.data.files import read_curve, read_picture
@@ -42,6 +43,7 @@ __all__ = [
     "Field",
     "FieldSeries",
     "Flux",
+    "FluxCorrection",
     "InputError",
     "KellerSegel",
     "Model",

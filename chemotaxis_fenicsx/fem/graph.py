@@ -29,8 +29,10 @@ class NodeGraph(Unknowns):
     every neighbour of an owned node. Sums over edges are complete at owned nodes only.
     """
 
-    def __init__(self, mesh: Mesh, periodic: object = None, mirrors: Mirrors | None = None) -> None:
-        super().__init__(mesh, periodic, 1, mirrors)
+    def __init__(
+        self, mesh: Mesh, periodic: object = None, mirrors: Mirrors | None = None, space: Any = None
+    ) -> None:
+        super().__init__(mesh, periodic, 1, mirrors, space)
         cells = cells_around_owned_nodes(self.nodes)
         self.cells, ghosts = self._number_locally(cells.nodes)
         self.cell_stiffness, self._cell_mass = cells.stiffness, cells.mass

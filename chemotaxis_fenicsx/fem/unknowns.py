@@ -41,14 +41,16 @@ class Unknowns:
     volume: float
     obtuse_share = 0.0
 
-    def __init__(self, mesh: Mesh, periodic: object, degree: int, mirrors: Mirrors | None) -> None:
+    def __init__(
+        self, mesh: Mesh, periodic: object, degree: int, mirrors: Mirrors | None, space: Any = None
+    ) -> None:
         check_mesh(mesh)
         self.periodic = periodic_axes(mesh, periodic)
         self._periods, self.mirrors = periods(mesh, self.periodic), mirrors
         self.comm = lasting(mesh.comm)
         PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
         load_kernels_on(self.comm)
-        self.space = fem.functionspace(mesh, ("Lagrange", degree))
+        self.space = space or fem.functionspace(mesh, ("Lagrange", degree))
         self.dimension: int = mesh.topology.dim
         self.nodes = Nodes(self.space, self.periodic)
         self.owned = self.nodes.owned
