@@ -58,6 +58,14 @@ def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     assert all(field.x.array.min() >= 0 for field in names["sim"].fields.values())
 
 
+def test_the_python_on_own_forms_carries_a_front_and_keeps_its_mass():
+    exec(*blocks("docs/own-forms.md", "python"), names := {})
+    masses = names["afc"].lumped_mass.array * names["density"].x.array
+    assert masses.sum() == pytest.approx(9.5 / 32, rel=1e-12)
+    centre = masses @ names["V"].tabulate_dof_coordinates()[:, 0] / masses.sum()
+    assert centre == pytest.approx(9.5 / 64 + 0.1, abs=0.005)
+
+
 def test_the_commands_of_the_readme_run(chemotaxis):
     small = ("--cells", 8, "--step", 0.05, "--set", "time.end=0.1", "--set", "output.picture=false")
     run_commands("".join(blocks("README.md", "sh")), chemotaxis, *small)
