@@ -72,7 +72,7 @@ def step_cost(cells: int, step: float, steps: int) -> Result:
     return means | {"mat_vec_seconds": mat_vec()}
 
 
-def nonlinear_sweeps(cells: int) -> float:
+def nonlinear_iterations(cells: int) -> float:
     """The cost of an iteration with nonlinear coefficients, over that of the minimal model."""
     nonlinear = cf.KellerSegel(
         cell_diffusion=lambda u, c: 1 + 0.1 * u,
@@ -96,6 +96,19 @@ def pattern_time(cells: int, rtol: float) -> Result:
     return {"set-up": ready - start, "run": time.perf_counter() - ready, "steps": result.steps}
 
 
+def linear_solvers(cells: int, settings: dict[str, Any]) -> Result:
+    """The best CPU seconds of each choice, with setting up. They take turns."""
+
+    def run(name: str) -> None:
+        sim = ours.simulation(PATTERN, cells, linear_solver=name, **settings)
+        if (ran := sim.run(PATTERN.end, rtol=1e-3).linear_solver) != name:
+            raise RuntimeError(f"{ran} ran in place of {name}.")
+
+    names = ("builtin", "petsc")
+    turns = [[_cpu_seconds(partial(run, name)) for name in names] for _ in range(3)]
+    return dict(zip(names, np.min(turns, axis=0).tolist(), strict=True))
+
+
 def step_time(
     nodes: int, dimension: int, ratio: float, warm_up: int, steps: int, settings: dict[str, Any]
 ) -> Result:
@@ -116,7 +129,7 @@ def _resident() -> int:
 
 
 def chain(cells: int, count: int) -> Result:
-    """Seconds a sweep and memory, for fields that each follow the last and are made by it."""
+    """Seconds an iteration and memory, for fields that each follow the last and are made by it."""
 
     def link(n: int) -> cf.Field:
         own, last = f"f{n}", f"f{max(n - 1, 0)}"
@@ -133,8 +146,8 @@ def chain(cells: int, count: int) -> Result:
     return {"seconds": seconds, "bytes": _resident() - before}
 
 
-def open_sweeps(cells: int) -> Result:
-    """The cost of a sweep over that in a closed box. The simulations take turns."""
+def open_iterations(cells: int) -> Result:
+    """The cost of an iteration over that in a closed box. The simulations take turns."""
     domain = mesh.create_unit_square(WORLD, cells, cells)
     sides = {
         "left": cf.Value(lambda x, t: 4 + ufl.cos(2 * np.pi * x[1]) + t),

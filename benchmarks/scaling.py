@@ -36,6 +36,15 @@ def ranks() -> Iterator[Row]:
         yield Row(measure, median(gains), detail)
 
 
+def linear_solvers() -> Iterator[Row]:
+    """Whole runs of the pattern case, with the same steps."""
+    for name, cells, settings in (("afc", 160, {}), ("degree 4", 32, {"degree": 4})):
+        seconds = probe("linear_solvers", cells, settings)
+        detail = f"{seconds['petsc']:.3g} s against {seconds['builtin']:.3g} s"
+        measure = f"PETSc's linear solvers over ours: pattern, {cells}², {name}"
+        yield Row(measure, seconds["petsc"] / seconds["builtin"], detail)
+
+
 def _tenfold(name: str, dimension: int, **settings: Any) -> Iterator[Row]:
     for ratio, counts in _STEPS.items():
         small, large = (
