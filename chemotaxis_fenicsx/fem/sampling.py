@@ -127,4 +127,5 @@ def _tabulate(function: fem.Function, where: Simplices, block: Any, points: Arra
     for kind in np.unique(vertices, axis=0):
         same = (vertices == kind).all(axis=1)
         values[:, same] = reference.tabulate(0, points @ corners[kind])[0, :, :, 0] @ nodal[:, same]
-    return values
+    # On a facet where it vanishes, its round-off would pass for a feature.
+    return np.where(abs(values) < 1e-13 * abs(nodal).max(axis=0), 0.0, values)
