@@ -101,10 +101,11 @@ class ImplicitStep:
     def review(self, state: Array, undershoot: float) -> None:
         """Note what the user should know of an accepted state."""
         discretisation, notices = self.discretisation, self.discretisation.notices
-        if notices.look("options") == 1:
+        if (count := notices.look("step")) == 1:
             for message in discretisation.options.notices(discretisation.graph.comm):
                 notices.add(message, message)
-        check_signs(discretisation, state, np.flatnonzero(self.iteration.dipped).tolist())
+        is_due = self.iteration.dipped | (count.bit_count() == 1)  # The 1st, 2nd, 4th, ... step.
+        check_signs(discretisation, state, np.flatnonzero(is_due).tolist())
         if undershoot > MOST_UNDERSHOOT:
             notices.add(
                 "upwinding",

@@ -125,8 +125,10 @@ class PolynomialBounds(Bounds):
         empty = [0 * row if n == terms.index else row for n, row in enumerate(step.last)]
         drained = equation.boundary.takes or np.any(at_nodes(terms.reaction, empty) < 0)
         if not terms.source.is_zero:
-            sample = self._sample.move_to(step.last)
-            held = equation.time_scale(sample) * np.maximum(sample.values(terms.index), 0.0)
+            scale = equation.time_scale(self._sample.move_to(step.last))
+            held = (
+                scale * np.maximum(equation.start, 0.0) * (1 - 1e-9)
+            )  # It may be used up exactly.
             drained = drained or np.any(
                 held + step.size * self._coefficients.data(terms.source) < 0
             )
