@@ -53,7 +53,7 @@ class ImplicitStep:
             raise SolverError(f"The initial {names} could not be found: {failure}.") from None
         check_signs(discretisation, state, self._fields)
         with np.errstate(all="ignore"):  # The first step reports it.
-            return boundary_fluxes(discretisation, state, list(state), 1.0, [])[0], moved
+            return boundary_fluxes(discretisation, step, state, list(state), [])[0], moved
 
     @np.errstate(all="ignore")  # An iteration reports values that are not finite.
     def solve(self, step: Step, state: Array) -> Balance:

@@ -60,7 +60,7 @@ def close_mass_balance(
     added = step.size * (added + rates[:, :-1] @ mass + rates[:, -1] * graph.volume)
     slopes = step.size * (slopes + rates[:, :-1] * movable)
     owners = np.array([n for n, e in enumerate(equations) for _ in e.boundary.parts], dtype=int)
-    fluxes, responses = boundary_fluxes(discretisation, state, shares, step.size, coupled)
+    fluxes, responses = boundary_fluxes(discretisation, step, state, shares, coupled)
     if len(owners):
         np.add.at(added, owners, step.size * fluxes)
         np.add.at(slopes, (owners, owners), step.size * responses)
@@ -126,16 +126,18 @@ def _factors(response: Array, defects: Array) -> Array:
 
 def boundary_fluxes(
     discretisation: Discretisation,
+    step: Step,
     state: Array,
     shares: list[Array],
-    size: float,
     coupled: list[int],
 ) -> Array:
-    """The inward flux through each part in a step of this size, and its response to the shares."""
+    """The inward flux through each part, and its response to the shares."""
     found = []
     for n, equation in enumerate(discretisation.equations):
         if (boundary := equation.boundary).parts:
-            residual = equation.residual(state, n in coupled) / size if boundary.dirichlet else None
+            # The balance of a step tells the flux through a single Dirichlet part.
+            is_needed = len(boundary.dirichlet) > (not step.is_initial)
+            residual = equation.residual(state, n in coupled) / step.size if is_needed else None
             found.append(boundary.fluxes(state[n], shares[n], residual))
     return total(discretisation.graph.comm, np.hstack(found)) if found else np.empty((2, 0))
 

@@ -157,7 +157,7 @@ class AdaptiveSteps(StepControl):
         """None if no step is short enough."""
         bdf, settings, left, failures = self._bdf, self._bdf.settings, target - history.time, 0
         first = self._proposal = min(self._proposal, self._defaults.max_step(history.time))
-        for _ in range(100):
+        for attempt in range(100):
             pieces = math.ceil(left / self._proposal * (1 - _SLIVER))
             size = left / pieces if pieces <= 3 else self._proposal
             if history.time + size / 2 == history.time:
@@ -194,6 +194,8 @@ class AdaptiveSteps(StepControl):
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self._proposal, fluxes=fluxes)
             bdf.statistics.rejected_steps += 1
+            if attempt and not history.steps:  # A pattern from nothing errs as the step does.
+                factor = _factor(error, 0)
             self._proposal = size * max(factor, 0.1)
             if factor < 0.5 and history.order > 1:  # The solution is not smooth here.
                 history = replace(history, order=history.order - 1)
