@@ -14,8 +14,8 @@ from .newton import JacobianReuse
 
 # An iteration that changes the fields by less than this leaves their coupling as it was.
 _SAME_COUPLING = 1e-4
-# At a single node, the last change of a step may exceed a field's tolerance by this factor. The
-# repair of such a step stays this far below its `tol`.
+# At a single node, the last change of a step may exceed a field's tolerance by this factor. With
+# Picard's method, the repair of such a step stays this far below its `tol`.
 _LOCAL_EXCESS = 30.0
 
 
@@ -148,7 +148,7 @@ class Iteration:
         step, tol = self._step, self.tol
         if step.is_initial:
             return Balance(none := np.empty(0), none, none, 0.0)
-        if step.tolerances is not None:
+        if step.tolerances is not None and not self._newton:  # Its linear solves are inexact.
             tol = max(tol / _LOCAL_EXCESS, min(tol, self.settings.tol))
         coupled = self.order.coupled
         return close_mass_balance(self.discretisation, step, state, coupled, tol, self._excess)
