@@ -81,7 +81,7 @@ class FixedSteps(StepControl):
                 continue
             fluxes += history.fluxes / 2**level
             done, pieces = done + 1, pieces + 1
-            if done % 2 == 0 and (bdf.iterations <= 20 or pieces % 16 < 2):
+            if done % 2 == 0:
                 level, done = level - 1, done // 2
         # Counting steps, where adding them would not, keeps the clock free of drift.
         time = target if left < dt + sliver else self._first + self._count * dt
@@ -189,7 +189,7 @@ class AdaptiveSteps(StepControl):
                 growth = (
                     1.0 if failures else min(_GROWTH[order] * max(self._proposal / size, 1), 2.0)
                 )
-                self._proposal = size * min(factor * self._trend(new), growth)
+                self._proposal = size * min(factor, growth)
                 fluxes = new.fluxes if old is history else (old.fluxes + new.fluxes) / 2
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self._proposal, fluxes=fluxes)
@@ -197,15 +197,7 @@ class AdaptiveSteps(StepControl):
             if attempt and not history.steps:  # A pattern from nothing errs as the step does.
                 factor = _factor(error, 0)
             self._proposal = size * max(factor, 0.1)
-            if factor < 0.5 and history.order > 1:  # The solution is not smooth here.
-                history = replace(history, order=history.order - 1)
         return None
-
-    def _trend(self, history: History) -> float:
-        """In a collapse each step must be shorter than the last, or every other one is rejected."""
-        if not self._bdf.settings.adapt or len(history.steps) < 3:
-            return 1.0
-        return min(max((history.steps[0] / history.steps[2]) ** 0.35, 0.8), 1.0)
 
     def _next_order(
         self, old: History, new: History, order: int, factor: float
@@ -219,7 +211,7 @@ class AdaptiveSteps(StepControl):
         # At the highest order, only a step that cannot grow is a reason to look at a lower one.
         for other in [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1):
             allowed = _factor(self._norm(old, new, other), other)
-            if min(allowed, most) >= min(factor, most) * (1 if other > order else 1.1):
+            if min(allowed, most) >= min(factor, most):
                 best, factor = other, allowed
         return best, factor
 

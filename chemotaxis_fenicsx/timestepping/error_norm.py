@@ -62,7 +62,7 @@ class ErrorNorm:
             distance[n, equation.boundary.fixed] = 0.0
             if not coefficients.has_inertia[n]:
                 distance[n] *= coefficients.at_nodes(equation.terms.time_scale, new.states[0]) > 0
-        units = np.maximum(implicit.iteration.scales, 1e-100 * new.greatest)
+        units = implicit.iteration.scales
         sizes, spreads = self._moments(np.array([distance, *new.states[:2]]), units)
         (error, size, last), (error_spread, spread, _) = sizes, spreads
         self._note_contrasts(size, spread)
