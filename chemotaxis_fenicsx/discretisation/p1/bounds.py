@@ -121,7 +121,7 @@ class NodalBounds(Bounds):
                 if feeds and abs(shortfall) > 1e-12 * greatest[n]:
                     return False
         shared = (c for c in self._capacities if not c.is_plain)
-        return not any(self._fullest(c, now) <= 1 + 1e-13 < self._fullest(c, start) for c in shared)
+        return not any(self._fullest(c, now) <= _FULL < self._fullest(c, start) for c in shared)
 
 
 def _limit(

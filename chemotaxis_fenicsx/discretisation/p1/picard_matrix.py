@@ -7,8 +7,8 @@ from ...linalg.options import LinearOptions
 from ..interface import Array, Linearisation
 from .equation import Equation
 
-# The residual decides the solution, so near it a matrix that is this many iterations old will do.
-_OLDEST = 32
+# The residual decides the solution, so within this many tolerances of it an old matrix will do.
+_NEAR = 100
 # A reaction this many times faster than the step can make a correction small but not final.
 _STIFF = 10.0
 
@@ -18,7 +18,7 @@ class PicardMatrix(Linearisation):
 
     def __init__(self, equation: Equation, options: LinearOptions) -> None:
         self._equation, terms = equation, equation.terms
-        self.solver, self._age, self._version = None, 0, equation.version
+        self.solver, self._version = None, equation.version
         if not equation.is_local:
             symmetric, elliptic = equation.fluxes.only_diffusion, terms.time_scale.is_zero
             self.solver = IterativeSolver(terms.name, equation.graph, options, symmetric, elliptic)
@@ -44,13 +44,12 @@ class PicardMatrix(Linearisation):
         else:
             # For an M-matrix, residual / (time_scale m_i) bounds the error of the iterate.
             bound = small[n] * equation.coefficients.least_time_scale[n] * solver.can_smooth
-            self._age += 1
-            serves = size <= 100 * bound and self._age <= _OLDEST
+            serves = size <= _NEAR * bound
             serves |= self._has_constant_diagonal and equation.fluxes.only_diffusion
             if not (serves and (self.step, self._version) == (equation.step, equation.version)):
                 equation.write_matrix(state, self._diagonal(state), solver.values)
                 solver.values_changed()
-                self.step, self._version, self._age = equation.step, equation.version, 0
+                self.step, self._version = equation.step, equation.version
             if size <= bound:
                 solver.smooth(residual, correction)
             else:
