@@ -44,7 +44,8 @@ class LinearOptions:
     def keys_for(self, field: str) -> dict[str, str]:
         """For each option of a field's solver, the user's key. "FIELD_option" wins."""
         own = {k.removeprefix(f"{field}_"): k for k in self.values if k.startswith(f"{field}_")}
-        return {key: key for key in self.values} | own
+        keys = {key: key for key in self.values} | own
+        return {k: v for k, v in keys.items() if self.choice != "builtin" or k == "ksp_rtol"}
 
     def unread(self, comm: MPI.Comm) -> list[str]:
         if not self.values:
