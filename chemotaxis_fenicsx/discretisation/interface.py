@@ -160,6 +160,9 @@ class Discretisation(ABC):
     def measure(self, state: Array) -> tuple[Any, float]:
         """This rank's part of the extremes, as -min and max, and of the free energy."""
 
+    def check_mesh(self) -> None:  # noqa: B027
+        """Give a notice if the mesh does not suit the current data."""
+
     def linearisation(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
         if (fields, coupled) not in self.linearisations:
             self.linearisations[fields, coupled] = self.linearise(fields, coupled)

@@ -57,6 +57,7 @@ class Simulation:
         starts = model.starts(u0, c0, initial)
         self._keywords = settings | {"boundaries": boundaries, "periodic": periodic}
         self.fields: dict[str, fem.Function] = {}
+        self._runs = 0  # Those that are going on.
         with one_blas_thread():
             problem = Problem(mesh, model.general(), self.settings, origin, boundaries, periodic)
             self._probes = Probes({} if probes is None else probes, mesh)
@@ -73,11 +74,15 @@ class Simulation:
         `initial` replaces the data of the fields that it names, and `t0` the time of the start.
         """
         old, problem = self._solution, self._solution.problem
+        if self._runs:
+            raise InputError("A run is going on. End it from the observer, and then call reset.")
         origin = problem.origin if t0 is None else self._agreed("t0", t0)
         starts, before = dict(old.starts), problem.origin
         if initial is not None:
-            given = self.model.general().by_field("initial", initial).items()
-            starts |= {name: replace(starts[name], data=d) for name, d in given if d is not None}
+            for name, data in self.model.general().by_field("initial", initial).items():
+                if any(data is field for field in self.fields.values()):
+                    data = data.copy()  # The next run changes the original.
+                starts[name] = starts[name] if data is None else replace(starts[name], data=data)
         with one_blas_thread():
             try:
                 problem.restart(origin)
@@ -119,7 +124,7 @@ class Simulation:
 
     @property
     def mass_drift(self) -> float:
-        """The worst field's distance from its budget, relative to its greatest mass so far."""
+        """The worst field's distance from its mass balance, relative to its greatest mass so far."""
         return self._solution.mass_drift
 
     def diagnostics(self) -> dict[str, float]:
@@ -181,7 +186,11 @@ class Simulation:
             solution.limits = limits if dt is None else None
             if solution.adaptation:
                 solution.adaptation.aim_at(t_end, dt is None)
-            return TimeLoop(self, solution, watchers).run(t_end, control)
+            self._runs += 1
+            try:
+                return TimeLoop(self, solution, watchers).run(t_end, control)
+            finally:
+                self._runs -= 1
 
     def _control(
         self, t_end: float, dt: Any, limits: Limits, watchers: Sequence[Observer]

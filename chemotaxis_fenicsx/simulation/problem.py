@@ -80,6 +80,7 @@ class Problem:
         self.resolution.forget()
         self.first.implicit = ImplicitStep(self.first.discretisation)
         self.first.refresh()
+        self.first.discretisation.check_mesh()
 
     def _graph(self, mesh: Mesh, periodic: Any, mirrors: Mirrors | None) -> NodeGraph | CellGraph:
         if self.settings.is_positive_galerkin:

@@ -87,5 +87,31 @@ def test_a_reset_after_a_checkpoint_goes_back_to_the_start(tmp_path):
     np.testing.assert_allclose(values(sim), start, rtol=1e-12)
 
 
+def test_a_reset_within_a_run_is_refused():
+    sim = build(mesh.create_unit_square(WORLD, 4, 4), 0.5, 1.0)
+    with pytest.raises(cf.InputError, match="A run is going on"):
+        sim.run(1, 0.01, observers=[lambda sim: sim.reset()])
+    sim.reset()
+    assert sim.t == 0
+
+
+def test_a_reset_to_the_current_field_starts_there_each_time():
+    sim = build(mesh.create_unit_square(WORLD, 4, 4), 0.5, 1.0)
+    sim.run(0.1, 0.05)
+    start = sim.u.x.array.copy()
+    for changes in ({"initial": {"u": sim.u}}, {}):
+        sim.reset(**changes)
+        np.testing.assert_allclose(sim.u.x.array, start, rtol=1e-14)
+        sim.run(0.1, 0.05)
+
+
+def test_a_reset_gives_the_notices_that_the_new_values_call_for():
+    shear = fem.Constant(square := mesh.create_unit_square(WORLD, 4, 4), 0.0)
+    model = cf.Model({"u": cf.Field(diffusion=[[1, shear], [shear, 1]])})
+    sim, shear.value = cf.Simulation(square, model, initial={"u": 1}), -0.99
+    with pytest.warns(cf.AccuracyWarning, match="strongest across the edges"):
+        sim.reset()
+
+
 def test_two_ranks_reset_too():
     python("-m", "pytest", "-qx", __file__, "-k", "rtol or nothing or refused", ranks=2)

@@ -39,9 +39,14 @@ class LinearElements(Discretisation):
             for terms in model.terms
         ]
         self.bounds = NodalBounds(self.equations, self.coefficients, graph, settings, self.notices)
+        self.check_mesh()
         for terms in model.terms:  # So an option that PETSc rejects is an error at once.
             self.linearisation((terms.index,), False)
-        check_mesh(graph, self.equations, settings.scheme, self.notices)
+
+    def check_mesh(self) -> None:
+        for equation in self.equations:
+            equation.fluxes.read()
+        check_mesh(self.graph, self.equations, self.settings.scheme, self.notices)
 
     def linearise(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
         members = [self.equations[n] for n in fields]

@@ -60,7 +60,6 @@ class Equation:
         self.version = (-1, -1, -1)  # Of the data in the matrix.
         self._may_keep_sign = settings.keeps_sign and not terms.signed
         self._keeps_sign = self._is_negative = False
-        self.fluxes.read()
 
     def begin(self, step: Step) -> None:
         graph, terms, boundary = self.graph, self.terms, self.boundary
