@@ -157,6 +157,7 @@ class Solution:
     def take_up_changes(self) -> None:
         """Start afresh from the Functions if the user has written to them."""
         graph, state = self.graph, self.history.states[0]
+        self.equations.time.value = self.t  # A step that failed has left its own time.
         self.discrete.refresh()
         values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):

@@ -135,3 +135,17 @@ def test_stating_a_default_changes_nothing():
 
 def test_the_process_survives_interrupts_and_many_simulations_on_two_ranks():
     python(Path(__file__).with_name("endurance.py"), ranks=2)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("term", ["diffusion", "boundary"])
+def test_data_that_stop_making_sense_leave_a_simulation_that_can_be_used(term, degree):
+    terms = {"diffusion": lambda t: 0.25 - t}
+    if term == "boundary":
+        terms = {"diffusion": 1, "boundary": {"left": cf.Value(lambda t: ufl.sqrt(0.25 - t))}}
+    line, model = mesh.create_unit_interval(WORLD, 8), cf.Model({"a": cf.Field(**terms)})
+    sim = cf.Simulation(line, model, initial={"a": 0.5}, degree=degree, time_order=1)
+    with pytest.raises(cf.InputError, match="It must be"):
+        sim.run(1, 0.1)
+    assert sim.diagnostics()["t"] == 0.2
+    sim.step(0.01)
