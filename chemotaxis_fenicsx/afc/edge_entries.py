@@ -43,6 +43,9 @@ class EdgeEntries:
         transpose = matrix.transpose(PETSc.Mat())
         by_row, by_column = matrix.getValuesCSR(), transpose.getValuesCSR()
         transpose.destroy()
+        diagonal = matrix.getDiagonal().array
+        # On cells of size 1, a lumped mass matrix has such rows too.
+        not_lumped = abs(graph.mass[: graph.owned] - 1) > 1e-9
         entries = np.zeros((len(graph.edges), 2))
         with collectively(graph.comm):
             for flipped, (starts, columns, values) in enumerate((by_row, by_column)):
@@ -56,6 +59,12 @@ class EdgeEntries:
                     raise InputError(
                         f"{name} is of another space, or has terms on interior facets: it joins "
                         "nodes of V that share no cell."
+                    )
+                sizes = np.bincount(rows, abs(values), graph.owned)
+                if not flipped and ((sizes == 1) & (diagonal == 1) & not_lumped).any():
+                    raise InputError(
+                        f"{name} has rows of the identity, as Dirichlet conditions leave them. "
+                        "Assemble it without bcs, and put a Robin term in a form instead."
                     )
                 entries[self._edges[at[found]], self._ends[at[found]] ^ flipped] = values[found]
         sums, sizes = (np.bincount(rows, v, graph.owned) for v in (values, abs(values)))

@@ -99,7 +99,8 @@ class FluxCorrection:
             self._solve(w, dt, diagonal, given)
         except StepFailure as failure:
             raise SolverError(
-                f"The step of size {dt:g} did not converge: {failure}. u is as it was."
+                f"The step of size {dt:g} did not converge: {failure}. u is as it was, so try a "
+                "shorter one."
             ) from None
         graph.nodes.put(w, u)
 
@@ -130,18 +131,15 @@ class FluxCorrection:
             change, below, above = largest(graph.comm, apply_correction(w, correction[0]))
             # What an exact solve would not leave is removed, once it is within the tolerance.
             graph.halo.update(np.maximum(w, floor, out=w))
-            defect, response = total(
-                graph.comm, [given.sum() - diagonal @ w[own], abs(diagonal * w[own]).sum()]
-            )
-            if (
-                max(change, floor + below) <= _TOL * max(below, above)
-                and abs(defect) <= _TOL * response
-            ):
-                w += defect / response * abs(w)
-                return
+            if (error := max(change, floor + below) / max(below, above, 1e-300)) <= _TOL:
+                sums = [given.sum() - diagonal @ w[own], diagonal @ abs(w[own])]
+                defect, response = total(graph.comm, sums)
+                if abs(defect) < self._settings.tol * abs(response):
+                    w += defect / response * abs(w)
+                    return
             if self._anderson.mix(w, correction, np.array([max(below, above)])):
                 np.maximum(w, floor, out=w)
-        raise StepFailure(f"{_MOST_ITERATIONS} iterations were not enough")
+        raise StepFailure(f"after {_MOST_ITERATIONS} iterations the change was {error:.2g}")
 
     def _take(self, matrices: tuple[Any, ...]) -> Floats:
         """Write T = -A and D for the sum A of the matrices. Returns its column sums."""

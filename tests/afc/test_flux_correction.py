@@ -39,7 +39,7 @@ def test_mass_diffusion_and_fluxes_are_those_of_the_reference(kind, nu, bounds):
     np.testing.assert_allclose(afc.limited_flux(D, u).array, fluxes, atol=1e-12)
 
 
-@pytest.mark.parametrize("dt", [1e-3, 0.05, 100])
+@pytest.mark.parametrize("dt", [1e-3, 0.05, 100, 1e5])
 @pytest.mark.parametrize("kind", ["interval", "skewed", "tetrahedra"])
 def test_on_any_ranks_a_step_solves_its_equation_and_keeps_sign_and_mass(kind, dt):
     afc, u, _, matrices = setting(domain := MESHES[kind]())
@@ -84,11 +84,17 @@ def test_on_any_ranks_what_does_not_belong_to_the_space_is_refused():
     _, foreign, _, larger = setting(mesh.create_unit_square(WORLD, 4, 5))
     transposed = setting(mesh.create_unit_square(WORLD, 5, 3))[3]
     w, v = ufl.TrialFunction(u.function_space), ufl.TestFunction(u.function_space)
+    left = fem.locate_dofs_geometrical(u.function_space, lambda x: x[0] < 1e-9)
+    pinned = assemble_matrix(
+        fem.form(w * v * ufl.dx), bcs=[fem.dirichletbc(0.0, left, u.function_space)]
+    )
+    pinned.assemble()
     before = u.x.array.copy()
     for message, call in {
         "Matrix 2 is of another space": lambda: afc.step(u, 1, matrices[0], larger[0]),
         "Matrix 1 is of another space": lambda: afc.artificial_diffusion(transposed[1]),
         "not assembled": lambda: afc.step(u, 1, assemble_matrix(fem.form(w * v * ufl.dx))),
+        "without bcs": lambda: afc.step(u, 1, pinned),
         "must be a PETSc Mat": lambda: afc.step(u, 1, w * v * ufl.dx),
         "Function on V": lambda: afc.step(foreign, 1, *matrices),
         "load must be": lambda: afc.step(u, 1, *matrices, load=foreign.x.petsc_vec),
