@@ -56,11 +56,7 @@ class Coefficients:
             (self.least_time_scale[n],) = -largest(comm, [-np.min(scale, initial=np.inf)])
             self.has_inertia[n] = bool(self.least_time_scale[n] > 0)
         rates = {other: data(part) for other, part in (terms.linear or {}).items()}
-        if (
-            terms.linear is not None
-            and terms.source.is_zero
-            and not any(map(np.ndim, rates.values()))
-        ):
+        if terms.rates is not None and not any(map(np.ndim, rates.values())):
             self.rates[n] = [rates.get(other, 0.0) for other in (*range(len(self.rates)), None)]
         is_free = terms.time_scale.is_zero and not terms.has_boundary_level
         if is_free and (terms.linear is not None or n not in terms.slopes):

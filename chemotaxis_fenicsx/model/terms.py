@@ -63,6 +63,29 @@ class Terms:
         return self.reaction.is_zero and self.source.is_zero and not any(self.boundary.values())
 
     @cached_property
+    def rates(self) -> dict[int | None, Pointwise] | None:
+        """The slopes and the offset of all that makes or takes the field inside, if affine."""
+        return self.linear if self.source.is_zero else None
+
+    @cached_property
+    def needs(self) -> set[int]:
+        """The unknowns that its equation holds."""
+        return {self.index, *self.drifts, *(n for part in self.coefficients for n in part.reads)}
+
+    @cached_property
+    def is_degenerate(self) -> bool:
+        """Whether its time scale or its diffusion depends on the fields, so may be negative."""
+        return self.time_scale.is_nonlinear or self.diffusion[0].is_nonlinear
+
+    @cached_property
+    def has_constant_matrix(self) -> bool:
+        """Whether its derivative by itself depends on neither the fields nor any Constant."""
+        timed = any(constants_of(datum) for part in self.coefficients for datum in part.data)
+        natural = any(c and c.kind is not Value for c in self.boundary.values())
+        moving = self.drifts or self.velocity or self.rate_varies or self.is_degenerate
+        return not (moving or timed or natural)
+
+    @cached_property
     def has_boundary_level(self) -> bool:
         """Whether a condition ties the level of the field, as a prescribed flux does not."""
         return any(c and c.kind is not Flux for c in self.boundary.values())
@@ -98,6 +121,11 @@ class Terms:
     @cached_property
     def parts(self) -> list[Pointwise]:
         return [*self.coefficients, *self.slopes.values(), *(self.linear or {}).values()]
+
+    @cached_property
+    def in_cells(self) -> list[Pointwise]:
+        """All that the weak form and its Jacobian evaluate within the domain."""
+        return [*self.derivatives, *self.parts, self.source, *self.velocity]
 
     @cached_property
     def in_matrix(self) -> list[Pointwise]:
@@ -233,10 +261,7 @@ class Equations:
     @cached_property
     def field_order(self) -> list[int]:
         """Each field after those that it needs. In a loop, those that are followed come first."""
-        needs = [
-            [*t.drifts, *(n for part in t.coefficients for n in part.reads if n < self.slope_index)]
-            for t in self.terms
-        ]
+        needs = [sorted(terms.needs - {self.slope_index}) for terms in self.terms]
         groups, order = _components(needs), list[int]()
         while groups:
             ready = next(g for g in groups if all({*needs[n]} <= {*order, *g} for n in g))

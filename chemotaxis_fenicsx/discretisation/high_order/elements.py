@@ -28,7 +28,7 @@ class LagrangeElements(Discretisation):
     def __init__(self, model: Equations, graph: CellGraph, parts: Parts, *shared: Any) -> None:
         super().__init__(model, graph, *shared)
         self._integrals = integrals = Integrals(graph)
-        inside = [p for t in model.terms for p in (*t.derivatives, *t.parts, t.source, *t.velocity)]
+        inside = [p for t in model.terms for p in t.in_cells]
         self._data = data = PointData(integrals.points, reversed(inside), model.time)
         self.coefficients = Coefficients(model, data, graph)
         self._sample = sample = Sample(integrals, len(model.terms))

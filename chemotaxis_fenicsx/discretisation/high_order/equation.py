@@ -54,7 +54,6 @@ class Equation:
         self.start, self.step, self._version = np.empty(integrals.shape), 0.0, -1
         self._steady: dict[Pointwise, Array] = {}  # The rows of coefficients that hold no field.
         self.is_negative: Any = False  # Whether a coefficient that must not be was last seen so.
-        self.reads = {terms.index, *terms.drifts, *(n for p in terms.coefficients for n in p.reads)}
 
     def begin(self, step: Step) -> None:
         terms, data, integrals = self.terms, self._data, self._integrals

@@ -5,7 +5,6 @@ import numpy as np
 from ...fem.dofs import CellGraph
 from ...linalg.direct import direct_solver
 from ...linalg.options import LinearOptions
-from ...model.pointwise import constants_of
 from ...parallel import on_any
 from ...settings import StepFailure
 from ..coefficients import Coefficients
@@ -28,22 +27,15 @@ class Jacobian(Linearisation):
         self._equations, self._sample, count = equations, sample, len(equations)
         self._comm, self._has_mean_zero = graph.comm, coefficients.has_mean_zero
         self._pairs = [
-            (m, n) for m, n in np.ndindex(count, count) if equations[n].index in equations[m].reads
+            (m, n)
+            for m, n in np.ndindex(count, count)
+            if equations[n].index in equations[m].terms.needs
         ]
         name = "_".join(equation.terms.name for equation in equations)
         fixed = [equation.boundary.fixed for equation in equations]
         self.solver = direct_solver(name, graph, fixed, self._pairs, options)
-        self._degenerate = [
-            e
-            for e in equations
-            if e.terms.time_scale.is_nonlinear or e.terms.diffusion[0].is_nonlinear
-        ]
-        terms = equations[0].terms
-        timed = any(constants_of(datum) for part in terms.coefficients for datum in part.data)
-        varies = (
-            terms.drifts or terms.velocity or terms.rate_varies or equations[0].boundary.natural
-        )
-        self.is_constant = not (equations[1:] or self._degenerate or timed or varies)
+        self._degenerate = [e for e in equations if e.terms.is_degenerate]
+        self.is_constant = count == 1 and equations[0].terms.has_constant_matrix
 
     def factorise(self, state: Array, step: float) -> None:
         sample, values, self.step = self._sample.move_to(state), {}, 0.0
