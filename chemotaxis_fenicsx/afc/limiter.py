@@ -17,7 +17,7 @@ def artificial_diffusion(tau: FloatRows, stiffness: Floats, d: Floats) -> None:
 
 
 @kernel
-def crowded_diffusion(
+def volume_filling_diffusion(
     edges: IndexRows, u: Floats, capacity: float, tau: FloatRows, stiffness: Floats, d: Floats
 ) -> None:
     """The same for volume filling, where the free space v = capacity - u must stay >= 0 too.

@@ -60,8 +60,8 @@ class Equation(Protocol):
 
     terms: Terms
     boundary: BoundaryConditions[Any]
-    floor: float  # The bounds that an exact solve of the last residual keeps.
-    top: float
+    lower_bound: float  # The bounds that an exact solve of the last residual keeps.
+    upper_bound: float
 
     def begin(self, step: Step) -> None: ...
 

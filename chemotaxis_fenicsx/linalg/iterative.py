@@ -20,7 +20,7 @@ from .triangular import gauss_seidel
 
 # Each solve is one correction in an outer iteration, so it need not be tight.
 _RTOL = 1e-2
-_ROUGH_RTOL = 5e-2
+_INEXACT_RTOL = 5e-2
 # Past this many iterations of Orthomin, a costlier preconditioner pays.
 _MOST_ITERATIONS = 40
 # It takes memory too. So a matrix that varies with the step gets this many times nodes^(1/4),
@@ -33,7 +33,7 @@ _LEAST_TO_SMOOTH = 1000
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
-def _ladder(graph: NodeGraph, symmetric: bool, block: int) -> list[dict[str, Any]]:
+def _escalation(graph: NodeGraph, symmetric: bool, block: int) -> list[dict[str, Any]]:
     """Default solvers, from the cheapest to the most robust."""
     dimension, serial = graph.space.mesh.topology.dim, graph.comm.size == 1
     jacobi = {"ksp_type": "cg" if symmetric else "gmres", "pc_type": "jacobi", "ksp_max_it": 12}
@@ -95,14 +95,14 @@ class IterativeSolver:
         if self._options.get("ksp_type") == "preonly":
             self._options.setdefault("pc_type", "lu")
         self._automatic = "pc_type" not in self._options
-        self._rungs = (
-            _ladder(graph, symmetric, block) if self._automatic else [{"ksp_type": "gmres"}]
+        self._choices = (
+            _escalation(graph, symmetric, block) if self._automatic else [{"ksp_type": "gmres"}]
         )
         self._right_side, self._solution = self.matrix.createVecs()
         self._smoother: SeamSmoother | None = None
         self._most = max(_MOST_ITERATIONS, 0 if elliptic else _PATIENCE * graph.global_size**0.25)
         self._is_assembled = False
-        self._step = 0.0  # The step size for which the current rung was chosen.
+        self._step = 0.0  # The step size for which the current choice was chosen.
         self._extra_iterations = 0
         self._fresh_iterations: int | None = None
         if self._options:
@@ -110,7 +110,7 @@ class IterativeSolver:
         self._use(0)
 
     def reset(self) -> None:
-        if self._rung > 0:
+        if self._choice > 0:
             self._use(0)
 
     def _try_options(self, pattern: Pattern) -> None:
@@ -119,10 +119,10 @@ class IterativeSolver:
         self.values[pattern.diagonal_slots] = 10.0
         self.matrix.assemble()
         self._right_side.set(1.0)
-        for rung in range(len(self._rungs)):
+        for choice in range(len(self._choices)):
             with collectively(self._graph.comm):  # PETSc finds these errors on all ranks.
                 try:
-                    self._use(rung)
+                    self._use(choice)
                     with self._options_in_place():
                         self.ksp.solve(self._right_side, self._solution)
                 except PETSc.Error as error:
@@ -137,9 +137,9 @@ class IterativeSolver:
             yield
         self._user.read.update(self._keys[option] for option in read & self._keys.keys())
 
-    def _use(self, rung: int) -> None:
-        self._rung, self._fresh_iterations = rung, None
-        self._active = {"ksp_rtol": _RTOL, **self._rungs[rung], **self._options}
+    def _use(self, choice: int) -> None:
+        self._choice, self._fresh_iterations = choice, None
+        self._active = {"ksp_rtol": _RTOL, **self._choices[choice], **self._options}
         if hasattr(self, "ksp"):
             self.ksp.destroy()  # type: ignore[has-type]
         self.ksp = PETSc.KSP().create(self.matrix.comm)
@@ -161,7 +161,7 @@ class IterativeSolver:
 
     @property
     def can_smooth(self) -> bool:
-        return self._rung == 0 and self._orthomin is not None
+        return self._choice == 0 and self._orthomin is not None
 
     def smooth(self, residual: NDArray[np.float64], solution: NDArray[np.float64]) -> None:
         """A rough solution, for an iterate that is within the tolerance already."""
@@ -180,19 +180,19 @@ class IterativeSolver:
         solution: NDArray[np.float64],
         size: float,
         step: float,
-        is_rough: bool = False,
+        is_inexact: bool = False,
     ) -> None:
         """Solve for a residual of about the given size, which this overwrites.
 
-        `is_rough` says that the outer iteration needs only a digit or two.
+        `is_inexact` says that the outer iteration needs only a digit or two.
         """
-        if self._rung > 0 and step < self._step / 4:
+        if self._choice > 0 and step < self._step / 4:
             self._use(0)
         residual *= 1 / size  # This keeps PETSc's norms clear of underflow.
-        if not self._solves_quickly(residual, solution, step, is_rough):
+        if not self._solves_quickly(residual, solution, step, is_inexact):
             self._assemble()
             with self._vectors_on(residual, solution):
-                self._climb(step)
+                self._escalate(step)
         solution *= size
 
     def _solves_quickly(
@@ -200,12 +200,12 @@ class IterativeSolver:
         residual: NDArray[np.float64],
         solution: NDArray[np.float64],
         step: float,
-        is_rough: bool,
+        is_inexact: bool,
     ) -> bool:
-        if self._orthomin is None or self._rung > 0:
+        if self._orthomin is None or self._choice > 0:
             return False
-        rough = is_rough and "ksp_rtol" not in self._options
-        rtol = _ROUGH_RTOL if rough else self.ksp.getTolerances()[0]
+        rough = is_inexact and "ksp_rtol" not in self._options
+        rtol = _INEXACT_RTOL if rough else self.ksp.getTolerances()[0]
         iterations, solved = self._orthomin.solve(residual, solution, rtol, int(self._most))
         self._user.iterations["builtin"] += iterations
         if not solved:
@@ -223,12 +223,12 @@ class IterativeSolver:
             self._right_side.resetArray()
             self._solution.resetArray()
 
-    def _climb(self, step: float) -> None:
+    def _escalate(self, step: float) -> None:
         while not self._attempt():
-            if self._rung > 0 and self._reused:
+            if self._choice > 0 and self._reused:
                 self._fresh_iterations = None
-            elif self._rung + 1 < len(self._rungs):
-                self._use(self._rung + 1)
+            elif self._choice + 1 < len(self._choices):
+                self._use(self._choice + 1)
                 self._step = step
             else:
                 raise StepFailure(f"the linear solver for {self._name} stopped with {self._reason}")
@@ -236,10 +236,10 @@ class IterativeSolver:
     def _attempt(self) -> bool:
         # A new preconditioner costs about as much as 20 iterations with the old one.
         self._reused = self._fresh_iterations is not None and self._extra_iterations < 20
-        if self._rung > 0:
+        if self._choice > 0:
             self.ksp.getPC().setReusePreconditioner(self._reused)
         # Nested solvers read their options when they are set up, which is inside a solve.
-        sets_up = not self._automatic or (self._rung > 0 and not self._reused)
+        sets_up = not self._automatic or (self._choice > 0 and not self._reused)
         try:
             with self._options_in_place() if sets_up else nullcontext():
                 self.ksp.solve(self._right_side, self._solution)

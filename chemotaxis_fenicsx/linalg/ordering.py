@@ -1,6 +1,6 @@
-"""An order of the nodes in which all ranks can sweep over the triangles of one matrix at once.
+"""An order of the nodes in which all ranks can pass over the triangles of one matrix at once.
 
-Each rank sweeps obliquely towards its seams. Last come its late nodes: a band along the lower
+Each rank works obliquely towards its seams. Last come its late nodes: a band along the lower
 ranks, which waits for its neighbours there. So both sides of a seam work at the same time, and the
 edges across it stay in the triangles. Only those between two bands are cut.
 """
@@ -17,7 +17,7 @@ from ..parallel import total
 # A seam is ragged. In a thinner band, many nodes would follow all their neighbours, and such
 # a node has a pivot near zero.
 _BAND = 3
-# Breaks the ties of a mesh whose rows lie across the sweep.
+# Breaks the ties of a mesh whose rows lie across the pass.
 _SLANT = np.array([0.013, 0.007, 0.003])
 _KNOWN: WeakKeyDictionary[NodeGraph, "SeamsLast"] = WeakKeyDictionary()
 
@@ -76,7 +76,7 @@ def seams_last(graph: NodeGraph) -> SeamsLast:
 
 
 def _turns(graph: NodeGraph, seam: Indices, late: Flags) -> Floats:
-    """A number for each owned node, which grows along the sweep.
+    """A number for each owned node, which grows along the pass.
 
     All ranks go the same way along the longest axis of the seams. Outside its band, each also goes
     towards its own seam, the less so the more that surrounds it.

@@ -1,4 +1,4 @@
-"""A Gauss-Seidel sweep across the seams between ranks."""
+"""A Gauss-Seidel pass across the seams between ranks."""
 
 import numpy as np
 from petsc4py import PETSc
@@ -10,7 +10,7 @@ _SEAM_WIDTH = 3
 
 
 class SeamSmoother:
-    """Mends the sweeps that each rank has made over its own nodes.
+    """Mends the passes that each rank has made over its own nodes.
 
     Otherwise, errors at the seams would grow from step to step in the predictor.
     """

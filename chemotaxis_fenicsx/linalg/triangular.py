@@ -1,7 +1,7 @@
-"""Sweeps over the triangles of A = L + diag(A) + U, the block of a matrix that one rank holds.
+"""Passes over the triangles of A = L + diag(A) + U, the block of a matrix that one rank holds.
 
 Row i has the entries `starts[i]` to `starts[i + 1]` of `columns` and `values`, in ascending
-columns, and its diagonal is at `middles[i]`. `first` and `stop` confine a sweep to some rows.
+columns, and its diagonal is at `middles[i]`. `first` and `stop` confine a pass to some rows.
 """
 
 from typing import Any
@@ -42,7 +42,7 @@ def _from_end(count: int, rows: Indices) -> Any:
 def gauss_seidel(
     starts: Indices, middles: Indices, columns: Indices, values: Floats, b: Floats, x: Floats
 ) -> None:
-    """One sweep forwards and one backwards for A x = b, from x = 0."""
+    """One pass forwards and one backwards for A x = b, from x = 0."""
     for i in range(len(middles)):
         scale = 1 / values[middles[i]]
         x[i] = _less_lower(scale * b[i], scale, starts[i], middles[i], columns, values, x)

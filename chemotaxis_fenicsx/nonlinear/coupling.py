@@ -16,28 +16,30 @@ class FieldGroups:
 
     def __init__(self, discretisation: Discretisation) -> None:
         self._discretisation, self._model = discretisation, discretisation.model
-        self.all_at_once = False  # Set once Newton's method in turn has proved slow.
+        self.is_monolithic = False  # Set once Newton's method in turn has proved slow.
         self.groups: list[Group] = []
         self.coupled: list[int] = []
 
     def begin(self, fields: list[int]) -> None:
         """Newton's method couples each cycle. Picard's starts with none, to keep the sign."""
-        cycles = [fields] if self.all_at_once else self._model.cycles
+        cycles = [fields] if self.is_monolithic else self._model.cycles
         cycles = [found for cycle in cycles if (found := [n for n in cycle if n in fields])]
-        self._fields, self._loose, self._tight = fields, cycles, list[list[int]]()
+        self._fields, self._segregated, self._monolithic = fields, cycles, list[list[int]]()
         if self._discretisation.has_jacobian:
-            self._loose, self._tight = [], cycles
+            self._segregated, self._monolithic = [], cycles
         self._arrange()
 
     def review(self, state: Array, step: Step) -> None:
         """Couple each cycle, for the rest of the step, if an error could survive a trip round."""
-        for cycle in [c for c in self._loose if self._gain(c, state, step.size) > _GREATEST_GAIN]:
-            self._loose.remove(cycle)
-            self._tight.append(cycle)
+        for cycle in [
+            c for c in self._segregated if self._gain(c, state, step.size) > _GREATEST_GAIN
+        ]:
+            self._segregated.remove(cycle)
+            self._monolithic.append(cycle)
             self._arrange()
 
     def _arrange(self) -> None:
-        cycle_of = {n: tuple(cycle) for cycle in self._tight for n in cycle}
+        cycle_of = {n: tuple(cycle) for cycle in self._monolithic for n in cycle}
         groups: list[Group] = []
         for n in (n for n in self._model.field_order if n in self._fields):
             groups += [(cycle_of[n], True)] if n in cycle_of else []

@@ -14,7 +14,7 @@ from .picard import Picard
 from .snes import Snes
 
 # Newton's method takes all fields as one from the step on that needs more iterations than this.
-_MOST_IN_TURN = 12
+_MOST_SEGREGATED = 12
 
 
 class ImplicitStep:
@@ -61,7 +61,7 @@ class ImplicitStep:
         discretisation, iteration, order = self.discretisation, self.iteration, self.iteration.order
         fields = self._elliptic if step.is_initial else self._fields
         may_join = discretisation.has_jacobian and len(fields) > 1
-        iteration.is_patient, moved = False, None
+        iteration.is_unaccelerated, moved = False, None
         while True:
             iteration.begin(step, fields)
             count, may_upwind = iteration.count, self._has_taxis and not step.upwinds
@@ -69,7 +69,7 @@ class ImplicitStep:
                 if step.is_initial:
                     return self._solve_elliptic(step, state)
                 balance = restore_sign(discretisation, step, state, self.solver.solve(state))
-                order.all_at_once |= may_join and iteration.count - count > _MOST_IN_TURN
+                order.is_monolithic |= may_join and iteration.count - count > _MOST_SEGREGATED
                 if not (may_upwind and balance.moved > MOST_UNDERSHOOT):
                     undershoot = balance.moved if may_upwind else step.undershoot
                     return replace(balance, moved=moved or balance.moved, undershoot=undershoot)
@@ -78,16 +78,16 @@ class ImplicitStep:
             except StepFailure:
                 for matrix in discretisation.linearisations.values():
                     matrix.step = 0.0
-                if may_join and not order.all_at_once:
-                    order.all_at_once = True
+                if may_join and not order.is_monolithic:
+                    order.is_monolithic = True
                 elif may_upwind and step.undershoot > MOST_UNDERSHOOT**2:
                     step, moved = replace(step, undershoot=1.0), step.undershoot
                 elif step.is_last_resort and not (
-                    iteration.is_patient or all(discretisation.coefficients.has_inertia)
+                    iteration.is_unaccelerated or all(discretisation.coefficients.has_inertia)
                 ):
                     # Where uptake saturates, the edge of the starved region creeps by a cell in a
                     # few iterations. Mixing and old matrices stall on that.
-                    iteration.is_patient = True
+                    iteration.is_unaccelerated = True
                 else:
                     raise
             state[:] = step.last

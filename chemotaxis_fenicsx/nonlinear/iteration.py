@@ -29,7 +29,9 @@ class Iteration:
         self._newton = JacobianReuse() if discretisation.has_jacobian else None
         self.correction = np.zeros((len(self._equations), self.graph.owned))
         self.scales, self.tol, self.count = np.zeros(len(self._equations)), self.settings.tol, 0
-        self.is_patient = False  # Whether to go on, with new matrices, through a seeming stall.
+        self.is_unaccelerated = (
+            False  # Whether to go on, with new matrices, through a seeming stall.
+        )
         self.dipped = np.zeros(len(self._equations), dtype=bool)  # Below zero, with no floor.
 
     def begin(self, step: Step, fields: list[int]) -> None:
@@ -64,8 +66,8 @@ class Iteration:
     def project(self, state: Array) -> None:
         """Move a guess to where the map is defined."""
         for equation, row in zip(self._equations, state, strict=True):
-            if equation.floor == 0.0 or equation.top < np.inf:
-                np.clip(row, equation.floor, equation.top, out=row)
+            if equation.lower_bound == 0.0 or equation.upper_bound < np.inf:
+                np.clip(row, equation.lower_bound, equation.upper_bound, out=row)
             equation.boundary.impose(row)
         self.discretisation.bounds.project(state)
 
@@ -105,7 +107,11 @@ class Iteration:
             local = np.maximum(changes / _LOCAL_EXCESS, hidden / self.scales)
             overall = np.maximum(self._changes_in_l2(state), local) * self.tol / tols
             error = float(np.fmin(overall, changes).max())
-        return self._newton.error(error, self._change, self.is_patient) if self._newton else error
+        return (
+            self._newton.error(error, self._change, self.is_unaccelerated)
+            if self._newton
+            else error
+        )
 
     def _free(self, field: int, residual: Array) -> Array:
         """A residual without its Dirichlet rows, and with no part along a free constant."""
@@ -127,11 +133,11 @@ class Iteration:
             correction -= graph.integral(row[: graph.owned] + correction) / graph.volume
         change, below, above = apply_correction(row, correction)
         # The exact solve keeps the bounds, so any excess is the linear solver's error.
-        excess = max(equation.floor + below, above - equation.top, 0.0)
+        excess = max(equation.lower_bound + below, above - equation.upper_bound, 0.0)
         if excess > 0 and clip:
-            np.clip(row, equation.floor, equation.top, out=row)
+            np.clip(row, equation.lower_bound, equation.upper_bound, out=row)
         graph.halo.update(row)
-        return change, max(below, above), excess, below * (equation.floor < 0)
+        return change, max(below, above), excess, below * (equation.lower_bound < 0)
 
     def _changes_in_l2(self, state: Array) -> Array:
         """Those of the last iteration, relative to each field."""

@@ -43,9 +43,9 @@ class JacobianReuse:
             matrix.factorise(state, _AHEAD * size if is_outgrown and has_inertia else size)
             self._rate, self._is_fresh = 1.0, True
 
-    def error(self, change: float, greatest: float, is_patient: bool) -> float:
+    def error(self, change: float, greatest: float, is_unaccelerated: bool) -> float:
         """What is left after a `change` in the step's norm, and of `greatest` at any node."""
-        if is_patient:
+        if is_unaccelerated:
             self.renew()
             return change
         if self._renewals > _MOST_RENEWALS and greatest > _ROUGH:

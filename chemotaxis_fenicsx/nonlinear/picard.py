@@ -10,11 +10,14 @@ from .mass_balance import Balance
 
 # The loop has stalled when this many iterations have not halved its best change.
 _STALL = 40
-_PATIENT_FACTOR = 10  # On `max_iterations`.
+_UNACCELERATED_FACTOR = 10  # On `max_iterations`.
 
 
 class Picard:
-    """Iterates until the relative change, and the repair, are within the tolerance."""
+    """Iterates until the relative change, and the repair, are within the tolerance.
+
+    With a Jacobian for its matrices, the same loop is Newton's method.
+    """
 
     def __init__(self, iteration: Iteration) -> None:
         self._iteration, depth = iteration, iteration.settings.anderson_depth
@@ -26,12 +29,14 @@ class Picard:
         iteration.project(state)
         anderson.restart()
         best, best_at = np.inf, 0
-        most = iteration.settings.max_iterations * (_PATIENT_FACTOR if iteration.is_patient else 1)
+        most = iteration.settings.max_iterations * (
+            _UNACCELERATED_FACTOR if iteration.is_unaccelerated else 1
+        )
         for count in range(1, most + 1):
             change = iteration.apply(state)
             if change <= tol and (balance := iteration.accept(state)):
                 return balance
-            if iteration.is_patient:
+            if iteration.is_unaccelerated:
                 continue
             if change < best / 2:
                 best, best_at = change, count

@@ -60,7 +60,7 @@ class Snes:
     def solve(self, state: NDArray[np.float64]) -> Balance:
         """Turn the guess `state` into the solution of the posed step."""
         iteration, owned = self._iteration, self._iteration.graph.owned
-        if iteration.is_patient:
+        if iteration.is_unaccelerated:
             return self._picard.solve(state)
         iteration.project(state)
         for _ in state:  # An empty field has a scale only once those that feed it have.

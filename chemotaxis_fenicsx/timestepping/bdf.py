@@ -110,9 +110,9 @@ class BDF:
         discretisation, states = self.discretisation, history.states
         graph, now = discretisation.graph, states[0]
         for self.order in range(order, 1, -1):
-            (implicit_size, trends), start = history.formula(size, self.order), now.copy()
-            for trend, newer, older in zip(trends, states, states[1:], strict=False):
-                add_difference(trend, newer.ravel(), older.ravel(), start.ravel())
+            (implicit_size, coefficients), start = history.formula(size, self.order), now.copy()
+            for coefficient, newer, older in zip(coefficients, states, states[1:], strict=False):
+                add_difference(coefficient, newer.ravel(), older.ravel(), start.ravel())
             if discretisation.bounds.limit_extrapolation(start, now, history.greatest):
                 added = total(
                     graph.comm, (start - now)[:, : graph.owned] @ graph.mass[: graph.owned]

@@ -68,7 +68,7 @@ class History:
     def formula(self, step: float, order: int) -> tuple[float, list[float]]:
         """The backward difference formula as w - size w_t = w_n + sum_j trend_j (w_n-j - w_n-j-1).
 
-        Returns the size and the trends.
+        Returns the size and the coefficients.
         """
         ages = [step + sum(self.steps[:n]) for n in range(order)]
         size = 1 / sum(1 / age for age in ages)

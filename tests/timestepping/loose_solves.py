@@ -20,7 +20,7 @@ def outcome(u0=block, dt=None, rtol=None, **settings):
         "values": values(sim),
         "least": seen.least,
         "drift": seen.drift,
-        "sweeps": sim.statistics.iterations,
+        "iterations": sim.statistics.iterations,
         "repair": sim.statistics.largest_repair,
     }
 

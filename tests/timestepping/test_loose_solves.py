@@ -35,22 +35,22 @@ def gap(found, expected):
 
 
 def check_loose(found):
-    assert found["sweeps"] < 0.5 * serial("own tol")["sweeps"]
+    assert found["iterations"] < 0.5 * serial("own tol")["iterations"]
     assert gap(found, serial("own tol")) < 0.25 * error_in_time()
     assert found["least"] >= 0
     assert found["drift"] <= 1e-12
     assert found["repair"] <= 0.01 * min(RTOL, error_in_time())
 
 
-def test_half_the_sweeps_keep_sign_mass_and_accuracy():
+def test_half_the_iterations_keep_sign_mass_and_accuracy():
     check_loose(serial("loose"))
 
 
 @pytest.mark.filterwarnings("ignore:This mesh is not acute")
 @pytest.mark.parametrize("scheme", ["low", "galerkin"])
-def test_the_other_schemes_of_the_paper_save_sweeps_too(scheme):
+def test_the_other_schemes_of_the_paper_save_iterations_too(scheme):
     loose, tight = (outcome(blob, rtol=RTOL, scheme=scheme, **t) for t in ({}, {"tol": 1e-9}))
-    assert loose["sweeps"] < 0.6 * tight["sweeps"]
+    assert loose["iterations"] < 0.6 * tight["iterations"]
     assert gap(loose, tight) < RTOL
     assert loose["drift"] <= 1e-12
 
@@ -89,15 +89,15 @@ def test_a_saved_case_has_only_the_tol_of_its_user(chemotaxis, steps, tol):
 
 
 def test_a_tol_that_is_written_into_a_saved_case_is_obeyed(chemotaxis):
-    def sweeps(*arguments):
+    def iterations(*arguments):
         chemotaxis("run", *arguments, "--overwrite")
         return json.loads(Path("out/summary.json").read_text())["iterations"]
 
-    loose = sweeps("top_hat", *SMALL, "--set", "time.rtol=1e-3", "--set", "time.end=0.02")
+    loose = iterations("top_hat", *SMALL, "--set", "time.rtol=1e-3", "--set", "time.end=0.02")
     saved = Path("out/case.toml")
     assert "tol" not in tomllib.loads(saved.read_text())["solver"]
     saved.write_text(saved.read_text().replace("[solver]\n", "[solver]\ntol = 1e-9\n"))
-    assert sweeps(saved, "--out", "out") > 1.5 * loose
+    assert iterations(saved, "--out", "out") > 1.5 * loose
 
 
 def test_the_default_that_older_results_show_is_not_taken_for_the_users():

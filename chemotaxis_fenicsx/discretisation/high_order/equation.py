@@ -26,7 +26,7 @@ from .kernels import weigh_flux, weigh_storage
 class Equation:
     """All fields share one `sample`, and `peers` has their equations."""
 
-    floor, top = -np.inf, np.inf  # The sign is restored after the step.
+    lower_bound, upper_bound = -np.inf, np.inf  # The sign is restored after the step.
 
     def __init__(
         self,

@@ -60,7 +60,7 @@ class NodalBounds(Bounds):
         for equation in self._equations:
             found = next((c for c in self._active if equation.index in c.weights), None)
             is_plain = found is not None and found.is_plain
-            equation.top = found.size if found and is_plain else np.inf
+            equation.upper_bound = found.size if found and is_plain else np.inf
             equation.capacity = None if is_plain else found
 
     def _can_keep(self, capacity: Capacity, step: Step) -> bool:

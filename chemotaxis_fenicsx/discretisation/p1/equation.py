@@ -25,7 +25,7 @@ from .transport import Transport
 
 
 class Equation:
-    """Row `index` of the state. `floor` and `top` are its bounds for the current data."""
+    """Row `index` of the state. Its bounds are those for the current data."""
 
     def __init__(
         self,
@@ -54,9 +54,9 @@ class Equation:
         self._residual, self._per_mass = np.empty(graph.size), 1 / graph.mass[: graph.owned]
         self.time_scale, self.start, self.step = ZERO, ZERO, 0.0
         self.load: Array | None = None
-        self.floor, self.top = -np.inf, np.inf
-        self.capacity: Capacity | None = None  # One that is more than the number `top`.
-        self.is_rough = False  # Whether the step is solved only as well as its error needs.
+        self.lower_bound, self.upper_bound = -np.inf, np.inf
+        self.capacity: Capacity | None = None  # One that is more than `upper_bound`.
+        self.is_inexact = False  # Whether the step is solved only as well as its error needs.
         self.version = (-1, -1, -1)  # Of the data in the matrix.
         self._may_keep_sign = settings.keeps_sign and not terms.signed
         self._keeps_sign = self._is_negative = False
@@ -64,7 +64,7 @@ class Equation:
     def begin(self, step: Step) -> None:
         graph, terms, boundary = self.graph, self.terms, self.boundary
         self.start, self.step = step.start[self.index], step.size
-        self.is_rough, given = step.tolerances is not None, self.start
+        self.is_inexact, given = step.tolerances is not None, self.start
         version = self._data.version_of(terms.parts), self.fluxes.read(), boundary.version
         if version[0] != self.version[0]:
             self.reaction.read()
@@ -81,13 +81,13 @@ class Equation:
         self._keeps_sign = self._may_keep_sign and not (
             negative or boundary.takes or boundary.lowest
         )
-        self.floor = 0.0 if self._keeps_sign else -np.inf
+        self.lower_bound = 0.0 if self._keeps_sign else -np.inf
 
     def residual(self, state: Array, coupled: bool) -> Array:
         """It also freezes T, D and the limiter at `state`, for `write_matrix`."""
         graph, terms, fluxes, w = self.graph, self.terms, self.fluxes, state[self.index]
         step, found = self.step, self._residual
-        self._is_negative = fluxes.update(state, self.top, self.capacity)
+        self._is_negative = fluxes.update(state, self.upper_bound, self.capacity)
         if terms.time_scale.is_nonlinear:
             self.time_scale = nodal(self._data(terms.time_scale, state))
             self._is_negative |= bool(self.time_scale.min(initial=0.0) < 0)
@@ -99,7 +99,7 @@ class Equation:
         elif terms.moves and fluxes.only_diffusion:
             assembly.add_diffusion(graph.edges, w, step, fluxes.stiffness, found)
         elif terms.moves:
-            fluxes.limit(w, terms.signed, self.top)
+            fluxes.limit(w, terms.signed, self.upper_bound)
             fluxes.add_to_residual(w, step, found)
         found = found[: graph.owned]
         if self.load is not None:
@@ -123,14 +123,14 @@ class Equation:
             )
         if not np.isfinite(size):
             raise StepFailure(self._not_finite(state))
-        self.floor = 0.0 if self._keeps_sign and not drains else -np.inf
+        self.lower_bound = 0.0 if self._keeps_sign and not drains else -np.inf
         return size
 
     def write_matrix(self, state: Array, diagonal: Array, values: Array) -> None:
         """Write the CSR values for the last residual, with `diagonal` as the lumped terms."""
         graph, fluxes, pattern = self.graph, self.fluxes, self.graph.pattern
         if fluxes.edge_mass is None:
-            patankar = self.floor == 0.0 and not fluxes.only_diffusion
+            patankar = self.lower_bound == 0.0 and not fluxes.only_diffusion
             fluxes.write_matrix(state[self.index], self.step, patankar, diagonal, values)
         else:
             consistent = (fluxes.tau, fluxes.stiffness, fluxes.edge_mass, diagonal / graph.mass)

@@ -53,7 +53,7 @@ class PicardMatrix(Linearisation):
             if size <= bound:
                 solver.smooth(residual, correction)
             else:
-                solver.solve(residual, correction, size, equation.step, equation.is_rough)
+                solver.solve(residual, correction, size, equation.step, equation.is_inexact)
         self.hidden_error = self._hidden(state[n, : len(correction)], correction)
 
     def _diagonal(self, state: Array) -> Array:

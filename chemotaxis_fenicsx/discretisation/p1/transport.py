@@ -89,7 +89,7 @@ class Transport(CorrectedFluxes):
         self._find_drift(state, top)
         matrices = (self.tau, self.stiffness, self.d)
         if np.isfinite(top):
-            limiter.crowded_diffusion(graph.edges, state[terms.index], top, *matrices)
+            limiter.volume_filling_diffusion(graph.edges, state[terms.index], top, *matrices)
         else:
             limiter.artificial_diffusion(*matrices)
         if capacity is not None:  # A node admits a share of its inflow: none if it is full.

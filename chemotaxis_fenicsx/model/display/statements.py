@@ -158,28 +158,30 @@ class _Writer:
             return
         if axes := self._outline.periodic:
             yield (f"periodic in {' and '.join(axes)}",)
-        named = {part: opening for part, opening in terms.boundary.items() if part != "all"}
-        for part, opening in named.items():
-            yield (f"on {part}: ", *self._condition(terms, opening))
+        named = {part: condition for part, condition in terms.boundary.items() if part != "all"}
+        for part, condition in named.items():
+            yield (f"on {part}: ", *self._condition(terms, condition))
         if not self._outline.is_covered_by(named):
             rest = "elsewhere: " if named or axes else "on the boundary: "
             yield (rest, *self._condition(terms, terms.boundary.get("all")))
 
-    def _condition(self, terms: Terms, opening: BoundaryTerm | None) -> Line:
-        if opening is None:
+    def _condition(self, terms: Terms, condition: BoundaryTerm | None) -> Line:
+        if condition is None:
             return ("no flux",)
-        field, data = self._fields[terms.index], [*map(self._read, opening.data)]
-        if opening.kind is Value:
+        field, data = self._fields[terms.index], [*map(self._read, condition.data)]
+        if condition.kind is Value:
             return (_equal(field, data[0]),)
-        if opening.kind is Flux:
+        if condition.kind is Flux:
             return ("the inward flux is ", data[0])
-        if opening.kind is Exchange:
+        if condition.kind is Exchange:
             excess = tree.in_turn(data[1], tree.negative(field))
             return ("the inward flux is ", tree.product(data[0], excess))
         return ("outflow with the velocity",)
 
     def _level(self, terms: Terms) -> Iterator[Line]:
-        is_held = any(opening and opening.kind is not Flux for opening in terms.boundary.values())
+        is_held = any(
+            condition and condition.kind is not Flux for condition in terms.boundary.values()
+        )
         if is_held or not (terms.signed and terms.time_scale.is_zero):
             return
         if terms.index not in terms.slopes or self._read(terms.slopes[terms.index]) == ZERO:
