@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..contents import Contents
-from . import decks, gmsh, surfaces, tables, vtk, xdmf
+from . import decks, gmsh, node_lists, surfaces, vtk, xdmf
 from .text import unmarked
 
 MAX_BYTES = 8 * 2**30
@@ -18,7 +18,7 @@ MAX_BYTES = 8 * 2**30
 def _read_msh(path: Path) -> Contents:
     data = unmarked(path)
     if re.match(rb"\s*\d+[ \t]+\d+[ \t]+\d+[ \t]*[\r\n]", data) and b"$MeshFormat" not in data:
-        return tables.read_freefem(data)
+        return node_lists.read_freefem(data)
     return gmsh.read(data)
 
 
@@ -35,7 +35,7 @@ _READERS: dict[str, tuple[str, Callable[[Path], Contents]]] = {
     ".vol": ("Netgen", decks.read_netgen),
     ".inp": ("Abaqus", decks.read_abaqus),
     **dict.fromkeys((".bdf", ".nas", ".fem"), ("Nastran", decks.read_nastran)),
-    **dict.fromkeys((".node", ".ele"), ("TetGen or Triangle", tables.read_node_and_ele)),
+    **dict.fromkeys((".node", ".ele"), ("TetGen or Triangle", node_lists.read_node_and_ele)),
 }
 
 
