@@ -124,7 +124,7 @@ class Simulation:
 
     @property
     def mass_drift(self) -> float:
-        """The worst field's distance from its mass balance, relative to its greatest mass so far."""
+        """The worst field's distance from its mass balance, over its greatest mass so far."""
         return self._solution.mass_drift
 
     def diagnostics(self) -> dict[str, float]:
