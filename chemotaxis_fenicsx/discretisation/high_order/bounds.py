@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...model.capacity_search import cannot_keep, find_capacities
 from ...notices import Notices
 from ...parallel import largest, on_any, total
 from ...settings import StepFailure
-from ..capacity_search import cannot_keep, find_capacities
 from ..coefficients import Coefficients
 from ..interface import NEGLIGIBLE, Array, Bounds, Step, TooNarrow
 from .equation import Equation

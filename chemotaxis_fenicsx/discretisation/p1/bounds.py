@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...fem.graph import NodeGraph
+from ...model.capacity import Capacity
+from ...model.capacity_search import cannot_keep, find_capacities
 from ...notices import Notices
 from ...parallel import largest, total
 from ...settings import Settings
-from ..capacity import Capacity
-from ..capacity_search import cannot_keep, find_capacities
 from ..coefficients import Coefficients
 from ..interface import Array, Bounds, Step
 from .equation import Equation

@@ -11,11 +11,11 @@ from ...fem.loads import Load
 from ...fem.nodal_data import NodalData
 from ...linalg.vectors import weighted_magnitude
 from ...meshes.parts import Parts
+from ...model.capacity import Capacity
 from ...model.terms import Terms
 from ...parallel import largest
 from ...settings import Settings, StepFailure
 from ..boundary import BoundaryConditions
-from ..capacity import Capacity
 from ..coefficients import Coefficients
 from ..interface import Array, Step
 from . import kernels

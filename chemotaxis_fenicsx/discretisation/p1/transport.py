@@ -9,10 +9,10 @@ from ...afc.fluxes import CorrectedFluxes, Limiter
 from ...fem import transport
 from ...fem.flow import Flow
 from ...fem.nodal_data import NodalData
+from ...model.capacity import Capacity
 from ...model.terms import Terms
 from ...parallel import on_any
 from ...settings import Settings
-from ..capacity import Capacity
 from ..coefficients import Coefficients
 from ..interface import Array
 

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..model.program import Values
-from .interface import Array
+from .program import Values
+
+type Array = NDArray[np.float64]
 
 _MARGIN = 1 + 1e-15  # It lets the bound hold however its sum is rounded.
 

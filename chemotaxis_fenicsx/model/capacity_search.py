@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..model.pointwise import Pointwise, holds
-from ..model.program import Program, Values
-from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..parallel import largest, on_any
 from .capacity import Capacity
+from .pointwise import Pointwise, holds
+from .program import Program, Values
+from .terms import Equations, Terms
 
 _DENSITIES = 2.0 ** np.arange(-100, 100, 0.25)
 _OTHERS = (1.0, 1e-6, 0.37, 1e6)  # Values at which the fields that take no room are tried.
