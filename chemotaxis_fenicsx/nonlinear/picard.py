@@ -42,6 +42,8 @@ class Picard:
                 best, best_at = change, count
             elif count - best_at >= _STALL:
                 break
+            if change > 0.1 and count < 10:  # This far from the solution, mixing misleads.
+                anderson.restart()
             if anderson.mix(state, iteration.correction, iteration.scales):
                 iteration.project(state)
         what = (
