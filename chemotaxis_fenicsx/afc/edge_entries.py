@@ -43,7 +43,6 @@ class EdgeEntries:
         transpose = matrix.transpose(PETSc.Mat())
         by_row, by_column = matrix.getValuesCSR(), transpose.getValuesCSR()
         transpose.destroy()
-        diagonal = matrix.getDiagonal().array
         # On cells of size 1, a lumped mass matrix has such rows too.
         not_lumped = abs(graph.mass[: graph.owned] - 1) > 1e-9
         entries = np.zeros((len(graph.edges), 2))
@@ -52,21 +51,22 @@ class EdgeEntries:
                 rows = np.repeat(np.arange(graph.owned), np.diff(starts))
                 keys = rows * graph.global_size + columns
                 at = self._keys[:-1].searchsorted(keys)
-                found = self._keys[at] == keys
+                found, on_diagonal = self._keys[at] == keys, columns == rows + graph.nodes.first
                 if not np.isfinite(values).all():
                     raise InputError(f"{name} has an entry that is not finite.")
-                if values[~found & (columns != rows + graph.nodes.first)].any():
+                if values[~found & ~on_diagonal].any():
                     raise InputError(
                         f"{name} is of another space, or has terms on interior facets: it joins "
                         "nodes of V that share no cell."
                     )
                 sizes = np.bincount(rows, abs(values), graph.owned)
+                diagonal = np.bincount(rows, values * on_diagonal, graph.owned)
                 if not flipped and ((sizes == 1) & (diagonal == 1) & not_lumped).any():
                     raise InputError(
                         f"{name} has rows of the identity, as Dirichlet conditions leave them. "
                         "Assemble it without bcs, and put a Robin term in a form instead."
                     )
                 entries[self._edges[at[found]], self._ends[at[found]] ^ flipped] = values[found]
-        sums, sizes = (np.bincount(rows, v, graph.owned) for v in (values, abs(values)))
+        sums = np.bincount(rows, values, graph.owned)
         # A conservative form leaves round-off, which would leak mass.
         return entries, np.where(abs(sums) > 1e-14 * sizes, sums, 0.0)

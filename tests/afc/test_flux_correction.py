@@ -82,7 +82,7 @@ def test_on_any_ranks_a_space_that_is_not_p1_is_refused(element):
 def test_on_any_ranks_what_does_not_belong_to_the_space_is_refused():
     afc, u, _, matrices = setting(mesh.create_unit_square(WORLD, 3, 5))
     _, foreign, _, larger = setting(mesh.create_unit_square(WORLD, 4, 5))
-    transposed = setting(mesh.create_unit_square(WORLD, 5, 3))[3]
+    transposed = setting(_kept := mesh.create_unit_square(WORLD, 5, 3))[3]
     w, v = ufl.TrialFunction(u.function_space), ufl.TestFunction(u.function_space)
     left = fem.locate_dofs_geometrical(u.function_space, lambda x: x[0] < 1e-9)
     pinned = assemble_matrix(
