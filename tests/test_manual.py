@@ -199,7 +199,7 @@ def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
 
     where = run(home / "bin/python", "-c", "import chemotaxis_fenicsx as cf; print(cf.__file__)")
     assert where.startswith(str(packages))
-    assert (packages / "chemotaxis_fenicsx/verification/tables.csv").exists()
+    assert (packages / "chemotaxis_fenicsx/studies/verification/tables.csv").exists()
     if source == "git":  # The wheel shows that an installed copy can compile its kernels.
         for kernel in (ROOT / "chemotaxis_fenicsx").rglob("*.nb[ic]"):
             if (folder := packages / kernel.parent.relative_to(ROOT)).is_dir():

@@ -56,7 +56,7 @@ class Recording:
             ) from None
         except (ElementTree.ParseError, LookupError, TypeError, ValueError) as error:
             raise InputError(
-                f"The frame {file} is damaged, or is not from this program: {error}."
+                f"The frame {file} is from another program, or damaged: {error}."
             ) from None
         self._room -= sum(
             a.nbytes for a in (frame.grid.points, frame.grid.cells, *frame.fields.values())

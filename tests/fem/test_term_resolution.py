@@ -169,7 +169,7 @@ def test_a_feature_that_narrows_with_time_gets_one_also_after_a_restart():
     field = {"source": lambda x, t: spike(x[0], 0.1 * ufl.exp(-4 * t))}
     first, second = start(domain := line(), field), start(domain, field)
     assert len(heard(lambda: first.run(1, 0.02))[1]) == 1
-    second.restore(solution_of(first).state())
+    solution_of(second).restore(solution_of(first).state())
     assert len(heard(lambda: second.step(0.02))[1]) == 1
 
 

@@ -145,7 +145,7 @@ def test_adaptive_steps_go_on_alike_just_after_a_change_of_mesh(tmp_path):
 
 def test_the_overhead_of_the_mesh_is_restored(tmp_path):
     first, second = (script.collapse(script.square(4)) for _ in range(2))
-    first.restore(replace(solution_of(first).state(), overhead=1.375))
+    solution_of(first).restore(replace(solution_of(first).state(), overhead=1.375))
     cf.Checkpoint(path := tmp_path / "state.h5").save(first)
     cf.load_checkpoint(path, second)
     assert solution_of(second).state().overhead == 1.375

@@ -148,7 +148,7 @@ def test_every_rank_gets_the_rows_and_the_errors():
 import errno, pytest
 from swept import column, survivors
 from chemotaxis_fenicsx import InputError
-from chemotaxis_fenicsx.cases.sweep import sweep, tally
+from chemotaxis_fenicsx.studies.sweep import sweep, tally
 
 rows = sweep("decay.toml", {{"parameters.rate": [1, 2, 3]}}, "out")
 assert column(rows, "cells_mass") == [*map(survivors, [1, 2, 3])]

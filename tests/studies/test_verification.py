@@ -22,7 +22,7 @@ EXPECTED = {
 COARSEST = """
 import sys
 from chemotaxis_fenicsx import cli
-from chemotaxis_fenicsx.verification import study
+from chemotaxis_fenicsx.studies.verification import study
 study._QUICK_CELLS = 10
 sys.exit(cli.main())
 """
