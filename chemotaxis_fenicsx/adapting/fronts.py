@@ -28,10 +28,8 @@ def tail_wavenumbers(
     discretisation: Discretisation, terms: Terms, state: Array, time_left: float
 ) -> Array:
     """sqrt(r / D) at the nodes of a tail that can grow to matter in the time left, and else 0."""
-    values, rate = (
-        state[terms.index],
-        discretisation.coefficients.at_nodes(terms.slopes[terms.index], state),
-    )
+    values = state[terms.index]
+    rate = discretisation.coefficients.at_nodes(terms.slopes[terms.index], state)
     (top,) = largest(discretisation.graph.comm, [values.max(initial=0.0)])
     if not on_any(discretisation.graph.comm, np.any(rate > 0)):
         return np.zeros(len(values))

@@ -30,11 +30,9 @@ class BoundaryLayers:
     """At the parts where any field has a condition, since its layer makes one in the others."""
 
     def __init__(self, discretisation: Discretisation, parts: Parts, indicator: Indicator) -> None:
-        self._discretisation, self._indicator, graph = (
-            discretisation,
-            indicator,
-            discretisation.graph,
-        )
+        self._discretisation = discretisation
+        self._indicator = indicator
+        graph = discretisation.graph
         self._driven = [
             terms
             for terms in discretisation.model.terms
@@ -70,10 +68,8 @@ class BoundaryLayers:
         graph, rows, step = self._discretisation.graph, [], new.time - old.time
         horizon = max(_LOOK_AHEAD * time_left, step)
         for terms in self._driven:
-            before, fixed = (
-                old.states[0][terms.index],
-                self._discretisation.equations[terms.index].boundary.fixed,
-            )
+            before = old.states[0][terms.index]
+            fixed = self._discretisation.equations[terms.index].boundary.fixed
             change, trend = (new.states[0][terms.index] - before)[fixed], 0.0
             if old.steps:
                 trend = (before - old.states[1][terms.index])[fixed] * step / old.steps[0]

@@ -30,11 +30,9 @@ class Side:
     """One of the two meshes, with the discretisation on it."""
 
     def __init__(self, refined: Refined, discretisation: Discretisation) -> None:
-        self.refined, self.discretisation, self.graph = (
-            refined,
-            discretisation,
-            discretisation.graph,
-        )
+        self.refined = refined
+        self.discretisation = discretisation
+        self.graph = discretisation.graph
         self.dofs = self.graph.space.dofmap.list[: len(refined.roots)]
         self._volumes = cell_volumes(refined.mesh)
         self._function = fem.Function(self.graph.space)

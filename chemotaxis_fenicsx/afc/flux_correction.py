@@ -106,12 +106,10 @@ class FluxCorrection:
 
     def _solve(self, w: Floats, dt: float, diagonal: Floats, given: Floats) -> None:
         """Picard's iteration for diagonal w - dt (the fluxes of w) = given."""
-        graph, fluxes, solver, own = (
-            self._graph,
-            self._fluxes,
-            self._solver,
-            slice(self._graph.owned),
-        )
+        graph = self._graph
+        fluxes = self._fluxes
+        solver = self._solver
+        own = slice(self._graph.owned)
         signed = on_any(graph.comm, (given < 0).any() or (diagonal <= 0).any() or (w < 0).any())
         floor = 0.0 if self._settings.keeps_sign and not signed else -np.inf
         residual, correction = np.zeros(graph.size), np.zeros((1, graph.owned))

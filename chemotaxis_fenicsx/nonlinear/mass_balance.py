@@ -152,10 +152,8 @@ def restore_sign(
     if not (moved := discretisation.bounds.restore(state, step)):
         return balance
     changes = total(graph.comm, state[:, own] @ graph.mass[own] - before)
-    scales, equations = (
-        np.nan_to_num(discretisation.coefficients.time_scale),
-        discretisation.equations,
-    )
+    scales = np.nan_to_num(discretisation.coefficients.time_scale)
+    equations = discretisation.equations
     changes *= (scales == 0) | [bool(e.boundary.dirichlet) for e in equations]
     inflows = [
         rate * equation.boundary.inflow_shares()

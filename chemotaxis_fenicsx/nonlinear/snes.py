@@ -28,10 +28,8 @@ class Snes:
         graph, settings = iteration.graph, iteration.settings
         self._unknowns = PETSc.Vec().createMPI((iteration.correction.size, None), comm=graph.comm)
         self._residual = self._unknowns.duplicate()
-        self._prefix, options = (
-            iteration.discretisation.options.prefix,
-            iteration.discretisation.options.values,
-        )
+        self._prefix = iteration.discretisation.options.prefix
+        options = iteration.discretisation.options.values
         self._options = {
             "snes_type": "anderson" if settings.anderson_depth else "nrichardson",
             "snes_anderson_m": max(settings.anderson_depth, 1),

@@ -127,11 +127,9 @@ class BlowUp(Observer):
         return next(filter(None, (self._narrow_peak(sim, n) for n in _followers(sim))), None)
 
     def _narrow_peak(self, sim: Simulation, index: int) -> str | None:
-        graph, u, name = (
-            solution_of(sim).graph,
-            solution_of(sim).history.states[0][index],
-            list(sim.fields)[index],
-        )
+        graph = solution_of(sim).graph
+        u = solution_of(sim).history.states[0][index]
+        name = list(sim.fields)[index]
         (peak,) = largest(graph.comm, [u.max(initial=0.0)])
         if (
             sim.settings.adapt

@@ -88,11 +88,9 @@ class Peak:
         coefficient that is not yet one power of the density, as in volume filling, may stop them.
         """
         discretisation = solution_of(sim).discrete.discretisation
-        model, graph, nodal = (
-            discretisation.model,
-            discretisation.graph,
-            discretisation.coefficients.data.nodal(),
-        )
+        model = discretisation.model
+        graph = discretisation.graph
+        nodal = discretisation.coefficients.data.nodal()
         near = at_nearest(graph.comm, graph.points, [*nodal.values()], self.now.place)
         data = dict(zip(nodal, near, strict=True))
         terms, now, (ago, *then) = model.terms[self.index], self.now.values, self._before(2)

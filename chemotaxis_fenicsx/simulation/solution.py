@@ -100,11 +100,9 @@ class Solution:
 
     def take_step(self, control: StepControl, target: float) -> None:
         """Take one step, and take it again on each new mesh that it turns out to need."""
-        before, steps, adaptation = (
-            self.statistics.iterations,
-            self.statistics.steps,
-            self.adaptation,
-        )
+        before = self.statistics.iterations
+        steps = self.statistics.steps
+        adaptation = self.adaptation
         with interrupts.held(self.graph.comm):
             if adaptation:
                 self._move(adaptation.before_step(self.discrete, self.history, steps))

@@ -65,10 +65,8 @@ class BDF:
         from their error whether the past can be trusted.
         """
         implicit, statistics = self.implicit, self.statistics
-        highest, linear = (
-            self.settings.highest_order(bool(accuracy)),
-            self.discretisation.options.iterations,
-        )
+        highest = self.settings.highest_order(bool(accuracy))
+        linear = self.discretisation.options.iterations
         before = implicit.iteration.count, linear.total()
         has_past = bool(history.steps) and size <= _GREATEST_RATIO * history.steps[0]
         misleads = False
@@ -88,11 +86,9 @@ class BDF:
                     order = 1
             start, implicit_size, added = self._start(history, size, order)
             tol, tolerances = accuracy or (self.settings.tol, None)
-            time, masses, last = (
-                min(history.time + size, latest),
-                history.masses + added,
-                history.states[0],
-            )
+            time = min(history.time + size, latest)
+            masses = history.masses + added
+            last = history.states[0]
             controls = (tol, history.undershoot, tolerances, is_last_resort)
             step = Step(start, last, implicit_size, time, masses, history.greatest, *controls)
             state = self._predict(history, size) if has_past and not misleads else last.copy()

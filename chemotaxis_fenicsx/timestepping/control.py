@@ -117,10 +117,8 @@ class AdaptiveSteps(StepControl):
             discretisation.notices.add("rtol", message)
 
     def advance(self, history: History, target: float) -> History:
-        discretisation, (aim, has_jumped) = (
-            self._bdf.discretisation,
-            self._aim(history.time, target),
-        )
+        discretisation = self._bdf.discretisation
+        (aim, has_jumped) = self._aim(history.time, target)
         start = history.without_past() if (is_changed := self._jumps.found()) else history
         # A state with no past may differ from the values that are prescribed for it.
         has_jumped |= not start.steps and any(
@@ -138,10 +136,8 @@ class AdaptiveSteps(StepControl):
         small error. One of negligible length makes the state consistent, and the history restarts.
         """
         start, accuracy = history.time, self._norm.accuracy
-        instant, self._proposal = (
-            min(self._instant, (target - start) / 4),
-            max(self._proposal, self._first),
-        )
+        instant = min(self._instant, (target - start) / 4)
+        self._proposal = max(self._proposal, self._first)
         with suppress(StepFailure):
             jumped = self._bdf.step(history.without_past(), instant, accuracy, self._latest, True)
             if new := self._controlled_step(jumped.without_past(), target):
@@ -163,10 +159,8 @@ class AdaptiveSteps(StepControl):
             if history.time + size / 2 == history.time:
                 break
             try:  # With no past, two half steps give the three states that an estimate needs.
-                part, solved = (
-                    size if history.steps else size / 2,
-                    (self._norm.accuracy, self._latest),
-                )
+                part = size if history.steps else size / 2
+                solved = (self._norm.accuracy, self._latest)
                 old = history if history.steps else bdf.step(history, part, *solved)
                 new = bdf.step(old, part, *solved)
             except StepFailure as failure:
@@ -203,11 +197,9 @@ class AdaptiveSteps(StepControl):
         self, old: History, new: History, order: int, factor: float
     ) -> tuple[int, float]:
         """The order that allows the longest next step, and the factor on this step for that."""
-        highest, best, most = (
-            min(self._bdf.settings.time_order, len(old.steps)),
-            order,
-            _GROWTH[order],
-        )
+        highest = min(self._bdf.settings.time_order, len(old.steps))
+        best = order
+        most = _GROWTH[order]
         # At the highest order, only a step that cannot grow is a reason to look at a lower one.
         for other in [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1):
             allowed = _factor(self._norm(old, new, other), other)

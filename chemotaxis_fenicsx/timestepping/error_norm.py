@@ -67,10 +67,8 @@ class ErrorNorm:
         (error, size, last), (error_spread, spread, _) = sizes, spreads
         self._note_contrasts(size, spread)
         atol = self._defaults.atol(discretisation, new, size * units, last * units)
-        least, spread = (
-            np.maximum(implicit.noise, atol) / units,
-            np.maximum(spread, _LEAST_CONTRAST * size),
-        )
+        least = np.maximum(implicit.noise, atol) / units
+        spread = np.maximum(spread, _LEAST_CONTRAST * size)
         errors = np.array([error, error_spread]) / np.maximum(
             self._rtol * np.array([size, spread]), least
         )

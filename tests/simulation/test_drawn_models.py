@@ -72,10 +72,8 @@ class Draw:
         if kind == "immobile":
             self.initial["c"] = self.bump
             return cf.Field(reaction=lambda u, c: -rate * u * c)
-        scale, half = (
-            self.pick(0, 1) if kind == "uptake" else kind == "parabolic",
-            self.size(1e-3, 1),
-        )
+        scale = self.pick(0, 1) if kind == "uptake" else kind == "parabolic"
+        half = self.size(1e-3, 1)
         if scale:
             self.initial["c"] = self.pick(0.0, self.bump)
         reaction = {"uptake": lambda u, c: -rate * u * c / (half + c) - c}

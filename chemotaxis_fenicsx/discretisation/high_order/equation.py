@@ -142,11 +142,9 @@ class Equation:
         )
 
     def sources(self, state: Array, shares: Sequence[Array], coupled: bool) -> Array:
-        integrals, sample, found = (
-            self._integrals,
-            self._sample.move_to(state),
-            np.zeros(1 + len(state)),
-        )
+        integrals = self._integrals
+        sample = self._sample.move_to(state)
+        found = np.zeros(1 + len(state))
         found[0] = integrals.integral(self._net_source(sample))
         for n in self.terms.slopes:
             share = sample.values(n) if shares[n].base is state else integrals.values(shares[n])
