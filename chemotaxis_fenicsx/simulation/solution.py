@@ -113,10 +113,10 @@ class Solution:
                 self.statistics.rejected_steps += 1
                 history = control.advance(self.history, target)
             self.statistics.steps += 1
-            self._count_moved(history.moved - self.history.moved)
             self.last_iterations = self.statistics.iterations - before
             previous = self.history
             self._adopt(history)
+            self._count_moved(history.moved - previous.moved)
         self.discrete.implicit.review(history.states[0], history.undershoot)
         self.problem.resolution.review(self.graph)
         self._peaks.review(self.discrete.discretisation, previous, history)

@@ -197,8 +197,8 @@ def test_adapted_meshes_keep_seams_names_and_the_users_functions():
 def test_a_constant_that_the_user_changes_is_taken_up_or_refused():
     diffusion = fem.Constant(domain := box(8), 0.0)
     model = cf.Model({"a": cf.Field(diffusion=diffusion)})
-    initial = lambda x: 2 + np.cos(np.pi * x[0])
-    sim = cf.Simulation(domain, model, initial={"a": initial}, degree=4, time_order=1)
+    initial = {"a": lambda x: 2 + np.cos(np.pi * x[0])}
+    sim = cf.Simulation(domain, model, initial=initial, degree=4, time_order=1)
     sim.step(0.1)
     diffusion.value = 1.0
     sim.step(0.1)
