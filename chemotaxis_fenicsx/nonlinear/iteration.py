@@ -47,18 +47,21 @@ class Iteration:
             self._newton.begin(step, (discretisation.linearisation(*g) for g in self.order.groups))
         self.correction.fill(0.0)
         self._change, self._excess = np.inf, 0.0
-        self._least_scales = np.array([self._noise_level(e.terms) for e in self._equations])
+        self._least_scales = np.array(
+            [self._noise_level(e.terms, step.start) for e in self._equations]
+        )
 
-    def _noise_level(self, terms: Terms) -> float:
-        """A size below which a signed field is the round-off of terms that cancel."""
-        if not terms.signed:
+    def _noise_level(self, terms: Terms, state: Array) -> float:
+        """A size below which a field is the round-off of terms that cancel. For a density that
+        takes an iterate with negative parts, so it is only looked for as the last resort."""
+        if not (terms.signed or self.is_unaccelerated):
             return NEGLIGIBLE
-        graph, start, own = self.graph, self._step.start, terms.index
+        graph, own = self.graph, terms.index
         value = self.discretisation.coefficients.at_nodes
-        slopes = {n: abs(value(slope, start)) for n, slope in terms.slopes.items()}
-        gross = sum(slope * abs(start[n]) for n, slope in slopes.items() if n != own)
-        damping = value(terms.time_scale, start) / self._step.size + slopes.get(own, 0.0)
-        damping += value(terms.diffusion[0], start) / graph.volume ** (2 / graph.dimension)
+        slopes = {n: abs(value(slope, state)) for n, slope in terms.slopes.items()}
+        gross = sum(slope * abs(state[n]) for n, slope in slopes.items() if n != own)
+        damping = value(terms.time_scale, state) / self._step.size + slopes.get(own, 0.0)
+        damping += value(terms.diffusion[0], state) / graph.volume ** (2 / graph.dimension)
         gross, damping = largest(graph.comm, [np.max(v, initial=0) for v in (gross, damping)])
         level = 1e-14 / self.tol * gross / (damping + NEGLIGIBLE)
         return max(level, NEGLIGIBLE) if np.isfinite(level) else NEGLIGIBLE
@@ -96,6 +99,10 @@ class Iteration:
         for n in (n for g in self.order.groups for n in g[0] if changes[n] == np.inf):
             raise StepFailure(
                 f"a value in the equation for {discretisation.model.names[n]} is not finite"
+            )
+        if self.is_unaccelerated:
+            self._least_scales = np.array(
+                [self._noise_level(e.terms, state) for e in self._equations]
             )
         # A field that dies out within the step is judged against the size that it had.
         self._least_scales = np.maximum(self._least_scales, 1e-6 * np.maximum(scales, changes))

@@ -12,6 +12,8 @@ from problems import WORLD, integral
 import chemotaxis_fenicsx as cf
 
 END, MOST_STEPS, FEW = 0.2, 2500, {"CHEMOTAXIS_DRAWS": "8"}
+# The last three have a field that starts empty under SNES, is round-off, or follows a jump.
+SEEDS = [*range(int(os.environ.get("CHEMOTAXIS_DRAWS", 16))), 22, 237, 976]
 SCHEMES = [{}, {}, {"scheme": "low"}, {"scheme": "positive_galerkin"}]
 SCHEMES += [{"degree": degree} for degree in (2, 3, 4)]
 
@@ -114,7 +116,7 @@ def watch(sim):
 
 
 @pytest.mark.filterwarnings("ignore::chemotaxis_fenicsx.AccuracyWarning")
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CHEMOTAXIS_DRAWS", 16))))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_drawn_model_ends_in_few_steps_and_keeps_sign_and_mass(seed, tmp_path):
     draw, saved = Draw(seed), WORLD.bcast(tmp_path / "state.h5")
     boxes = (mesh.create_unit_interval, mesh.create_unit_square)
