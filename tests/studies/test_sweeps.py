@@ -315,3 +315,21 @@ def test_a_stored_sweep_of_format_1_is_read_reported_and_extended(chemotaxis):
     chemotaxis(*OUT, *RATES, "--resume")
     assert column(read_sweep("out"), "cells_mass") == [survivors(1), survivors(2)]
     assert stamps("out/run-001") == before
+
+
+def test_a_stored_sweep_of_the_gaussian_case_that_states_its_order_is_extended(chemotaxis):
+    command = (
+        "sweep",
+        "gaussian",
+        "--cells",
+        4,
+        "--set",
+        "time.end=4e-4",
+        "--jobs",
+        1,
+        "--out",
+        "out",
+    )
+    chemotaxis(*command, "--vary", "model.sensitivity=1", "--set", "solver.time_order=1")
+    chemotaxis(*command, "--vary", "model.sensitivity=1,2", "--resume")
+    assert column(read_sweep("out"), "reason") == ["t_end", "t_end"]

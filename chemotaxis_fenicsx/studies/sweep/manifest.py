@@ -14,6 +14,8 @@ from ...results.folder import MANIFEST
 from .grid import Grid, Identity, identity_of
 
 _FORMAT = 1
+# Stored sweeps of this bundled case have a default that its file leaves out.
+_STATED_DEFAULT = ("bundled:gaussian", "solver.time_order", "1", "not set")
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def check_same_case(folder: Path, earlier: Manifest, grid: Grid) -> None:
         changes.append(f"it varies {' and '.join(earlier.keys)}, not {' and '.join(grid.keys)}")
     for key in earlier.settings | grid.settings:
         was, now = (settings.get(key, "not set") for settings in (earlier.settings, grid.settings))
-        if was != now:
+        if was != now and (earlier.origin, key, was, now) != _STATED_DEFAULT:
             changes.append(f"{key} was {was} and is {now}")
     if _in_order(earlier.settings) != _in_order(grid.settings):
         changes.append("its fields, or their boundary conditions, are in another order")
