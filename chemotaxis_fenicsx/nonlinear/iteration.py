@@ -12,8 +12,6 @@ from .coupling import FieldGroups
 from .mass_balance import Balance, close_mass_balance
 from .newton import JacobianReuse
 
-# An iteration that changes the fields by less than this leaves their coupling as it was.
-_SAME_COUPLING = 1e-4
 # At a single node, the last change of a step may exceed a field's tolerance by this factor. With
 # Picard's method, the repair of such a step stays this far below its `tol`.
 _LOCAL_EXCESS = 30.0
@@ -46,7 +44,7 @@ class Iteration:
         if self._newton:
             self._newton.begin(step, (discretisation.linearisation(*g) for g in self.order.groups))
         self.correction.fill(0.0)
-        self._change, self._excess = np.inf, 0.0
+        self._excess = 0.0
         self._least_scales = np.array(
             [self._noise_level(e.terms, step.start) for e in self._equations]
         )
@@ -79,8 +77,7 @@ class Iteration:
         discretisation, step, graph = self.discretisation, self._step, self.graph
         tols = np.full(len(state), self.tol) if step.tolerances is None else step.tolerances
         small, sizes, self.count = tols * self.scales, np.zeros((7, len(state))), self.count + 1
-        if self._change > _SAME_COUPLING:
-            self.order.review(state, step)
+        self.order.review(state, step)
         for fields, coupled in self.order.groups:
             matrix = discretisation.linearisation(fields, coupled)
             if self._newton:
@@ -109,16 +106,12 @@ class Iteration:
         self.scales, self.dipped = np.maximum(scales, self._least_scales), dips > 0
         self._excess = max((excess / self.scales).max(), overfull[0])
         changes /= self.scales
-        self._change = error = float(changes.max())
+        greatest = error = float(changes.max())
         if step.tolerances is not None and (self._newton or error > self.tol):
             local = np.maximum(changes / _LOCAL_EXCESS, hidden / self.scales)
             overall = np.maximum(self._changes_in_l2(state), local) * self.tol / tols
             error = float(np.fmin(overall, changes).max())
-        return (
-            self._newton.error(error, self._change, self.is_unaccelerated)
-            if self._newton
-            else error
-        )
+        return self._newton.error(error, greatest, self.is_unaccelerated) if self._newton else error
 
     def _free(self, field: int, residual: Array) -> Array:
         """A residual without its Dirichlet rows, and with no part along a free constant."""

@@ -73,8 +73,7 @@ def close_mass_balance(
     repair, is_fixed = 0.0, [bool(e.boundary.dirichlet) for e in equations]
     if repairs:
         scalable = (abs(inertia) > 0) & ~np.array(is_fixed)
-        # Where mass comes and goes, the balance may hold the round-off of a far greater mass.
-        noise = _ROUND_OFF * np.maximum(abs(size), abs(start)) + 1e-17 * step.greatest + NEGLIGIBLE
+        noise = _ROUND_OFF * np.maximum(abs(size), abs(start)) + NEGLIGIBLE
         is_off = ~(abs(added - stored) <= noise * abs(inertia / movable) + _ROUND_OFF * abs(added))
         if (is_off := is_off & scalable).any():
             response = np.where(scalable[:, None], np.diag(inertia) - slopes, 0.0)

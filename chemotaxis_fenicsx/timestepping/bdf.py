@@ -128,8 +128,6 @@ class BDF:
         most = len(history.steps)
         if self.settings.time_order > 2:
             return history.combination(history.weights(size, min(self.order, most)))
-        while most and size > _GREATEST_RATIO * min(history.steps[:most]):
-            most -= 1
         if self.iterations != 1 or self._degree > most or self._degree == 0:
             weights = [history.weights(size, degree) for degree in range(most + 1)]
             terms = map(history.combination, np.diff(weights, axis=0, prepend=0))
