@@ -27,9 +27,7 @@ class Iteration:
         self._newton = JacobianReuse() if discretisation.has_jacobian else None
         self.correction = np.zeros((len(self._equations), self.graph.owned))
         self.scales, self.tol, self.count = np.zeros(len(self._equations)), self.settings.tol, 0
-        self.is_unaccelerated = (
-            False  # Whether to go on, with new matrices, through a seeming stall.
-        )
+        self.is_unaccelerated = False  # The last resort: new matrices, no mixing, no early end.
         self.dipped = np.zeros(len(self._equations), dtype=bool)  # Below zero, with no floor.
 
     def begin(self, step: Step, fields: list[int]) -> None:

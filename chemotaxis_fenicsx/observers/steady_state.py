@@ -33,7 +33,7 @@ class SteadyState(Observer):
     That is when none changes by more than `rate` times its size per unit time. Without a rate,
     it is when the change still to come is a tiny share of that so far, in any unit of time.
     A change that is slow but speeding up is an instability setting in, so the run goes on.
-    So it does before a pulse or a switch in the model's functions of t.
+    So it does before a pulse or a switch in the model's functions of t, or a breakpoint.
     """
 
     may_steer = False
@@ -75,7 +75,8 @@ class SteadyState(Observer):
             steady = (moved[0] <= 1e-14 * size) | (settled & ((rate < last_rate) | noise))
         else:
             steady = ((rate <= self.rate) & ((rate <= last_rate) | noise))[0]
-        if not steady.all() or (self._lulls and sim.t in self._lulls):
+        is_early = any(history.time <= time < self._end for time in solution_of(sim).breakpoints)
+        if is_early or not steady.all() or (self._lulls and sim.t in self._lulls):
             return None
         speed = abs(rate[0].max())
         return Stop(

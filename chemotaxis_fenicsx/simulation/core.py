@@ -184,6 +184,7 @@ class Simulation:
             solution.take_up_changes()
             control = self._control(t_end, dt, limits, watchers)
             solution.limits = limits if dt is None else None
+            solution.breakpoints = limits.breakpoints
             if solution.adaptation:
                 solution.adaptation.aim_at(t_end, dt is None)
             self._runs += 1

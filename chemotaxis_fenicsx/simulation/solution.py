@@ -54,6 +54,7 @@ class Solution:
         self.starts, self.fields, self.last_iterations = starts, fields, 0
         self.jumps = ParameterJumps(self.equations, self.graph.comm)
         self.limits: Limits | None = None  # Of the current run, if its steps are adaptive.
+        self.breakpoints: tuple[float, ...] = ()  # Those that the current run was given.
         self._peaks = TablePeaks(self.equations)
         opened = (t for t in self.equations.terms if t.boundary)
         self.flux_names = [

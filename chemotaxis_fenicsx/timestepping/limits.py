@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, number, suggestion
 
 DEFAULT_RTOL = 1e-4
@@ -31,6 +33,7 @@ class Limits:
         else:
             atol = {} if atol is None else dict.fromkeys(names, number("atol", atol, at_least=0))
         max_step = None if max_step is None else number("max_step", max_step, above=0)
+        breakpoints = breakpoints.tolist() if isinstance(breakpoints, np.ndarray) else breakpoints
         if isinstance(breakpoints, str | Mapping) or not isinstance(breakpoints, Iterable | None):
             raise InputError(f"breakpoints is {breakpoints!r}. It must be a list of times.")
         times = {number("A breakpoint", t) for t in (() if breakpoints is None else breakpoints)}

@@ -68,6 +68,16 @@ def test_steps_land_on_breakpoints_and_forget_the_past(control, degree):
     np.testing.assert_allclose(sim.u.x.array, 2, rtol=1e-8)
 
 
+@pytest.mark.parametrize("control", [{"dt": 1}, {}], ids=str)
+def test_a_lull_before_a_breakpoint_is_no_steady_state(control):
+    supply = fem.Constant(line := mesh.create_unit_interval(WORLD, 4), 0.0)
+    model = cf.Model({"u": cf.Field(reaction=lambda u: supply - u)})
+    sim = cf.Simulation(line, model, initial={"u": 1})
+    switch = cf.Observer(lambda sim: setattr(supply, "value", 1.0), times=[50])
+    sim.run(100, **control, breakpoints=[50], observers=[switch, cf.SteadyState(1e-6)])
+    np.testing.assert_allclose(sim.u.x.array, 1, rtol=1e-4)
+
+
 def test_breakpoints_serve_a_constant_that_an_observer_sets():
     rate = fem.Constant(line := mesh.create_unit_interval(WORLD, 4), 1.0)
     sim = cf.Simulation(line, cf.Model({"u": cf.Field(source=rate)}), initial={"u": 1})
@@ -87,7 +97,7 @@ def test_breakpoints_serve_a_constant_that_an_observer_sets():
         ({"atol": {"u": "1"}}, 'atol of "u"'),
         ({"max_step": 0}, "max_step is 0"),
         ({"max_step": 1e-30}, "max_step is 1e-30, too small"),
-        ({"breakpoints": 0.5}, "list of times"),
+        ({"breakpoints": np.array(0.5)}, "list of times"),
         ({"breakpoints": [np.nan]}, "A breakpoint is nan"),
         ({"dt": 0.1, "atol": 1}, "dt for fixed steps or atol"),
         ({"dt": 0.1, "max_step": 1}, "dt for fixed steps or max_step"),
