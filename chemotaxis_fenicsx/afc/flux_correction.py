@@ -110,8 +110,9 @@ class FluxCorrection:
         fluxes = self._fluxes
         solver = self._solver
         own = slice(self._graph.owned)
-        signed = on_any(graph.comm, (given < 0).any() or (diagonal <= 0).any() or (w < 0).any())
-        floor = 0.0 if self._settings.keeps_sign and not signed else -np.inf
+        keeps_sign = self._settings.keeps_sign and not on_any(graph.comm, (given < 0).any())
+        # Each iterate keeps it if the columns have positive sums. If the rows have, the limit does.
+        floor = 0.0 if keeps_sign and not on_any(graph.comm, (diagonal <= 0).any()) else -np.inf
         residual, correction = np.zeros(graph.size), np.zeros((1, graph.owned))
         self._anderson.restart()
         for _ in range(_MOST_ITERATIONS):
@@ -130,6 +131,8 @@ class FluxCorrection:
             # What an exact solve would not leave is removed, once it is within the tolerance.
             graph.halo.update(np.maximum(w, floor, out=w))
             if (error := max(change, floor + below) / max(below, above, 1e-300)) <= _TOL:
+                if keeps_sign and below < self._settings.tol * above:
+                    np.maximum(w, 0.0, out=w)
                 sums = [given.sum() - diagonal @ w[own], diagonal @ abs(w[own])]
                 defect, response = total(graph.comm, sums)
                 if abs(defect) < self._settings.tol * abs(response):
@@ -137,7 +140,8 @@ class FluxCorrection:
                     return
             if self._anderson.mix(w, correction, np.array([max(below, above)])):
                 np.maximum(w, floor, out=w)
-        raise StepFailure(f"after {_MOST_ITERATIONS} iterations the change was {error:.2g}")
+        what = f"the change was {error:.2g}" if error > _TOL else "round-off spoilt the mass"
+        raise StepFailure(f"after {_MOST_ITERATIONS} iterations {what}")
 
     def _take(self, matrices: tuple[Any, ...]) -> Floats:
         """Write T = -A and D for the sum A of the matrices. Returns its column sums."""

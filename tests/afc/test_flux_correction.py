@@ -63,6 +63,15 @@ def test_on_any_ranks_a_load_and_a_decay_act_as_in_backward_euler(supply):
     np.testing.assert_allclose(u.x.array, (1 + 0.1 * supply) / 1.2, rtol=1e-10)
 
 
+def test_on_any_ranks_a_drift_in_advective_form_keeps_the_sign():
+    afc, u, _, _ = setting(mesh.create_unit_square(WORLD, 24, 24))
+    w, v = ufl.TrialFunction(u.function_space), ufl.TestFunction(u.function_space)
+    drift = own_forms.assembled(fem.form(-w.dx(0) * v * ufl.dx))
+    for _ in range(3):
+        afc.step(u, 0.1, drift)
+        assert 0 <= u.x.array.min(initial=0) <= u.x.array.max(initial=0) < 1 + 1e-3
+
+
 def test_on_any_ranks_the_demo_matches_a_simulation():
     u, c = own_forms.solve(20, 25)
     start = {"u": lambda x: 5 + 10 * np.exp(-10 * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2)), "c": 0}
