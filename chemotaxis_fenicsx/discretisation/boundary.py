@@ -24,6 +24,7 @@ class BoundaryPart(Protocol):
 
     kind: type
     nodes: Any
+    places: Any  # The coordinates of its points on this rank, in rows.
     level: Any
     supply: Any
     rate: Any

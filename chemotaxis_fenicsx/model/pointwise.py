@@ -190,6 +190,10 @@ class Pointwise:
         nodes = (n for n in unique_post_traversal(self.expression) if n not in self._dependent)
         return [ufl.conditional(n, 1.0, 0.0) for n in nodes if isinstance(n, classes.Condition)]
 
+    @property
+    def switches_on_fields(self) -> bool:
+        return any(isinstance(node, classes.Condition) for node in self._dependent)
+
     def like(self, expression: Any) -> "Pointwise":
         """Another function of the same unknowns, under the same name."""
         return Pointwise(self.name, ufl.as_ufl(expression), self._unknowns)

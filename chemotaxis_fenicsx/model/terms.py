@@ -237,11 +237,6 @@ class Equations:
         parts = (part for terms in self.terms for part in (*terms.coefficients, *terms.prescribed))
         return [datum for part in parts for datum in part.data]
 
-    def switches(self) -> list[Expr]:
-        """Each condition that holds no field, also if it chooses between terms that do."""
-        parts = (part for terms in self.terms for part in terms.coefficients)
-        return [switch for part in parts for switch in part.switches()]
-
     def handles(self, expression: Expr) -> list[Any]:
         """The Constants and Functions in an expression that the user may change between steps."""
         leaves = [*constants_of(expression), *extract_coefficients(expression)]

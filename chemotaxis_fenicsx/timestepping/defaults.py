@@ -37,7 +37,9 @@ class Defaults:
         samples, self._terms = TimeSamples(discretisation, *times), discretisation.model.terms
         self.breakpoints = np.union1d(samples.jumps, given.breakpoints)
         self._starts, self._widths = pulses_in(samples, discretisation.notices)
-        is_driven = steered or samples.is_driven
+        switched = (c for t in self._terms for c in t.coefficients if c.switches_on_fields)
+        is_driven = steered or samples.is_driven or any(switched)
+        self._supplies = samples.supplies
         self._longest = given.max_step or (span / _FEWEST_STEPS if is_driven else math.inf)
         self._rtol, self._span = given.rtol, span
         self._stated = np.array([given.atol.get(terms.name, np.nan) for terms in self._terms])
@@ -73,7 +75,22 @@ class Defaults:
         self._watch_recovery(discretisation, is_open * size / greatest, new.states[0])
         expected = np.maximum(self._rates * new.steps[0], self._first_sizes)
         least = np.where(greatest <= expected, expected, depth * greatest)
+        if self._supplies.any():
+            least[self._before_supplies(discretisation, greatest)] = np.inf
         return np.where(is_open, self._rtol * least, self._stated)
+
+    def _before_supplies(self, discretisation: Discretisation, greatest: Array) -> list[int]:
+        """The fields that hold only the faint tail of a dose that lies ahead, or what that made."""
+        found = np.flatnonzero(greatest < _DEEPEST * self._supplies).tolist()
+        for terms in (self._terms[n] for n in discretisation.model.field_order * 2 if found):
+            feeders, is_fed = (
+                terms.slopes.keys() - {terms.index},
+                terms.source.data or terms.boundary,
+            )
+            if self._rates[terms.index] and feeders and feeders <= {*found} and not is_fed:
+                made = discretisation.coefficients.at_nodes(terms.reaction, 0 * greatest)
+                found += [] if on_any(discretisation.graph.comm, np.any(made)) else [terms.index]
+        return found
 
     def _matters_when_small(self, discretisation: Discretisation, index: int, state: Array) -> bool:
         """Whether a trace of the field can grow back, or steer another as with log sensitivity."""

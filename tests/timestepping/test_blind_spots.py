@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import ufl
-from dolfinx import mesh
+from dolfinx import fem, mesh
 from launch import python
 from problems import WORLD
 from scipy.optimize import brentq
@@ -42,6 +42,52 @@ def test_a_dose_far_shorter_than_the_run_arrives_whole(dose, start, degree):
     sim = alone(start, settings={"degree": degree}, diffusion=1, source=DOSES[dose])
     assert sim.run(100, rtol=1e-5).steps < 1500
     np.testing.assert_allclose(sim.u.x.array, start + 1, rtol=2e-3)
+
+
+@DEGREES
+@pytest.mark.parametrize("shape", ["box", "bell"])
+def test_a_dose_whose_time_depends_on_the_place_is_foreseen_where_it_acts(shape, degree):
+    def dose(x, t):
+        late = (t - 37.3 * x[0]) / 0.01
+        return (
+            50 * during(late, -1, 1)
+            if shape == "box"
+            else ufl.exp(-(late**2)) / 0.01 / np.sqrt(np.pi)
+        )
+
+    sim = alone(1.0, 16, {"degree": degree}, diffusion=1, boundary={"right": cf.Flux(dose)})
+    sim.run(100, rtol=1e-5)
+    np.testing.assert_allclose(sim.u.x.array, 2, rtol=2e-3)
+
+
+@pytest.mark.parametrize("kind", ["formula", "Function"])
+def test_a_dose_that_each_half_gets_at_a_time_of_its_own(kind):
+    line = mesh.create_unit_interval(WORLD, 4)
+    onset = ufl.conditional(ufl.SpatialCoordinate(line)[0] < 0.5, 37.3, 61.7)
+    if kind == "Function":
+        onset = fem.Function(fem.functionspace(line, ("DG", 0)))
+        onset.interpolate(lambda x: np.where(x[0] < 0.5, 37.3, 61.7))
+    field = cf.Field(diffusion=1, source=lambda t: 1e3 * during(t, onset, onset + 1e-3))
+    sim = cf.Simulation(line, cf.Model({"u": field}), initial={"u": 0})
+    sim.run(100)
+    np.testing.assert_allclose(sim.u.x.array, 1, rtol=1e-6)
+
+
+def test_the_faint_tail_of_a_dose_into_empty_fields_takes_few_steps():
+    model = cf.KellerSegel(
+        signal_decay=0, cell_source=lambda x, t: ufl.exp(-((t - 30) ** 2)) / np.sqrt(np.pi)
+    )
+    sim = cf.Simulation(mesh.create_unit_interval(WORLD, 4), model, 0, 0)
+    assert sim.run(100).steps < 1000
+    np.testing.assert_allclose([sim.u.x.array, sim.c.x.array / 70], 1, rtol=3e-3)
+
+
+def test_a_reaction_that_is_on_while_another_field_passes_a_window():
+    fields = {"b": cf.Field(source=1), "u": cf.Field(reaction=lambda b: during(b, 30, 40))}
+    line = mesh.create_unit_interval(WORLD, 2)
+    sim = cf.Simulation(line, cf.Model(fields), initial={"b": 0, "u": 0})
+    sim.run(100)
+    np.testing.assert_allclose(sim.u.x.array, 10, rtol=2e-3)
 
 
 @pytest.mark.parametrize("frames", [None, 0.5])
@@ -98,4 +144,12 @@ def test_an_elliptic_field_may_reach_zero(degree):
 
 
 def test_three_ranks_land_on_the_same_jumps():
-    python("-m", "pytest", "-qx", __file__, "-k", "periodic or layer or reach_zero", ranks=3)
+    python(
+        "-m",
+        "pytest",
+        "-qx",
+        __file__,
+        "-k",
+        "periodic or layer or reach_zero or place or each_half or faint",
+        ranks=3,
+    )

@@ -25,7 +25,7 @@ class NaturalPart:
         points = Points.on_facets(graph, patterns, facets)
         self.parts = terms.velocity if self.kind is Outflow else term.data
         self.data, self.cells = PointData(points, self.parts, time), points.cells
-        self.nodes = graph.by_cell[:, self.cells]
+        self.nodes, self.places = graph.by_cell[:, self.cells], points.x.reshape(3, -1).T
         self.basis = basis_at(graph.space, patterns)[points.kinds].transpose(1, 2, 0)
         gradients = graph.gradients[self.cells]
         gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
@@ -74,6 +74,7 @@ class DirichletPart:
         places = np.array([np.flatnonzero(column == 0) for column in weights.T])
         points = Points.on_facets(graph, weights[places], facets)
         self.data = PointData(points, self.parts, time)
+        self.places = points.x.reshape(3, -1).T
         self._entries = graph.by_cell[places[points.kinds].T, points.cells]
         counts = graph.extend(graph.summed(1.0, self._entries))
         self.nodes = np.flatnonzero(counts)

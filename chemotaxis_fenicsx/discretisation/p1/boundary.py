@@ -34,6 +34,7 @@ class LumpedPart:
         self.kind, self._data, self._graph = term.kind, term.data, graph
         ds, self.nodes, self._areas = lumped_facets(facets, time, graph)
         self.owned = self.nodes[: len(self._areas)]
+        self.places = graph.points[self.owned]
         self.supply, self.rate = np.zeros((2, len(self.owned)))
         self.level = np.zeros(len(self.nodes))
         self._load, self._level = None, None
