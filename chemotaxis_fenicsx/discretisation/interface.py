@@ -47,7 +47,7 @@ class Step:
     # For each field, a relative change in L2 that is small against its error in time. An iteration
     # that stays within these may end the step, although it exceeds `tol` at some nodes.
     tolerances: Array | None = None
-    is_last_resort: bool = False  # Whether no shorter step would be any easier.
+    is_last_resort: bool = False  # Whether shorter steps were no help.
     is_initial: bool = False  # Whether it only finds the elliptic fields of an initial state.
 
     @property

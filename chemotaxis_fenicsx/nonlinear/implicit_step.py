@@ -76,14 +76,15 @@ class ImplicitStep:
                 # A collapse into a single cell leaves Galerkin's equations no sensible solution.
                 step, moved = replace(step, undershoot=1.0), balance.moved
             except StepFailure:
+                inertia = discretisation.coefficients.has_inertia
                 for matrix in discretisation.linearisations.values():
                     matrix.step = 0.0
                 if may_join and not order.is_monolithic:
                     order.is_monolithic = True
                 elif may_upwind and step.undershoot > MOST_UNDERSHOOT**2:
                     step, moved = replace(step, undershoot=1.0), step.undershoot
-                elif step.is_last_resort and not (
-                    iteration.is_unaccelerated or all(discretisation.coefficients.has_inertia)
+                elif not (iteration.is_unaccelerated or all(inertia)) and (
+                    step.is_last_resort or not any(inertia)
                 ):
                     # Where uptake saturates, the edge of the starved region creeps by a cell in a
                     # few iterations. Mixing and old matrices stall on that.

@@ -27,17 +27,14 @@ class Picard:
         """Turn the guess `state` into the solution of the posed step."""
         iteration, anderson, tol = self._iteration, self._anderson, self._iteration.tol
         iteration.project(state)
+        if iteration.is_unaccelerated:
+            return self._solve_damped(state)
         anderson.restart()
         best, best_at = np.inf, 0
-        most = iteration.settings.max_iterations * (
-            _UNACCELERATED_FACTOR if iteration.is_unaccelerated else 1
-        )
-        for count in range(1, most + 1):
+        for count in range(1, iteration.settings.max_iterations + 1):
             change = iteration.apply(state)
             if change <= tol and (balance := iteration.accept(state)):
                 return balance
-            if iteration.is_unaccelerated:
-                continue
             if change < best / 2:
                 best, best_at = change, count
             elif count - best_at >= _STALL:
@@ -46,7 +43,26 @@ class Picard:
                 anderson.restart()
             if anderson.mix(state, iteration.correction, iteration.scales):
                 iteration.project(state)
+        raise self._failure(count, change)
+
+    def _solve_damped(self, state: Array) -> Balance:
+        """Against cycles, each node takes a share of its update, halved when that turns round."""
+        iteration, shares, previous = self._iteration, np.ones_like(state), np.zeros_like(state)
+        for count in range(most := _UNACCELERATED_FACTOR * iteration.settings.max_iterations):
+            before = state.copy()
+            change = iteration.apply(state)
+            if change <= iteration.tol and (balance := iteration.accept(state)):
+                return balance
+            if count < most / 4:  # An edge that creeps gets there sooner without.
+                continue
+            update = state - before
+            shares = np.minimum(shares * np.where(update * previous < 0, 0.5, 1.2), 1.0)
+            state[:], previous = before + shares * update, update
+        raise self._failure(most, change)
+
+    def _failure(self, count: int, change: float) -> StepFailure:
+        tol = self._iteration.tol
         what = (
             f"the relative change ({change:.2g})" if change > tol else "the error in mass or sign"
         )
-        raise StepFailure(f"after {count} iteration(s) {what} was above tol = {tol:g}")
+        return StepFailure(f"after {count} iteration(s) {what} was above tol = {tol:g}")

@@ -160,7 +160,7 @@ class AdaptiveSteps(StepControl):
                 break
             try:  # With no past, two half steps give the three states that an estimate needs.
                 part = size if history.steps else size / 2
-                solved = (self._norm.accuracy, self._latest)
+                solved = (self._norm.accuracy, self._latest, failures > 1)
                 old = history if history.steps else bdf.step(history, part, *solved)
                 new = bdf.step(old, part, *solved)
             except StepFailure as failure:

@@ -41,6 +41,25 @@ def test_it_is_found_again_when_its_supply_is_switched_on(control, degree):
     assert sim.diagnostics()["a_flux_left"] == pytest.approx(first_integral(1e-4), rel=3e-3)
 
 
+UPTAKES = {  # With the integral from 0 to 1, which gives the flux as in `first_integral`.
+    "hill": (lambda a: a**2 / (1e-4 + a**2), 1 - 1e-2 * np.arctan(100)),
+    "root": (ufl.sqrt, 2 / 3),
+    "saturating": (lambda a: a / (1e-4 + a), 1 - 1e-4 * np.log1p(1e4)),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*keeping the sign has moved")
+@pytest.mark.parametrize("name", UPTAKES)
+def test_on_any_ranks_uptake_on_which_newtons_method_cycles_is_solved(name):
+    uptake, integral = UPTAKES[name]
+    inlet = {"left": cf.Value(1)}
+    a = cf.Field(diffusion=1, time_scale=0, reaction=lambda a: -20 * uptake(a), boundary=inlet)
+    square = mesh.create_unit_square(WORLD, 12, 12)
+    sim = cf.Simulation(square, cf.Model({"a": a}), initial={}, degree=2)
+    sim.run(1)
+    assert sim.diagnostics()["a_flux_left"] == pytest.approx(np.sqrt(40 * integral), rel=2e-2)
+
+
 def buffered(rate, inlet):
     def binding(a, c):
         return rate * (a * (1 - c) - 0.01 * c)
