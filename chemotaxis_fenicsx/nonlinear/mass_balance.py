@@ -66,7 +66,7 @@ def close_mass_balance(
         np.add.at(slopes, (owners, owners), step.size * responses)
 
     # Working off the round-off of earlier steps keeps it from adding up over a long run.
-    most = np.where(coefficients.conserved, np.inf, 1e-14 * abs(size))
+    most = np.where(coefficients.conserved, 0.1 * tol, 1e-14) * abs(size)
     lag = np.clip(step.masses - start, -most, most)
     stored = np.where(by_totals, scales * (mass - start - lag), stored)
     inertia, factors = np.where(by_totals, scales * movable, inertia), np.zeros(count)
