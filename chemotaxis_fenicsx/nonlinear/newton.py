@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ..discretisation.interface import Array, Linearisation, Step
+from ..settings import StepFailure
 
 # A Jacobian serves steps between these multiples of its own. From twice, it would diverge.
 _SHORTEST, _LONGEST = 0.4, 1.7
@@ -12,6 +13,7 @@ _AHEAD = 1.6
 _EXTRA_ITERATIONS, _SLOW = 30, 0.6
 # After a relative change of the first size no Jacobian is kept, and above the second no slow one.
 _FAR, _ROUGH = 0.2, 1e-2
+_MOST_RENEWALS = 8
 
 
 class JacobianReuse:
@@ -21,7 +23,7 @@ class JacobianReuse:
         self._rate, self._extra, self._upwinds = 1.0, 0, False
 
     def begin(self, step: Step, matrices: Iterable[Linearisation]) -> None:
-        self._step, self._matrices = step, list(matrices)
+        self._step, self._matrices, self._renewals = step, list(matrices), 0
         if self._extra > _EXTRA_ITERATIONS or self._upwinds != step.upwinds:
             self.renew()
         self._changes: list[float] = []  # Since the Jacobians were made, in this step.
@@ -32,7 +34,7 @@ class JacobianReuse:
         """Have the Jacobians made again, but for those that would come out the same."""
         for matrix in self._matrices:
             matrix.step *= matrix.is_constant and matrix.step == self._step.size
-        self._extra, self._changes = 0, []
+        self._extra, self._changes, self._renewals = 0, [], self._renewals + 1
 
     def keep_current(self, matrix: Linearisation, state: Array, has_inertia: bool) -> None:
         size = self._step.size
@@ -46,6 +48,8 @@ class JacobianReuse:
         if is_unaccelerated:
             self.renew()
             return change
+        if self._renewals > _MOST_RENEWALS and greatest > _ROUGH:
+            raise StepFailure(f"Newton's method is not converging, at a change of {greatest:.2g}")
         self._changes.append(change)
         count, tol, rate = len(self._changes), self._step.tol, 0.0
         if count > 1:
