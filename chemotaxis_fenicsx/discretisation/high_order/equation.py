@@ -19,8 +19,7 @@ from ...parallel import on_any
 from ..boundary import BoundaryConditions
 from ..interface import Array, Step
 from .boundary import DirichletPart, NaturalPart
-from .integrals import Integrals, Sample
-from .kernels import weigh_flux, weigh_storage
+from .integrals import NO_FLUX, NO_NODES, NO_ROWS, Flux, Integrals, Sample
 
 
 class Equation:
@@ -47,11 +46,10 @@ class Equation:
             return NaturalPart(term, facets, terms, time, graph)
 
         self.boundary = BoundaryConditions(terms, parts, graph, part)
-        self._none = np.zeros((1, integrals.shape[1]))
         self._velocity: Any = None
         self._tensor: Any = None
         self._upwinding: Any = None  # Diffusion that is added in each cell.
-        self.start, self.step, self._version = np.empty(integrals.shape), 0.0, -1
+        self._start, self.step, self._version = NO_NODES, 0.0, -1
         self._steady: dict[Pointwise, Array] = {}  # The rows of coefficients that hold no field.
         self.is_negative: Any = False  # Whether a coefficient that must not be was last seen so.
 
@@ -69,13 +67,17 @@ class Equation:
                     reference[:, None, m] * reference[None, :, n] * data(entry)
                     for (m, n), entry in zip(pairs, terms.diffusion, strict=True)
                 )
-        integrals.values(step.start[self.index], self.start)
-        self.step, self._upwinding = step.size, None
+        self._start, self.step, self._upwinding = step.start[self.index], step.size, None
         if step.upwinds and terms.drifts:
             self._upwind(self._sample.move_to(step.last))
         has_source = terms.source.data and not step.is_initial
         if has_source and on_any(integrals.graph.comm, not np.isfinite(data(terms.source)).all()):
             raise SolverError(f"{terms.source.name} is not finite at t = {step.time:.6g}.")
+
+    @property
+    def start(self) -> Array:
+        """That of the step, at the points."""
+        return self._integrals.values(self._start)
 
     def _upwind(self, sample: Sample) -> None:
         """Add the diffusion that upwinding would, for the drift of `sample`."""
@@ -153,41 +155,55 @@ class Equation:
 
     def residual(self, state: Array, coupled: bool) -> Array:
         terms, integrals, sample = self.terms, self._integrals, self._sample.move_to(state)
-        own, scale = sample.values(self.index), self._rows(terms.time_scale, sample)
+        graph, w, scale = integrals.graph, state[self.index], self.time_scale(sample)
         self.is_negative = terms.time_scale.is_nonlinear and np.min(scale, initial=0) < 0
-        is_idle = terms.reaction.is_zero and terms.source.is_zero
-        source = self._none if is_idle else integrals.as_rows(self._net_source(sample))
-        volumes = integrals.graph.volumes
-        weigh_storage(scale, self.start, own, source, self.step, volumes, integrals.weighed[0])
-        if terms.moves:
-            self._weigh_flux(sample, own, integrals.weighed[1:])
-        found = integrals.vector(terms.moves)
-        if natural := self.boundary.natural:
-            loads = np.hstack([part.load(state[self.index]) for part in natural])
-            found += self.step * integrals.graph.summed(
-                loads, np.hstack([p.nodes for p in natural])
-            )
-        return found
+        stored, source = self._start - w, self.source_rows(sample)
+        if scale.ndim:
+            gain = scale * integrals.values(stored) / self.step
+            stored, source = NO_NODES, gain + source if len(source) else gain
+        else:
+            stored *= scale
+        sums = self.load(state, sample, stored, source)
+        if self._tensor is not None:
+            flux = integrals.raised(sample.gradient(self.index), self._tensor)
+            integrals.add_flux(sums, -self.step * flux)
+        if terms.moves and (self._tensor is None or self._upwinding is not None):
+            integrals.add_load(sums, -self.step, flux=(w, self._diffusion(sample), integrals.ones))
+        for part in self.boundary.natural:
+            np.add.at(sums, part.nodes, self.step * part.load(w))
+        graph.halo.collect(sums)
+        return sums[: graph.owned]
 
-    def _weigh_flux(self, sample: Sample, own: Array, found: Array) -> None:
-        terms, integrals, gradient = self.terms, self._integrals, sample.gradient(self.index)
-        diffusion = self._none if terms.diffusion[1:] else self._rows(terms.diffusion[0], sample)
-        if terms.diffusion[0].is_nonlinear:
+    def source_rows(self, sample: Sample) -> Array:
+        is_idle = self.terms.reaction.is_zero and self.terms.source.is_zero
+        return NO_ROWS if is_idle else self._integrals.as_rows(self._net_source(sample))
+
+    def load(self, followed: Array, sample: Sample, stored: Array, source: Array) -> Array:
+        """This rank's part of (stored + k source, phi) + k (w (sum_b chi_b grad b + v), grad phi).
+
+        The gradients are those of the state `followed`, and all else is that of `sample`.
+        """
+        integrals, step = self._integrals, self.step
+        fluxes: list[Flux] = [
+            (followed[b], self._rows(chi, sample, b), sample.values(self.index))
+            for b, chi in self.terms.drifts.items()
+        ]
+        sums = np.zeros(integrals.graph.size)
+        integrals.add_load(sums, step, stored, source, fluxes.pop() if fluxes else NO_FLUX)
+        for flux in fluxes:
+            integrals.add_load(sums, step, flux=flux)
+        if self._velocity is not None:
+            integrals.add_flux(sums, step * sample.values(self.index) * self._velocity)
+        return sums
+
+    def _diffusion(self, sample: Sample) -> Array:
+        """The rows of a scalar diffusion, with what upwinding adds."""
+        part, *is_matrix = self.terms.diffusion
+        diffusion = 0 * self._integrals.ones if is_matrix else self._rows(part, sample)
+        if part.is_nonlinear:
             self.is_negative |= diffusion.min(initial=0) < -1e-2 * diffusion.max(initial=0)
             diffusion = np.maximum(diffusion, 0.0)
-        if self._upwinding is not None:
-            diffusion = diffusion + self._upwinding
-        chi, pull = self._none, gradient[:0]
-        if len(terms.drifts) == 1:
-            ((followed, part),) = terms.drifts.items()
-            chi, pull = self._rows(part, sample, followed), sample.gradient(followed)
-        elif terms.drifts:
-            chi, pull = chi + 1, self._drift(sample)
-        weigh_flux(diffusion, gradient, chi, own, pull, self.step, integrals.weighted_metric, found)
-        if self._tensor is not None:
-            found -= self.step * integrals.graph.volumes * integrals.raised(gradient, self._tensor)
-        if self._velocity is not None:
-            found += own * (self.step * integrals.graph.volumes * self._velocity)
+        return diffusion if self._upwinding is None else diffusion + self._upwinding
 
     def _drift(self, sample: Sample) -> Any:
         drifts = self.terms.drifts.items()

@@ -14,9 +14,13 @@ from ...fem.dofs import CellGraph
 from ...fem.elements import element_of
 from ...fem.points import Points, quadrature
 from ...model.pointwise import slope_from
-from .kernels import assemble, has_negative, tabulate, take_if_new
+from .kernels import add_weak_form, has_negative, tabulate, take_if_new
 
 type Array = NDArray[np.float64]
+type Flux = tuple[Array, Array, Array]  # w at the nodes, and the rows a and b, of a b grad w.
+
+NO_NODES, NO_ROWS = np.empty(0), np.empty((0, 0))
+NO_FLUX = NO_NODES, NO_ROWS, NO_ROWS
 
 
 class Integrals:
@@ -31,15 +35,16 @@ class Integrals:
         self._tables = element.tabulate(1, self.pattern[:, 1:].copy())[..., 0].copy()
         self._slopes = self._tables[1:].reshape(-1, element.dim)
         self._tests = (self._tables * self.weights[:, None]).swapaxes(1, 2).copy()
-        self._all_tests = np.hstack(list(self._tests))
+        self._flux_tests = np.hstack(list(self._tests[1:]))
+        self._from_differences = self._slopes[:, 1:].copy()
+        self._stacked: dict[tuple[bool, int, bool], Array] = {}
         self._products: dict[tuple[int, int], Array] = {}
         self.to_reference = graph.gradients.transpose(1, 2, 0)[:, :, None]
         self.metric = np.einsum("kag,kbg->abk", graph.gradients, graph.gradients)[:, :, None].copy()
         self.weighted_metric = self.metric[:, :, 0] * graph.volumes
         self.shape = (len(self.weights), len(graph.volumes))
         self._by_node = np.empty(graph.by_cell.shape)
-        # For `vector`: what is paired with a basis function, and with each of its derivatives.
-        self.weighed = np.empty((1 + self.dimension, *self.shape))
+        self.ones = np.ones((1, self.shape[1]))
 
     @cached_property
     def extents(self) -> Array:
@@ -75,13 +80,31 @@ class Integrals:
             return float(values * self.graph.volumes.sum())
         return float(self.weights @ values @ self.graph.volumes)
 
-    def vector(self, has_flux: bool) -> Array:
-        """(weighed[0], phi_i) + (weighed[1:], grad phi_i) at the owned nodes, without volumes."""
-        graph, tests = self.graph, self._all_tests if has_flux else self._tests[0]
-        weighed = self.weighed.reshape(self._all_tests.shape[1], self.shape[1])[: tests.shape[1]]
-        sums = assemble(tests, weighed, graph.by_cell, self._by_node, graph.size)
-        graph.halo.collect(sums)
-        return sums[: graph.owned]
+    def add_load(
+        self,
+        sums: Array,
+        step: float,
+        stored: Array = NO_NODES,
+        source: Array = NO_ROWS,
+        flux: Flux = NO_FLUX,
+    ) -> None:
+        """Add this rank's part of (stored + step source, phi_i) + step (flux, grad phi_i)."""
+        key, graph = (len(stored) > 0, len(source), len(flux[0]) > 0), self.graph
+        if (tests := self._stacked.get(key)) is None:
+            plain = self._tests[0]
+            columns = [plain @ self._tables[0]] * key[0] + [self._flux_tests] * key[2]
+            by_rows = plain.sum(axis=1, keepdims=True) if key[1] == 1 else plain[:, : key[1]]
+            columns.insert(key[0], by_rows)
+            tests = self._stacked[key] = np.hstack(columns)
+        if tests.size:
+            mesh = graph.by_cell, graph.volumes, self.weighted_metric
+            add_weak_form(tests, self._from_differences, *mesh, stored, source, *flux, step, sums)
+
+    def add_flux(self, sums: Array, flux: Array) -> None:
+        """Add this rank's part of (flux, grad phi_i), for a flux that is `raised` already."""
+        graph, shape = self.graph, (self.dimension, *self.shape)
+        rows = np.broadcast_to(flux * graph.volumes, shape).reshape(len(self._slopes), shape[2])
+        sums += np.bincount(graph.by_cell.ravel(), (self._flux_tests @ rows).ravel(), graph.size)
 
     def matrices(self, terms: dict[tuple[int, int], Any]) -> Array:
         """By cell, row and column: the sum of (terms[a, b] D_b phi_j, D_a phi_i), where D_0 = 1."""

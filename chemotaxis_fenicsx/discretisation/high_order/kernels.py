@@ -5,7 +5,10 @@ A coefficient that is the same at all points of a cell may have a single row.
 
 import numpy as np
 
-from ...compiled import FloatBlocks, FloatRows, Floats, IntegerRows, kernel
+from ...compiled import FloatBlocks, FloatRows, Floats, IntegerRows, formula, kernel, summing_kernel
+
+# The values of a block of cells take this many doubles, so that they stay in the processor's cache.
+_BLOCK = 8192
 
 
 @kernel
@@ -33,71 +36,97 @@ def has_negative(values: FloatRows) -> bool:
     return count > 0
 
 
-@kernel
-def weigh_storage(
-    scale: FloatRows,
-    start: FloatRows,
-    own: FloatRows,
-    income: FloatRows,
-    step: float,
-    volumes: Floats,
-    found: FloatRows,
-) -> None:
-    """The volume times scale (start - own) + step income."""
-    for q in range(len(found)):
-        factor, gain, was, now = scale[q % len(scale)], income[q % len(income)], start[q], own[q]
-        row = found[q]
-        for cell in range(len(row)):
-            row[cell] = volumes[cell] * (factor[cell] * (was[cell] - now[cell]) + step * gain[cell])
-
-
-@kernel
-def weigh_flux(
-    diffusion: FloatRows,
-    gradient: FloatBlocks,
-    chi: FloatRows,
-    own: FloatRows,
-    pull: FloatBlocks,
-    step: float,
-    metric: FloatBlocks,
-    found: FloatBlocks,
-) -> None:
-    """step metric (chi own pull - diffusion gradient). `pull` is empty if nothing is followed."""
-    flux = np.empty(found.shape[2])
-    for q in range(found.shape[1]):
-        spread, strength, now = diffusion[q % len(diffusion)], chi[q % len(chi)], own[q]
-        for b in range(len(gradient)):
-            slope = gradient[b, q]
-            if len(pull):
-                toward = pull[b, q]
-                for k in range(len(flux)):
-                    flux[k] = step * (strength[k] * now[k] * toward[k] - spread[k] * slope[k])
-            else:
-                for k in range(len(flux)):
-                    flux[k] = -step * spread[k] * slope[k]
-            for a in range(len(found)):
-                row, entry = found[a, q], metric[a, b]
-                if b:
-                    for k in range(len(flux)):
-                        row[k] += entry[k] * flux[k]
-                else:
-                    for k in range(len(flux)):
-                        row[k] = entry[k] * flux[k]
-
-
-@kernel
-def assemble(
-    tests: FloatRows, weighed: FloatRows, nodes: IntegerRows, work: FloatRows, size: int
-) -> Floats:
-    """The sum for each node of its entries in tests @ weighed."""
-    sums = np.zeros(size)
-    if work.size:
-        np.dot(tests, weighed, work)
+@formula
+def _gather(nodes: IntegerRows, first: int, w: Floats, found: FloatRows) -> None:
     for i in range(len(nodes)):
-        row, places = work[i], nodes[i].view(np.uint64)
+        row, places = found[i], nodes[i, first:].view(np.uint64)
         for cell in range(len(row)):
-            sums[places[cell]] += row[cell]
-    return sums
+            row[cell] = w[places[cell]]
+
+
+@formula
+def _weigh_flux(
+    gradient: FloatRows, a: FloatRows, b: FloatRows, metric: FloatRows, first: int, found: FloatRows
+) -> None:
+    """found = a b metric gradient. Rows go by axis, and within that by point."""
+    axes = round(len(metric) ** 0.5)
+    points, count = len(gradient) // axes, found.shape[1]
+    for q in range(points):
+        left, right = a[q % len(a), first:], b[q % len(b), first:]
+        for axis in range(axes):
+            row, x, to_x = found[axis * points + q], gradient[q], metric[axis * axes]
+            if axes == 1:
+                for k in range(count):
+                    row[k] = left[k] * right[k] * to_x[k] * x[k]
+                continue
+            y, to_y = gradient[points + q], metric[axis * axes + 1]
+            if axes == 2:
+                for k in range(count):
+                    row[k] = left[k] * right[k] * (to_x[k] * x[k] + to_y[k] * y[k])
+                continue
+            z, to_z = gradient[2 * points + q], metric[axis * axes + 2]
+            for k in range(count):
+                row[k] = left[k] * right[k] * (to_x[k] * x[k] + to_y[k] * y[k] + to_z[k] * z[k])
+
+
+@summing_kernel
+def add_weak_form(
+    tests: FloatRows,
+    slopes: FloatRows,
+    nodes: IntegerRows,
+    volumes: Floats,
+    metric: FloatBlocks,
+    stored: Floats,
+    source: FloatRows,
+    w: Floats,
+    a: FloatRows,
+    b: FloatRows,
+    step: float,
+    sums: Floats,
+) -> None:
+    """Add (stored + step source, phi_i) + step (a b grad w, grad phi_i) to `sums`.
+
+    `stored` and `w` are nodal. Each of the three terms is left out if its array is empty, and
+    `tests` has the columns of the others side by side. `slopes` gives gradients from the differences
+    to the first node of a cell, which leave no round-off of a large mean.
+    """
+    basis, rows = tests.shape
+    block = max(_BLOCK // rows // 8 * 8, 16)
+    work = np.empty((rows + basis + len(slopes) + len(metric) ** 2, block))
+    for first in range(0, len(volumes), block):
+        count = min(block, len(volumes) - first)
+        parts = work.ravel()[: len(work) * count].reshape(len(work), count)
+        weighed, by_node, rest = parts[:rows], parts[rows : rows + basis], parts[rows + basis :]
+        sizes, at = volumes[first:], 0
+        if len(stored):
+            _gather(nodes, first, stored, weighed)
+            for at in range(basis):
+                row = weighed[at]
+                for k in range(count):
+                    row[k] *= sizes[k]
+            at = basis
+        for q in range(len(source)):
+            row, given = weighed[at + q], source[q, first:]
+            for k in range(count):
+                row[k] = step * sizes[k] * given[k]
+        if len(w):
+            _gather(nodes, first, w, by_node)
+            for i in range(1, basis):
+                row, origin = by_node[i], by_node[0]
+                for k in range(count):
+                    row[k] -= origin[k]
+            gradient, scaled = rest[: len(slopes)], rest[len(slopes) :]
+            np.dot(slopes, by_node[1:], gradient)
+            for n in range(len(scaled)):
+                row, given = scaled[n], metric[n // len(metric), n % len(metric), first:]
+                for k in range(count):
+                    row[k] = step * given[k]
+            _weigh_flux(gradient, a, b, scaled, first, weighed[at + len(source) :])
+        np.dot(tests, weighed, by_node)
+        for i in range(basis):
+            row, places = by_node[i], nodes[i, first:].view(np.uint64)
+            for k in range(count):
+                sums[places[k]] += row[k]
 
 
 @kernel
