@@ -35,8 +35,9 @@ def posed(graph, block):
     return solver, matrices + 2 * size**0.5 * np.eye(size), numbers
 
 
-def check(graph, block):
+def check(graph, block, is_symmetric=False):
     solver, matrices, numbers = posed(graph, block)
+    matrices = matrices + is_symmetric * matrices.swapaxes(1, 2)
     values, numbers = (np.concatenate(WORLD.allgather(part)) for part in (matrices, numbers))
     rows, columns = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
     count = block * graph.global_size
@@ -46,7 +47,8 @@ def check(graph, block):
     )
     own = slice(block * graph.nodes.first, block * (graph.nodes.first + graph.owned))
     for factor in (1.0, -3.0):
-        solver.factorise(factor * matrices.ravel())
+        solver.factorise(factor * matrices.ravel(), is_symmetric)
+        solver.twin("v").factorise(matrices.ravel() ** 3)
         right_side = np.random.default_rng(7).normal(size=count)
         expected = spsolve((factor * whole + diags_array(1.0 - is_free)).tocsc(), right_side)
         np.testing.assert_allclose(solver.solve(right_side[own]), expected[own], atol=1e-12)
@@ -60,10 +62,10 @@ def check_refusal(bad):
         solver.factorise(matrices.ravel())
 
 
-@pytest.mark.parametrize("block", [1, 2])
+@pytest.mark.parametrize(("block", "is_symmetric"), [(1, False), (2, False), (1, True)])
 @pytest.mark.parametrize("name", GRAPHS)
-def test_the_solution_is_that_of_scipy(name, block):
-    check(GRAPHS[name](), block)
+def test_the_solution_is_that_of_scipy(name, block, is_symmetric):
+    check(GRAPHS[name](), block, is_symmetric)
 
 
 @pytest.mark.parametrize("bad", [0.0, np.nan])
@@ -79,5 +81,6 @@ if __name__ == "__main__":
     for make in GRAPHS.values():
         check(make(), 1)
         check(make(), 2)
+        check(make(), 1, is_symmetric=True)
     check_refusal(0.0)
     check_refusal(np.nan)

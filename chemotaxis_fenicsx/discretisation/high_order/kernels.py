@@ -87,8 +87,8 @@ def add_weak_form(
     """Add (stored + step source, phi_i) + step (a b grad w, grad phi_i) to `sums`.
 
     `stored` and `w` are nodal. Each of the three terms is left out if its array is empty, and
-    `tests` has the columns of the others side by side. `slopes` gives gradients from the differences
-    to the first node of a cell, which leave no round-off of a large mean.
+    `tests` has the columns of the others side by side. `slopes` gives gradients from the
+    differences to the first node of a cell, which leave no round-off of a large mean.
     """
     basis, rows = tests.shape
     block = max(_BLOCK // rows // 8 * 8, 16)

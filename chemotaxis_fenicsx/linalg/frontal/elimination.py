@@ -1,9 +1,12 @@
 """Block elimination, front by front.
 
 A front is [[A, B], [C, D]] with its pivots in A, and has a spare last row and column. Once they are
-eliminated, its first columns are stored in `down`, and the rest of its first rows in `up`.
-Both lie in the order in which a solve reads them, since that waits mostly for memory.
+eliminated, its first columns are stored as rows in `down`, and the rest of its first rows in `up`.
+Both lie in the order in which a solve reads them, since that waits mostly for memory. Of a
+symmetric matrix, `down` holds both.
 """
+
+from copy import copy
 
 import numpy as np
 
@@ -35,17 +38,28 @@ class Elimination:
         self._fronts = fronts, members = find_fronts(*self._elements, kept)
         self._places = np.cumsum(np.append(0, np.diff(starts) ** 2))
         self.rest = members[fronts[-1, 0] + fronts[-1, 1] :]
-        pivots, sizes = fronts[:, 1], fronts[:, 2]
-        self._down, self._up = np.empty(pivots @ sizes), np.empty(pivots @ (sizes - pivots))
-        self._work = np.empty(sizes.max())
+        self._work = np.empty((2, fronts[:, 2].max()))
+        self._down = self._up = np.empty(0)
 
-    def factorise(self, values: Floats) -> FloatRows | None:
+    def factorise(self, values: Floats, is_symmetric: bool = False) -> FloatRows | None:
         """The matrix that is left for `rest`, or None if a block has no inverse."""
+        _, pivots, sizes = self._fronts[0].T
+        if not len(self._down):
+            self._down = np.empty(pivots @ sizes)
+            self._up = np.empty(
+                0 if is_symmetric else pivots @ (sizes - pivots) + 1
+            )  # Never empty.
         try:
             where = (*self._elements, *self._fronts, self._size)
             return _factorise(*where, self._places, values, self._down, self._up)
         except np.linalg.LinAlgError:
             return None
+
+    def twin(self) -> "Elimination":
+        """One for another matrix of the same elements."""
+        other = copy(self)
+        other._down = other._up = np.empty(0)
+        return other
 
     def forward(self, vector: Floats) -> None:
         """In place. After this, the entries `rest` are the right side for the matrix left."""
@@ -53,7 +67,7 @@ class Elimination:
 
     def backward(self, vector: Floats) -> None:
         """In place, once the entries `rest` hold their solution."""
-        _backward(*self._fronts, self._up, self._work, vector)
+        _backward(*self._fronts, self._down, self._up, self._work[0], vector)
 
 
 @formula
@@ -155,7 +169,7 @@ def _factorise(
     down: Floats,
     up: Floats,
 ) -> FloatRows:
-    position, at, until = np.empty(count, np.int64), 0, len(up)
+    position, at, until = np.empty(count, np.int64), 0, len(up) - 1
     waiting = [(members[:0], np.empty((0, 0)))]
     for n in range(len(fronts)):
         start, pivots, size = fronts[n, 0], fronts[n, 1], fronts[n, 2]
@@ -170,15 +184,18 @@ def _factorise(
             done = len(child) - 1 - len(own)
             _add_block(front, position, own, child.ravel()[done * (len(child) + 1) :], len(child))
         _eliminate(front, pivots)
-        until -= pivots * rest
-        for i in range(size):
-            row, first = front[i], down[at + i * pivots :]
-            for j in range(pivots):
-                first[j] = row[j]
         for i in range(pivots):
-            row, other = front[i, pivots:], up[until + i * rest :]
-            for j in range(rest):
-                other[j] = row[j]
+            row, stored = front[i], down[at + i * size :]
+            if len(up):
+                until -= rest
+                for j in range(size):
+                    stored[j] = front[j, i]
+                stored, row = up[until:], front[pivots - 1 - i, pivots:]
+                for j in range(rest):
+                    stored[j] = -row[j]
+            else:
+                for j in range(size):
+                    stored[j] = row[j] if j < pivots else -row[j]
         at += pivots * size
         waiting.append((members[start + pivots : start + size], front))
     done = fronts[-1, 1]
@@ -187,33 +204,66 @@ def _factorise(
 
 @summing_kernel
 def _forward(
-    fronts: IntegerRows, members: Integers, down: Floats, given: Floats, vector: Floats
+    fronts: IntegerRows, members: Integers, down: Floats, work: FloatRows, vector: Floats
 ) -> None:
+    """Rows are taken three at a time."""
     at, own, shapes = np.uint64(0), members.view(np.uint64), fronts.view(np.uint64)
+    given, found, one, two = work[0], work[1], np.uint64(1), np.uint64(2)
     for n in range(len(fronts)):
         start, pivots, size = shapes[n, 0], shapes[n, 1], shapes[n, 2]
         for i in range(pivots):
             given[i], vector[own[start + i]] = vector[own[start + i]], 0.0
         for j in range(size):
-            found = 0.0
-            for i in range(pivots):
-                found += down[at + i] * given[i]
-            vector[own[start + j]] += found
-            at += pivots
+            found[j] = 0.0
+        i = np.uint64(0)
+        while i + two < pivots:
+            a, b, c, y, z = given[i], given[i + one], given[i + two], at + size, at + two * size
+            for j in range(size):
+                found[j] += a * down[at + j] + b * down[y + j] + c * down[z + j]
+            i, at = i + two + one, z + size
+        while i < pivots:
+            a = given[i]
+            for j in range(size):
+                found[j] += a * down[at + j]
+            i, at = i + one, at + size
+        for j in range(size):
+            vector[own[start + j]] += found[j]
 
 
 @summing_kernel
 def _backward(
-    fronts: IntegerRows, members: Integers, up: Floats, given: Floats, vector: Floats
+    fronts: IntegerRows, members: Integers, down: Floats, up: Floats, given: Floats, vector: Floats
 ) -> None:
-    at, own, shapes = np.uint64(0), members.view(np.uint64), fronts.view(np.uint64)
+    """Rows are taken three at a time."""
+    own, shapes, one, two = (
+        members.view(np.uint64),
+        fronts.view(np.uint64),
+        np.uint64(1),
+        np.uint64(2),
+    )
+    rows, at, end = up if len(up) else down, np.uint64(0), np.uint64(len(down))
     for n in range(len(fronts) - 1, -1, -1):
-        start, pivots, rest = shapes[n, 0], shapes[n, 1], shapes[n, 2] - shapes[n, 1]
-        for i in range(rest):
-            given[i] = vector[own[start + pivots + i]]
-        for j in range(pivots):
-            found = 0.0
-            for i in range(rest):
-                found += up[at + i] * given[i]
-            vector[own[start + j]] -= found
-            at += rest
+        start, pivots, size = shapes[n, 0], shapes[n, 1], shapes[n, 2]
+        stride = rest = size - pivots
+        if not len(up):
+            end -= pivots * size
+            at, stride = end + pivots, size
+        for j in range(rest):
+            given[j] = vector[own[start + pivots + j]]
+        i = np.uint64(0)
+        while i + two < pivots:
+            a, b, c, y, z = 0.0, 0.0, 0.0, at + stride, at + two * stride
+            for j in range(rest):
+                a += rows[at + j] * given[j]
+                b += rows[y + j] * given[j]
+                c += rows[z + j] * given[j]
+            vector[own[start + i]] += a
+            vector[own[start + i + one]] += b
+            vector[own[start + i + two]] += c
+            i, at = i + two + one, z + stride
+        while i < pivots:
+            a = 0.0
+            for j in range(rest):
+                a += rows[at + j] * given[j]
+            vector[own[start + i]] += a
+            i, at = i + one, at + stride

@@ -1,6 +1,7 @@
 """The solver across ranks: each eliminates what it alone has, and all solve for what they share."""
 
 from collections import Counter
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,19 @@ class FrontalSolver:
             numbers = block * graph.extend(first).astype(np.int64)[nodes] + fields
             self._seams = _Seams(graph.comm, numbers, centres.sum(axis=0) / max(len(centres), 1))
 
-    def factorise(self, values: Floats) -> None:
-        """Factorise the sum of the elements' matrices, which are given row by row."""
-        left = self._own.factorise(values)
+    def twin(self, name: str) -> "FrontalSolver":
+        """A solver for another matrix with the same unknowns, which shares their order."""
+        other = copy(self)
+        other._name, other._own = name, self._own.twin()
+        other._seams = self._seams and self._seams.twin()
+        return other
+
+    def factorise(self, values: Floats, is_symmetric: bool = False) -> None:
+        """Factorise the sum of the elements' matrices, which are given row by row.
+
+        All matrices of one solver must be symmetric, if its first is said to be.
+        """
+        left = self._own.factorise(values, is_symmetric)
         if on_any(self._comm, left is None) or (self._seams and not self._seams.factorise(left)):
             raise StepFailure(f"the matrix for {self._name} is singular or not finite")
 
@@ -76,6 +87,11 @@ class _Seams:
         starts, none = np.append(0, self._counts.cumsum()), np.zeros(len(distinct), dtype=bool)
         self._mine = self._unknowns[starts[comm.rank] : starts[comm.rank + 1]]
         self._all = Elimination(starts, self._unknowns, np.array(centres), none)
+
+    def twin(self) -> "_Seams":
+        other = copy(self)
+        other._all = self._all.twin()
+        return other
 
     def _gathered(self, own: Any, counts: Any) -> Floats:
         found = np.empty(counts.sum())
