@@ -24,30 +24,38 @@ _MOST_RANKS = 16
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_max_it": 600, "ksp_rtol": 1e-2}
 
 
-def direct_solver(
-    name: str,
-    graph: CellGraph,
-    fixed: list[Any],
-    pairs: list[tuple[int, int]],
-    options: LinearOptions,
-) -> "FrontalSolver | PetscSolver":
-    """A solver for fields whose unknowns alternate node by node, and are prescribed at `fixed`.
+class DirectSolvers:
+    """Makes the solvers of one mesh. Those with the same unknowns share their order."""
 
-    Its `factorise` takes a matrix for each cell, ordered by field and then by node. Only the blocks
-    `pairs` of those may differ from zero.
-    """
-    block, dimension = len(fixed), graph.space.mesh.topology.dim
-    numbers = block * np.arange(graph.size) + np.arange(block)[:, None]
-    for row, nodes in zip(numbers, fixed, strict=True):
-        row[nodes] = -1
-    unknowns = np.hstack([row[graph.cells] for row in numbers])
-    # The fronts of several fields are dense, however few of the fields are coupled.
-    is_small = block**2 * graph.global_size <= _FACTOR_LIMIT[dimension]
-    if not options.wants_petsc(name, is_small and graph.comm.size <= _MOST_RANKS):
-        centres = graph.corners.mean(axis=1)
-        return FrontalSolver(name, graph, block, unknowns, centres, options.iterations)
-    fixed_rows = np.flatnonzero(numbers.T[: graph.owned].ravel() < 0)
-    return PetscSolver(name, graph, block, unknowns, fixed_rows, pairs, options)
+    def __init__(self, graph: CellGraph, options: LinearOptions) -> None:
+        self._graph, self._options = graph, options
+        self._made: dict[tuple[Any, ...], FrontalSolver] = {}
+
+    def __call__(
+        self, name: str, fixed: list[Any], pairs: list[tuple[int, int]], is_symmetric: bool = False
+    ) -> "FrontalSolver | PetscSolver":
+        """One for fields whose unknowns alternate node by node, and are prescribed at `fixed`.
+
+        Its `factorise` takes a matrix for each cell, ordered by field and then by node. Only the
+        blocks `pairs` of those may differ from zero.
+        """
+        graph, options, block = self._graph, self._options, len(fixed)
+        # The fronts of several fields are dense, however few of the fields are coupled.
+        is_small = block**2 * graph.global_size <= _FACTOR_LIMIT[graph.dimension]
+        is_ours = not options.wants_petsc(name, is_small and graph.comm.size <= _MOST_RANKS)
+        key = tuple(graph.comm.allgather(tuple(nodes.tobytes() for nodes in fixed)))
+        if is_ours and key in self._made:
+            return self._made[key].twin(name, is_symmetric)
+        numbers = block * np.arange(graph.size) + np.arange(block)[:, None]
+        for row, nodes in zip(numbers, fixed, strict=True):
+            row[nodes] = -1
+        unknowns = np.hstack([row[graph.cells] for row in numbers])
+        if is_ours:
+            centres = graph.corners.mean(axis=1)
+            self._made[key] = FrontalSolver(graph, block, unknowns, centres, options.iterations)
+            return self._made[key].twin(name, is_symmetric)
+        fixed_rows = np.flatnonzero(numbers.T[: graph.owned].ravel() < 0)
+        return PetscSolver(name, graph, block, unknowns, fixed_rows, pairs, options)
 
 
 class PetscSolver:
@@ -118,7 +126,12 @@ class PetscSolver:
         self.matrix.setValuesCOO(np.append(used, self._ones))
         self._is_new = True
 
-    def solve(self, right_side: Array) -> Array:
+    def solve(self, right_side: Array, guess: Array | None = None) -> Array:
+        """An iterative solve is for the change of a `guess`, so its tolerance is one on that."""
+        if guess is not None:
+            self._solution.array_w[:] = guess
+            self.matrix.mult(self._solution, self._right_side)
+            return guess + self.solve(right_side - self._right_side.array_r)
         (size,) = largest(self._comm, [magnitude(right_side)])
         if not 1e-300 < size < np.inf:
             return right_side

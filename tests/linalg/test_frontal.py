@@ -25,18 +25,18 @@ GRAPHS = {
 }
 
 
-def posed(graph, block):
+def posed(graph, block, is_symmetric=False):
     """A solver, random cell matrices, and their global unknowns. Every seventh is prescribed."""
     local = np.hstack([block * graph.cells.astype(np.int64) + n for n in range(block)])
     numbers = block * graph.numbers[local // block] + local % block
     unknowns, size = np.where(numbers % 7 == 3, -1, local), local.shape[1]
-    solver = FrontalSolver("w", graph, block, unknowns, graph.corners.mean(axis=1), Counter())
+    solver = FrontalSolver(graph, block, unknowns, graph.corners.mean(axis=1), Counter())
     matrices = np.random.default_rng(WORLD.rank).normal(size=(len(local), size, size))
-    return solver, matrices + 2 * size**0.5 * np.eye(size), numbers
+    return solver.twin("w", is_symmetric), matrices + 2 * size**0.5 * np.eye(size), numbers
 
 
 def check(graph, block, is_symmetric=False):
-    solver, matrices, numbers = posed(graph, block)
+    solver, matrices, numbers = posed(graph, block, is_symmetric)
     matrices = matrices + is_symmetric * matrices.swapaxes(1, 2)
     values, numbers = (np.concatenate(WORLD.allgather(part)) for part in (matrices, numbers))
     rows, columns = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
@@ -47,8 +47,8 @@ def check(graph, block, is_symmetric=False):
     )
     own = slice(block * graph.nodes.first, block * (graph.nodes.first + graph.owned))
     for factor in (1.0, -3.0):
-        solver.factorise(factor * matrices.ravel(), is_symmetric)
-        solver.twin("v").factorise(matrices.ravel() ** 3)
+        solver.factorise(factor * matrices.ravel())
+        solver.twin("v", False).factorise(matrices.ravel() ** 3)
         right_side = np.random.default_rng(7).normal(size=count)
         expected = spsolve((factor * whole + diags_array(1.0 - is_free)).tocsc(), right_side)
         np.testing.assert_allclose(solver.solve(right_side[own]), expected[own], atol=1e-12)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...fem.dofs import CellGraph
 from ...fem.points import PointData
+from ...linalg.direct import DirectSolvers
 from ...meshes.parts import Parts
 from ...model.terms import Equations
 from ..coefficients import Coefficients
@@ -40,11 +41,11 @@ class LagrangeElements(Discretisation):
         self.bounds = PolynomialBounds(
             self.equations, integrals, sample, self.coefficients, self.notices
         )
-        self._extremes = Extremes(graph)
+        self._extremes, self._solvers = Extremes(graph), DirectSolvers(graph, self.options)
 
     def linearise(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
         members = [self.equations[n] for n in fields]
-        return Jacobian(members, self._sample, self.coefficients, self.graph, self.options)
+        return Jacobian(members, self._sample, self.coefficients, self.graph, self._solvers)
 
     def measure(self, state: Array) -> tuple[Any, float]:
         integral, sample = self._integrals.integral, self._sample.move_to(state)

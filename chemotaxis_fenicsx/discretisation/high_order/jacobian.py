@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...fem.dofs import CellGraph
-from ...linalg.direct import direct_solver
-from ...linalg.options import LinearOptions
+from ...linalg.direct import DirectSolvers
 from ...parallel import on_any
 from ...settings import StepFailure
 from ..coefficients import Coefficients
@@ -22,7 +21,7 @@ class Jacobian(Linearisation):
         sample: Sample,
         coefficients: Coefficients,
         graph: CellGraph,
-        options: LinearOptions,
+        solvers: DirectSolvers,
     ) -> None:
         self._equations, self._sample, count = equations, sample, len(equations)
         self._comm, self._has_mean_zero = graph.comm, coefficients.has_mean_zero
@@ -33,7 +32,7 @@ class Jacobian(Linearisation):
         ]
         name = "_".join(equation.terms.name for equation in equations)
         fixed = [equation.boundary.fixed for equation in equations]
-        self.solver = direct_solver(name, graph, fixed, self._pairs, options)
+        self.solver = solvers(name, fixed, self._pairs)
         self._degenerate = [e for e in equations if e.terms.is_degenerate]
         self.is_constant = count == 1 and equations[0].terms.has_constant_matrix
 

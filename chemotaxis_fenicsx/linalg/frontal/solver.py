@@ -22,14 +22,14 @@ class FrontalSolver:
 
     def __init__(
         self,
-        name: str,
         graph: Unknowns,
         block: int,
         unknowns: Any,
         centres: FloatRows,
         solves: Counter[str],
     ) -> None:
-        self._name, self._comm, self._owned = name, graph.comm, block * graph.owned
+        self._comm, self._owned = graph.comm, block * graph.owned
+        self._name, self._is_symmetric = "the fields", False
         self._vector, self._solves = np.zeros(block * graph.size), solves
         starts, flat = unknowns.shape[1] * np.arange(len(unknowns) + 1), unknowns.ravel()
         self._own = Elimination(starts, flat, centres, _are_shared(graph, block, flat))
@@ -40,23 +40,21 @@ class FrontalSolver:
             numbers = block * graph.extend(first).astype(np.int64)[nodes] + fields
             self._seams = _Seams(graph.comm, numbers, centres.sum(axis=0) / max(len(centres), 1))
 
-    def twin(self, name: str) -> "FrontalSolver":
+    def twin(self, name: str, is_symmetric: bool) -> "FrontalSolver":
         """A solver for another matrix with the same unknowns, which shares their order."""
         other = copy(self)
-        other._name, other._own = name, self._own.twin()
+        other._name, other._is_symmetric, other._own = name, is_symmetric, self._own.twin()
         other._seams = self._seams and self._seams.twin()
         return other
 
-    def factorise(self, values: Floats, is_symmetric: bool = False) -> None:
-        """Factorise the sum of the elements' matrices, which are given row by row.
-
-        All matrices of one solver must be symmetric, if its first is said to be.
-        """
-        left = self._own.factorise(values, is_symmetric)
+    def factorise(self, values: Floats) -> None:
+        """Factorise the sum of the elements' matrices, which are given row by row."""
+        left = self._own.factorise(values, self._is_symmetric)
         if on_any(self._comm, left is None) or (self._seams and not self._seams.factorise(left)):
             raise StepFailure(f"the matrix for {self._name} is singular or not finite")
 
-    def solve(self, right_side: Floats) -> Floats:
+    def solve(self, right_side: Floats, guess: Floats | None = None) -> Floats:
+        """It has no use for a `guess`."""
         vector, own = self._vector, self._own
         vector[: self._owned], vector[self._owned :] = right_side, 0.0
         own.forward(vector)
