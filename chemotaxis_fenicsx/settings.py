@@ -39,6 +39,7 @@ class Settings:
     max_levels: int = 30
     solver: str = "picard"
     linear_solver: str = "auto"
+    stepping: str = "auto"
     tol: float = _Default(1e-9)
     max_iterations: int = 200
     anderson_depth: int = 8
@@ -57,6 +58,7 @@ class Settings:
                 object.__setattr__(self, name, int(value))
         if self.degree > 1 and isinstance(self.time_order, _DefaultCount):
             object.__setattr__(self, "time_order", min(self.degree + 1, 4))  # As high as in space.
+        choice("stepping", self.stepping, ("auto", "implicit", "imex"))
         self._check_scheme()
         choice("solver", self.solver, ("picard", "snes"))
         choice("linear_solver", self.linear_solver, ("auto", "builtin", "petsc"))
@@ -93,7 +95,17 @@ class Settings:
                         f'{name} belongs to the limiter of scheme="afc". "positive_galerkin" has '
                         "none, so leave it out."
                     )
+            if self.stepping == "imex" and self.solver == "snes":
+                raise InputError(
+                    'stepping="imex" takes one linear solve a step, so solver="snes" would have '
+                    "nothing to do. Leave one of them out."
+                )
             return
+        if self.stepping == "imex":
+            raise InputError(
+                f'stepping cannot be "imex" with scheme="{self.scheme}", whose steps are implicit. '
+                'Use scheme="positive_galerkin".'
+            )
         for name, most in (("degree", 1), ("time_order", 2)):
             if (value := getattr(self, name)) > most:
                 raise InputError(
@@ -104,6 +116,13 @@ class Settings:
     def highest_order(self, adaptive: bool) -> int:
         """Of the time formula. Where the default is backward Euler, adaptive steps take BDF2."""
         return 2 if adaptive and isinstance(self.time_order, _DefaultCount) else self.time_order
+
+    def may_take_imex(self, adaptive: bool) -> bool:
+        """ "auto" leaves the steps implicit for a user who has said how to solve those."""
+        is_tuned = self.solver == "snes" or self.has_own_tol or bool(self.petsc_options)
+        return self.stepping == "imex" or (
+            self.stepping == "auto" and adaptive and self.is_positive_galerkin and not is_tuned
+        )
 
     @property
     def is_positive_galerkin(self) -> bool:

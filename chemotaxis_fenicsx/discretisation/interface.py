@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..fem.unknowns import Unknowns
 from ..linalg.options import LinearOptions
+from ..model.splitting import Splitting
 from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..settings import Settings
@@ -73,6 +74,19 @@ class Equation(Protocol):
 
     def sources(self, state: Array, shares: Sequence[Array], coupled: bool) -> Array:
         """This rank's part of the integrals of f + s, and of (df / db) share_b for each field b."""
+
+
+class SplitEquation(Protocol):
+    """An `Equation` with the terms of `model.splitting` implicit, and the others explicit."""
+
+    is_seen_new: bool  # Whether the reactions that follow must see its new value.
+
+    def solve(self, start: Array, size: float, state: Array, seen: Array) -> tuple[float, Any]:
+        """Take a step of this `size`, in the field's row of `state`, which has the guess.
+
+        Taxis follows the gradients of `state`. Other explicit terms see the fields of `seen`.
+        Returns this rank's part of the mass made in unit time, and of the `boundary.fluxes`.
+        """
 
 
 class Linearisation(ABC):
@@ -159,6 +173,10 @@ class Discretisation(ABC):
     @abstractmethod
     def measure(self, state: Array) -> tuple[Any, float]:
         """This rank's part of the extremes, as -min and max, and of the free energy."""
+
+    def split(self, splitting: Splitting) -> Sequence[SplitEquation]:
+        """The equations for IMEX steps, if the scheme has those."""
+        raise NotImplementedError
 
     def check_mesh(self) -> None:  # noqa: B027
         """Give a notice if the mesh does not suit the current data."""

@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from ..compiled import Floats, kernel
+from ..compiled import FloatRows, Floats, kernel
 
 
 @kernel
-def combine(weights: Floats, a: Floats, b: Floats, c: Floats, d: Floats, result: Floats) -> None:
-    """A weighted sum of four vectors, in one pass."""
+def combine(
+    weights: Floats, a: FloatRows, b: FloatRows, c: FloatRows, d: FloatRows, result: FloatRows
+) -> None:
+    """A weighted sum of four states, in one pass."""
     w_a, w_b, w_c, w_d = weights[0], weights[1], weights[2], weights[3]
-    for i in range(len(result)):
-        result[i] = w_a * a[i] + w_b * b[i] + w_c * c[i] + w_d * d[i]
+    for n in range(len(result)):
+        row, first, second, third, fourth = result[n], a[n], b[n], c[n], d[n]
+        for i in range(len(row)):
+            row[i] = w_a * first[i] + w_b * second[i] + w_c * third[i] + w_d * fourth[i]
 
 
 def magnitude(values: Floats) -> float:

@@ -1,11 +1,31 @@
 """Notices on data that are solved as they are written, and perhaps not as they are meant."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from ..discretisation.interface import Array, Discretisation
+from ..discretisation.interface import MOST_UNDERSHOOT, Array, Discretisation
 from ..parallel import on_any
+
+
+def review_step(
+    discretisation: Discretisation, state: Array, dipped: Any, undershoot: float
+) -> None:
+    """Note what the user should know of an accepted state, in whose solve some fields `dipped`."""
+    notices = discretisation.notices
+    if (count := notices.look("step")) == 1:
+        for message in discretisation.options.notices(discretisation.graph.comm):
+            notices.add(message, message)
+    is_due = count.bit_count() == 1  # The 1st, 2nd, 4th, ... step.
+    if fields := [n for n, dips in enumerate(dipped.tolist()) if dips or is_due]:
+        check_signs(discretisation, state, fields)
+    if undershoot > MOST_UNDERSHOOT:
+        notices.add(
+            "upwinding",
+            "The mesh is far too coarse for the taxis, so from here on diffusion is added "
+            "where the taxis outruns it. That flattens peaks. Refine the mesh, or set adapt.",
+        )
 
 
 def check_signs(discretisation: Discretisation, state: Array, fields: Iterable[int]) -> None:

@@ -1,6 +1,7 @@
 """One implicit step on one mesh, and what to try if it fails."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,16 @@ class ImplicitStep:
         self._elliptic = [t.index for t in terms if t.time_scale.is_zero]
         for matrix in discretisation.linearisations.values():
             matrix.reset()
+
+    @property
+    def scales(self) -> Array:
+        """The size of each field in the last solve."""
+        return self.iteration.scales
+
+    @property
+    def dipped(self) -> Any:
+        """For each field, whether the last solve took it below zero."""
+        return self.iteration.dipped
 
     @property
     def noise(self) -> Array:
@@ -98,18 +109,3 @@ class ImplicitStep:
             return Balance(none := np.empty(0), none, none, 0.0)
         balance = Picard(self.iteration).solve(state)
         return replace(balance, moved=self.discretisation.bounds.restore(state, step))
-
-    def review(self, state: Array, undershoot: float) -> None:
-        """Note what the user should know of an accepted state."""
-        discretisation, notices = self.discretisation, self.discretisation.notices
-        if (count := notices.look("step")) == 1:
-            for message in discretisation.options.notices(discretisation.graph.comm):
-                notices.add(message, message)
-        is_due = self.iteration.dipped | (count.bit_count() == 1)  # The 1st, 2nd, 4th, ... step.
-        check_signs(discretisation, state, np.flatnonzero(is_due).tolist())
-        if undershoot > MOST_UNDERSHOOT:
-            notices.add(
-                "upwinding",
-                "The mesh is far too coarse for the taxis, so from here on diffusion is added "
-                "where the taxis outruns it. That flattens peaks. Refine the mesh, or set adapt.",
-            )

@@ -11,6 +11,7 @@ from ..settings import StepFailure
 from .coupling import FieldGroups
 from .mass_balance import Balance, close_mass_balance
 from .newton import JacobianReuse
+from .noise import noise_level
 
 # At a single node, the last change of a step may exceed a field's tolerance by this factor. With
 # Picard's method, the repair of such a step stays this far below its `tol`.
@@ -48,19 +49,10 @@ class Iteration:
         )
 
     def _noise_level(self, terms: Terms, state: Array) -> float:
-        """A size below which a field is the round-off of terms that cancel. For a density that
-        takes an iterate with negative parts, so it is only looked for as the last resort."""
+        """For a density that takes an iterate with negative parts, so only the last resort."""
         if not (terms.signed or self.is_unaccelerated):
             return NEGLIGIBLE
-        graph, own = self.graph, terms.index
-        value = self.discretisation.coefficients.at_nodes
-        slopes = {n: abs(value(slope, state)) for n, slope in terms.slopes.items()}
-        gross = sum(slope * abs(state[n]) for n, slope in slopes.items() if n != own)
-        damping = value(terms.time_scale, state) / self._step.size + slopes.get(own, 0.0)
-        damping += value(terms.diffusion[0], state) / graph.volume ** (2 / graph.dimension)
-        gross, damping = largest(graph.comm, [np.max(v, initial=0) for v in (gross, damping)])
-        level = 1e-14 / self.tol * gross / (damping + NEGLIGIBLE)
-        return max(level, NEGLIGIBLE) if np.isfinite(level) else NEGLIGIBLE
+        return noise_level(self.discretisation, terms, self._step, state)
 
     def project(self, state: Array) -> None:
         """Move a guess to where the map is defined."""

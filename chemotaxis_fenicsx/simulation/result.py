@@ -29,6 +29,7 @@ class RunResult:
     blow_up_place: tuple[float, ...] | None = None
     blow_up_mass: float | None = None
     linear_solver: str = "none"
+    stepping: str = "none"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..fem.nodal import check_density
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
 from ..model.general import Start
+from ..nonlinear.checks import review_step
 from ..parallel import largest, on_any
 from ..timestepping.bdf import BDF, Statistics
 from ..timestepping.control import StepControl
@@ -118,9 +119,10 @@ class Solution:
             previous = self.history
             self._adopt(history)
             self._count_moved(history.moved - previous.moved)
-        self.discrete.implicit.review(history.states[0], history.undershoot)
+        discretisation, dipped = self.discrete.discretisation, self.bdf.solver.dipped
+        review_step(discretisation, history.states[0], dipped, history.undershoot)
         self.problem.resolution.review(self.graph)
-        self._peaks.review(self.discrete.discretisation, previous, history)
+        self._peaks.review(discretisation, previous, history)
         self.notices.give()
 
     def _count_moved(self, share: float) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 
@@ -23,13 +23,20 @@ def at_limit(t: float, limit: MeshLimit) -> Stop:
     return Stop("mesh_limit", message)
 
 
+def _joined(names: Iterable[str]) -> str:
+    return "+".join(sorted(names)) or "none"
+
+
 class TimeLoop:
     """One call of `Simulation.run`. The loop advances `solution`, and the observers see `sim`."""
 
     def __init__(self, sim: Watched, solution: Solution, watchers: Sequence[Observer]) -> None:
         self._sim, self._solution, self._watchers = sim, solution, watchers
         self._before, self._clock = replace(solution.statistics), time.perf_counter()
-        self._solves = solution.problem.options.iterations.copy()
+        self._solves, self._kinds = (
+            solution.problem.options.iterations.copy(),
+            solution.bdf.taken.copy(),
+        )
 
     def run(self, t_end: float, control: StepControl) -> RunResult:
         solution, watchers, origin = self._solution, self._watchers, self._solution.problem.origin
@@ -79,8 +86,8 @@ class TimeLoop:
             mass_drift=sim.mass_drift,
             extra_diffusion_share=sim.extra_diffusion_share,
             seconds=time.perf_counter() - self._clock,
-            linear_solver="+".join(sorted(self._solution.problem.options.iterations - self._solves))
-            or "none",
+            linear_solver=_joined(self._solution.problem.options.iterations - self._solves),
+            stepping=_joined(self._solution.bdf.taken - self._kinds),
             **counts,
             **stop.findings,
         )

@@ -1,19 +1,24 @@
 """Backward difference formulas with variable steps, each posed as a backward Euler step."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..discretisation.interface import Array, Discretisation, Step
+from ..discretisation.interface import MOST_UNDERSHOOT, Array, Discretisation, Step
+from ..errors import InputError
 from ..linalg.vectors import add_difference, magnitude
+from ..nonlinear.imex_step import ImexStep
 from ..nonlinear.implicit_step import ImplicitStep
 from ..nonlinear.mass_balance import Balance
 from ..parallel import largest, total
 from ..settings import StepFailure
 from .history import History
+from .ladder import Ladder
 from .order_reduction import stiff_reaction_has_ended
 from .sdirk import sdirk_step
+from .switching import Switch
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
 _GREATEST_RATIO = 1e3
@@ -45,10 +50,33 @@ class BDF:
         self.repair = 0.0  # Of the last step that succeeded.
         self.order, self.iterations = 1, 0  # Of the last step.
         self._degree = 0  # Of the last predictor.
+        self.solver: ImplicitStep | ImexStep = implicit  # Of the last step.
+        self.switch, self.taken = Switch(), Counter[str]()  # The steps of each kind.
+        self._imex: ImexStep | None = None
+        self.stretch = 1.0  # The step of the last IMEX matrix, over the one that it served.
 
     @property
     def discretisation(self) -> Discretisation:
         return self.implicit.discretisation
+
+    def imex_for(self, history: History, is_adaptive: bool) -> ImexStep | None:
+        """The solver of the next step, if that is to be an IMEX step."""
+        if not self.settings.may_take_imex(is_adaptive):
+            return None
+        if self._imex is None or self._imex.discretisation is not self.discretisation:
+            self._imex, self.ladder = (
+                ImexStep(self.discretisation),
+                Ladder(self.settings.highest_order(True)),
+            )
+        is_chosen = self.settings.stepping == "imex"
+        if obstacle := self._imex.obstacle():
+            if is_chosen:
+                raise InputError(
+                    f'stepping="imex" does not suit this model. {obstacle} Use "auto".'
+                )
+            return None
+        is_upwinded = history.undershoot > MOST_UNDERSHOOT
+        return self._imex if (is_chosen or self.switch.is_imex) and not is_upwinded else None
 
     def step(
         self,
@@ -66,6 +94,7 @@ class BDF:
         """
         implicit, statistics = self.implicit, self.statistics
         highest = self.settings.highest_order(bool(accuracy))
+        self.solver, imex = implicit, self.imex_for(history, bool(accuracy))
         linear = self.discretisation.options.iterations
         before = implicit.iteration.count, linear.total()
         has_past = bool(history.steps) and size <= _GREATEST_RATIO * history.steps[0]
@@ -91,14 +120,31 @@ class BDF:
             last = history.states[0]
             controls = (tol, history.undershoot, tolerances, is_last_resort)
             step = Step(start, last, implicit_size, time, masses, history.greatest, *controls)
-            state = self._predict(history, size) if has_past and not misleads else last.copy()
-            balance = implicit.solve(step, state)
+            found = imex and not is_last_resort and self._imex_step(imex, history, size, step)
+            if found:
+                state, balance = found
+            else:
+                state = self._predict(history, size) if has_past and not misleads else last.copy()
+                balance = implicit.solve(step, state)
             balance = replace(balance, net_sources=added + balance.net_sources)
             return self._advanced(history, size, state, balance)
         finally:
-            self.iterations = implicit.iteration.count - before[0]
+            self.iterations = implicit.iteration.count - before[0] + (self.solver is imex)
             statistics.iterations += self.iterations
             statistics.linear_iterations += linear.total() - before[1]
+
+    def _imex_step(
+        self, imex: ImexStep, history: History, size: float, step: Step
+    ) -> tuple[Array, Balance] | None:
+        """None if it fails, or is so far off that the taxis would be upwinded."""
+        imex.matrix_size = self.ladder.rung(history, size, self.order, step.tolerances is not None)
+        state = history.combination(history.weights(size, self.order - 1))
+        with suppress(StepFailure):
+            if (balance := imex.solve(step, state)).moved <= MOST_UNDERSHOOT:
+                self.solver, self.stretch = imex, imex.matrix_size / step.size
+                return state, balance
+        self.switch.give_up()
+        return None
 
     def _start(self, history: History, size: float, order: int) -> tuple[Array, float, Array]:
         """The start and the size of the implicit step of the highest order that keeps the bounds,
@@ -120,6 +166,7 @@ class BDF:
 
     def _advanced(self, history: History, size: float, state: Array, balance: Balance) -> History:
         self.repair = balance.repair
+        self.taken["implicit" if self.solver is self.implicit else "imex"] += 1
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
         return history.advanced(state, size, balance, max(self.settings.time_order, 2) + 2)
 
@@ -129,7 +176,7 @@ class BDF:
         if self.settings.time_order > 2:
             return history.combination(history.weights(size, min(self.order, most)))
         if self.iterations != 1 or self._degree > most or self._degree == 0:
-            weights = [history.weights(size, degree) for degree in range(most + 1)]
+            weights = [history.weights(size, n) + [0.0] * (most - n) for n in range(most + 1)]
             terms = map(history.combination, np.diff(weights, axis=0, prepend=0))
             sizes = largest(self.discretisation.graph.comm, [[*map(magnitude, t)] for t in terms])
             sizes = (sizes / np.maximum(sizes[0], 1e-300)).max(axis=1)

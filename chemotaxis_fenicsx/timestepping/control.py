@@ -171,19 +171,27 @@ class AdaptiveSteps(StepControl):
                 continue
             self._defaults.note_trial(history, new, bdf.discretisation.graph.volume)
             order = min(bdf.order, len(old.steps))
-            factor = _factor(error := self._norm(old, new, order), order)
+            errors = self._norm(old, new, order)
+            factor = _factor(error := errors[order], order)
             # The states relax to a new mesh by about their error in space. That is none in time.
             if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:
                 error, factor = 1.0, 1.0
+            if history.steps:
+                is_rough = self._norm.roughness > 1 and factor < 2
+                is_coarse = new.moved - history.moved > self._rtol
+                bdf.switch.note(size, error <= 1, is_rough or is_coarse)
             if error <= 1:
                 if settings.time_order > 2 and not history.settling:
-                    order, factor = self._next_order(history, new, order, factor)
+                    order, factor = self._next_order(history, errors, order, factor)
                     new = replace(new, order=order)
                 # Steps that were shortened to land must be able to merge again.
                 growth = (
                     1.0 if failures else min(_GROWTH[order] * max(self._proposal / size, 1), 2.0)
                 )
-                self._proposal = size * min(factor, growth)
+                if bdf.imex_for(new, True):
+                    self._proposal = bdf.ladder.next_step(new, self._proposal, order, factor)
+                else:
+                    self._proposal = size * min(factor, growth)
                 fluxes = new.fluxes if old is history else (old.fluxes + new.fluxes) / 2
                 time = target if pieces == 1 else new.time
                 return replace(new, time=time, proposal=self._proposal, fluxes=fluxes)
@@ -191,18 +199,24 @@ class AdaptiveSteps(StepControl):
             if attempt and not history.steps:  # A pattern from nothing errs as the step does.
                 factor = _factor(error, 0)
             self._proposal = size * max(factor, 0.1)
+            if bdf.imex_for(history, True):
+                self._proposal = bdf.ladder.snapped(history, self._proposal, order)
         return None
 
     def _next_order(
-        self, old: History, new: History, order: int, factor: float
+        self, old: History, errors: dict[int, float], order: int, factor: float
     ) -> tuple[int, float]:
         """The order that allows the longest next step, and the factor on this step for that."""
         highest = min(self._bdf.settings.time_order, len(old.steps))
+        if self._bdf.solver is not self._bdf.implicit:
+            import os
+
+            highest = min(highest, int(os.environ.get("Q", 4)))
         best = order
         most = _GROWTH[order]
         # At the highest order, only a step that cannot grow is a reason to look at a lower one.
         for other in [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1):
-            allowed = _factor(self._norm(old, new, other), other)
+            allowed = _factor(errors[other], other)
             if min(allowed, most) >= min(factor, most):
                 best, factor = other, allowed
         return best, factor

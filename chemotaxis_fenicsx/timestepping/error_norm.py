@@ -1,12 +1,19 @@
 """The local error of each field, over what the tolerances allow."""
 
+import math
+from typing import Annotated, Any
+
+import numba
 import numpy as np
 
+from ..compiled import FloatRows, Floats, summing_kernel
 from ..discretisation.interface import NEGLIGIBLE, Array
 from ..parallel import largest, total
 from .bdf import BDF
 from .defaults import Defaults
 from .history import History
+
+_States = Annotated[Any, numba.types.UniTuple(numba.float64[:, ::1], 7)]
 
 # The last iteration of a step may change it by this share of its error in time.
 _SOLVED_TO = 0.3
@@ -14,62 +21,125 @@ _SOLVED_TO = 0.3
 _LEAST_CONTRAST = 1e-4
 
 
+@summing_kernel
+def _moments(
+    states: _States, rows: FloatRows, units: Floats, weights: Floats, counted: FloatRows
+) -> Any:
+    """By field, the means and mean squares of the first two states, and of three combinations.
+
+    `rows` has the factors of those on the states, and `counted` their weights for each field.
+    """
+    found = np.empty((2, len(units), 5))
+    for n in range(len(units)):
+        unit, counts = 1 / units[n], counted[n]
+        new, a, b, c = states[0][n], states[1][n], states[2][n], states[3][n]
+        d, e, f = states[4][n], states[5][n], states[6][n]
+        for m in range(2):
+            w, mean, square = states[m][n], 0.0, 0.0
+            for i in range(len(weights)):
+                mean += weights[i] * (unit * w[i])
+                square += weights[i] * (unit * w[i]) ** 2
+            found[0, n, m], found[1, n, m] = mean, square
+        for m in range(3):
+            to_a, to_b, to_c, to_d, to_e, to_f = rows[m]
+            mean = square = 0.0
+            for i in range(len(counts)):
+                past = to_a * a[i] + to_b * b[i] + to_c * c[i]
+                distance = (new[i] - past - to_d * d[i] - to_e * e[i] - to_f * f[i]) * unit
+                mean += counts[i] * distance
+                square += counts[i] * distance * distance
+            found[0, n, 2 + m], found[1, n, 2 + m] = mean, square
+    return found
+
+
 class ErrorNorm:
     """It is the L2 norm. The varying part of the error is also held against the varying part of
-    the field, since otherwise a small pattern on a large mean would be stepped over."""
+    the field, since otherwise a small pattern on a large mean would be stepped over.
+
+    `roughness` is the last step's distance from its extrapolation, over that from the one of the
+    next lower degree. Above 1 the states zigzag, as they do at the limit of stability.
+    """
 
     def __init__(self, bdf: BDF, rtol: float, defaults: Defaults, history: History) -> None:
-        self._bdf, self._rtol, self._defaults = bdf, rtol, defaults
-        self._contrasts = np.full(len(state := history.states[0]), _LEAST_CONTRAST)
+        self._bdf, self._rtol, self._defaults, self.roughness = bdf, rtol, defaults, 0.0
+        self._counted: tuple[Any, Array] = None, np.empty(0)
+        self._note_contrasts([math.nan] * len(state := history.states[0]))
         if history.steps:  # As the last step would have left them.
             units = largest(
                 bdf.discretisation.graph.comm, abs(state).max(axis=1, initial=NEGLIGIBLE)
             )
-            self._note_contrasts(*self._moments(state, units))
+            self._measure((state,), np.zeros((3, 6)), units)
 
-    @property
-    def accuracy(self) -> tuple[float, Array | None]:
-        """The `tol` and `tolerances` of a solve whose error cannot pass for one in time."""
-        settings = self._bdf.settings
-        tolerances = np.maximum(_SOLVED_TO * self._rtol * self._contrasts, 1e-13)
-        tol = float(tolerances.min())
-        return (min(tol, settings.tol), None) if settings.has_own_tol else (tol, tolerances)
-
-    @np.errstate(all="ignore")
-    def _note_contrasts(self, size: Array, spread: Array) -> None:
-        contrasts = np.maximum(spread / size, _LEAST_CONTRAST)
-        self._contrasts = np.fmax(contrasts, np.fmin.reduce(contrasts, initial=1.0))
-
-    def _moments(self, rows: Array, units: Array) -> tuple[Array, Array]:
-        """The L2 size of each row, and that of its departure from its mean."""
-        graph = self._bdf.discretisation.graph
-        rows, weights = rows[..., : graph.owned] / units[:, None], graph.norm_weights
-        means, squares = total(graph.comm, [rows @ weights, rows**2 @ weights])
-        return np.sqrt(squares), np.sqrt(np.maximum(squares - means**2, 0.0))
-
-    @np.errstate(all="ignore")
-    def __call__(self, old: History, new: History, order: int) -> float:
-        """The error that the step to `new` has, or would have, with a formula of this order."""
-        implicit, discretisation, k = self._bdf.implicit, self._bdf.discretisation, new.steps[0]
-        # The distance to the extrapolation, and the local error, are both proportional to the
-        # derivative of order + 1 in time. Their ratio depends on the step sizes alone. What cut a
-        # step far below the last ones was no smooth change, so those count as short.
-        share = old.formula(k, order)[0] / (k + sum(min(past, 2 * k) for past in old.steps[:order]))
-        distance = new.states[0] - old.combination(old.weights(k, order))
-        # Where a value is prescribed, or has no time derivative, it has no error of its own.
-        coefficients = discretisation.coefficients
-        for n, equation in enumerate(discretisation.equations):
-            distance[n, equation.boundary.fixed] = 0.0
-            if not coefficients.has_inertia[n]:
-                distance[n] *= coefficients.at_nodes(equation.terms.time_scale, new.states[0]) > 0
-        units = implicit.iteration.scales
-        sizes, spreads = self._moments(np.array([distance, *new.states[:2]]), units)
-        (error, size, last), (error_spread, spread, _) = sizes, spreads
-        self._note_contrasts(size, spread)
-        atol = self._defaults.atol(discretisation, new, size * units, last * units)
-        least = np.maximum(implicit.noise, atol) / units
-        spread = np.maximum(spread, _LEAST_CONTRAST * size)
-        errors = np.array([error, error_spread]) / np.maximum(
-            self._rtol * np.array([size, spread]), least
+    def _note_contrasts(self, contrasts: list[float]) -> None:
+        """Set `accuracy`: the `tol` and `tolerances` of a solve whose error cannot pass for one in
+        time. A field of zero has no contrast, and takes the least of the others."""
+        settings, known = self._bdf.settings, [c for c in contrasts if c == c]
+        least, unit = min(known, default=_LEAST_CONTRAST), _SOLVED_TO * self._rtol
+        tolerances = [max(unit * (c if c == c else least), 1e-13) for c in contrasts]
+        tol = min(tolerances)
+        self.accuracy: tuple[float, Array | None] = (
+            (min(tol, settings.tol), None) if settings.has_own_tol else (tol, np.array(tolerances))
         )
-        return share * float(np.fmin(errors, 1e300).max())
+
+    def _weights_of_errors(self, state: Array) -> Array:
+        """Where a value is prescribed, or has no time derivative, it has no error of its own."""
+        discretisation = self._bdf.discretisation
+        graph, coefficients = discretisation.graph, discretisation.coefficients
+        if self._counted[0] != (key := (discretisation, coefficients.revision)):
+            counted = np.tile(graph.norm_weights, (len(state), 1))
+            for n, equation in enumerate(discretisation.equations):
+                counted[n, equation.boundary.owned] = 0.0
+                if not (coefficients.has_inertia[n] or equation.terms.time_scale.is_zero):
+                    scale = coefficients.at_nodes(equation.terms.time_scale, state)
+                    counted[n] *= np.broadcast_to(scale, graph.size)[: graph.owned] > 0
+                    key = None  # It may change with the state.
+                counted[n] *= not equation.terms.time_scale.is_zero
+            self._counted = key, counted
+        return self._counted[1]
+
+    def _measure(self, states: tuple[Array, ...], rows: Array, units: Array) -> list[Any]:
+        """By field, the L2 sizes of the rows of `_moments`, and those about their means."""
+        graph, counted = self._bdf.discretisation.graph, self._weights_of_errors(states[0])
+        found = _moments((states * 7)[:7], rows, units, graph.norm_weights, counted)
+        means, squares = found = total(graph.comm, found)
+        found[0] = np.maximum(squares - means * means, 0.0)
+        spreads, sizes = np.sqrt(found).tolist()
+        contrasts = [s[0] / w[0] if w[0] else math.nan for s, w in zip(spreads, sizes, strict=True)]
+        self._note_contrasts([max(contrast, _LEAST_CONTRAST) for contrast in contrasts])
+        return [sizes, spreads]
+
+    @np.errstate(all="ignore")
+    def __call__(self, old: History, new: History, order: int) -> dict[int, float]:
+        """The error of the step to `new` at this order, and what it would be at the next ones."""
+        bdf, k, rows = self._bdf, new.steps[0], np.zeros((3, 6))
+        degrees = range(order - 1, min(order + 1, len(old.steps)) + 1)
+        for row, degree in zip(rows, degrees, strict=False):
+            row[: degree + 1] = old.weights(k, degree)
+        units = bdf.solver.scales
+        sizes, spreads = self._measure((new.states[0], *old.states), rows, units)
+        size, last = np.array(sizes).T[:2] * units
+        atol = self._defaults.atol(bdf.discretisation, new, size, last)
+        floors, distances = (np.maximum(bdf.solver.noise, atol) / units).tolist(), [0.0] * 3
+        for own, about_mean, least in zip(sizes, spreads, floors, strict=True):
+            spread = max(about_mean[0], _LEAST_CONTRAST * own[0])
+            for norms, allowed in ((own, own[0]), (about_mean, spread)):
+                allowed = max(self._rtol * allowed, least, 1e-300)
+                for m in range(3):
+                    ratio = norms[2 + m] / allowed
+                    distances[m] = max(distances[m], ratio if ratio < 1e300 else 1e300)
+        self.roughness = distances[1] / (distances[0] + 1e-300)
+        pairs = zip(degrees, distances, strict=False)
+        return {q: self._share(old, k, q) * distance for q, distance in pairs if q}
+
+    def _share(self, old: History, k: float, order: int) -> float:
+        """The local error, over the distance to the extrapolation.
+
+        Both are proportional to the derivative of order + 1 in time, so their ratio depends on the
+        step sizes alone. What cut a step far below the last ones was no smooth change, so those
+        count as short. An explicit term has `order` times the error of an implicit one.
+        """
+        bdf, reach = self._bdf, k
+        for past in old.steps[:order]:
+            reach += min(past, 2 * k)
+        explicit = 1.0 if bdf.solver is bdf.implicit else order * max(bdf.stretch - 1, 1.0)
+        return explicit * old.implicit_size(k, order) / reach

@@ -58,6 +58,10 @@ class NaturalPart:
     def values(self, w: Array) -> Array:
         return np.einsum("qik,ik->qk", self.basis, w[self.nodes])
 
+    def supplied(self) -> Array:
+        """(supply, phi_i), by node of each facet's cell."""
+        return np.einsum("qik,qk->ik", self.basis, self.supply)
+
     def load(self, w: Array) -> Array:
         """(inward flux, phi_i), by node of each facet's cell."""
         return np.einsum("qik,qk->ik", self.basis, self.supply - self.rate * self.values(w))

@@ -8,6 +8,7 @@ from ...fem.dofs import CellGraph
 from ...fem.points import PointData
 from ...linalg.direct import DirectSolvers
 from ...meshes.parts import Parts
+from ...model.splitting import Splitting
 from ...model.terms import Equations
 from ..coefficients import Coefficients
 from ..energy import free_energy
@@ -17,6 +18,7 @@ from .equation import Equation
 from .extremes import Extremes
 from .integrals import Integrals, Sample
 from .jacobian import Jacobian
+from .split_equation import SplitEquation
 
 
 class LagrangeElements(Discretisation):
@@ -41,11 +43,17 @@ class LagrangeElements(Discretisation):
         self.bounds = PolynomialBounds(
             self.equations, integrals, sample, self.coefficients, self.notices
         )
+        self._split: list[SplitEquation] = []
         self._extremes, self._solvers = Extremes(graph), DirectSolvers(graph, self.options)
 
     def linearise(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
         members = [self.equations[n] for n in fields]
         return Jacobian(members, self._sample, self.coefficients, self.graph, self._solvers)
+
+    def split(self, splitting: Splitting) -> list[SplitEquation]:
+        shared = splitting, self._integrals, self._sample, self.coefficients, self._solvers
+        self._split = self._split or [SplitEquation(e, *shared) for e in self.equations]
+        return self._split
 
     def measure(self, state: Array) -> tuple[Any, float]:
         integral, sample = self._integrals.integral, self._sample.move_to(state)

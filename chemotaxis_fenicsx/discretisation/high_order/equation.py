@@ -163,7 +163,7 @@ class Equation:
             stored, source = NO_NODES, gain + source if len(source) else gain
         else:
             stored *= scale
-        sums = self.load(state, sample, stored, source)
+        sums = self.load(state, sample, self.step, stored, source)
         if self._tensor is not None:
             flux = integrals.raised(sample.gradient(self.index), self._tensor)
             integrals.add_flux(sums, -self.step * flux)
@@ -178,12 +178,14 @@ class Equation:
         is_idle = self.terms.reaction.is_zero and self.terms.source.is_zero
         return NO_ROWS if is_idle else self._integrals.as_rows(self._net_source(sample))
 
-    def load(self, followed: Array, sample: Sample, stored: Array, source: Array) -> Array:
+    def load(
+        self, followed: Array, sample: Sample, step: float, stored: Array, source: Array
+    ) -> Array:
         """This rank's part of (stored + k source, phi) + k (w (sum_b chi_b grad b + v), grad phi).
 
         The gradients are those of the state `followed`, and all else is that of `sample`.
         """
-        integrals, step = self._integrals, self.step
+        integrals = self._integrals
         fluxes: list[Flux] = [
             (followed[b], self._rows(chi, sample, b), sample.values(self.index))
             for b, chi in self.terms.drifts.items()
@@ -249,7 +251,22 @@ class Equation:
             for b in axes if spread else ():
                 found[1 + a, 1 + b] = step * sum(part[a, b] for part in spread)
         matrices = integrals.matrices(found)
-        for part in self.boundary.natural if is_own else ():
+        return self._with_robin_terms(matrices, step) if is_own else matrices
+
+    def symmetric_part(self, storage: Any, step: float) -> Array:
+        """The cell matrices of (storage w, phi), with the diffusion and the Robin terms of a step.
+
+        The diffusion must hold no field.
+        """
+        integrals, spread = self._integrals, self._tensor
+        if spread is None:
+            spread = integrals.metric * self._data(self.terms.diffusion[0])
+        pairs = np.ndindex(integrals.dimension, integrals.dimension)
+        found = {(1 + a, 1 + b): step * spread[a, b] for a, b in pairs}
+        return self._with_robin_terms(integrals.matrices(found | {(0, 0): storage}), step)
+
+    def _with_robin_terms(self, matrices: Array, step: float) -> Array:
+        for part in self.boundary.natural:
             entries = np.einsum("qik,qjk,qk->kij", part.basis, part.basis, step * part.rate)
             np.add.at(matrices, part.cells, entries)
         return matrices

@@ -78,7 +78,7 @@ class Integrals:
         """This rank's part."""
         if values.ndim == 0:
             return float(values * self.graph.volumes.sum())
-        return float(self.weights @ values @ self.graph.volumes)
+        return float((self.weights @ values if len(values) > 1 else values[0]) @ self.graph.volumes)
 
     def add_load(
         self,
