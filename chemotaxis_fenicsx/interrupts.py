@@ -16,6 +16,7 @@ from .parallel import collectively
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 _waiting: list[tuple[Any, int, Any]] = []
+_holds: list[None] = []
 
 
 def stop_signals() -> list[signal.Signals]:
@@ -24,19 +25,38 @@ def stop_signals() -> list[signal.Signals]:
 
 
 @contextmanager
-def held(comm: MPI.Comm) -> Iterator[None]:
-    """Put off the Python handlers of signals until `deliver`, or the end of the block."""
+def intercepted() -> Iterator[None]:
+    """Stand before the Python handlers of signals. That is too dear to do for every step."""
     handlers: dict[int, Any] = {}
     if threading.current_thread() is threading.main_thread():
         handlers = {n: handler for n in _SIGNALS if callable(handler := signal.getsignal(n))}
+
+    def intercept(number: int, frame: Any) -> None:
+        if _holds:
+            _waiting.append((handlers[number], number, frame))
+        else:
+            handlers[number](number, frame)
+
     try:
         for number in handlers:
-            signal.signal(number, lambda n, frame: _waiting.append((handlers[n], n, frame)))
+            signal.signal(number, intercept)
         yield
-        deliver(comm)
     finally:
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            if signal.getsignal(number) is intercept:
+                signal.signal(number, handler)
+
+
+@contextmanager
+def held(comm: MPI.Comm) -> Iterator[None]:
+    """Put off `intercepted` signals until `deliver`, or the end of the block."""
+    _holds.append(None)
+    try:
+        yield
+        if comm.size > 1:
+            deliver(comm)
+    finally:
+        _holds.pop()
         _call_handlers()
 
 
@@ -53,4 +73,8 @@ def deliver(comm: MPI.Comm) -> None:
 def _call_handlers() -> None:
     while _waiting:
         handler, number, frame = _waiting.pop(0)
-        handler(number, frame)
+        holds, _holds[:] = _holds[:], []  # The handler may be that of an outer run.
+        try:
+            handler(number, frame)
+        finally:
+            _holds[:] = holds

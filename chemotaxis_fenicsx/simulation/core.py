@@ -11,6 +11,7 @@ from ..adapting.limits import MeshLimit
 from ..environment import one_blas_thread
 from ..errors import InputError, SolverError, number, suggestion
 from ..fem.initial import InitialData
+from ..interrupts import intercepted
 from ..model.chemotaxis import AnyModel, check_model
 from ..parallel import collectively, largest
 from ..settings import Settings
@@ -142,7 +143,7 @@ class Simulation:
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
         dt, solution = self._agreed("dt", dt, above=0), self._solution
-        with one_blas_thread():
+        with one_blas_thread(), intercepted():
             solution.take_up_changes()
             if solution.adaptation:
                 solution.adaptation.aim_at(None)

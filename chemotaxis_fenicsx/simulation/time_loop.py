@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 
 from ..adapting.limits import MeshLimit
 from ..errors import SolverError
+from ..interrupts import intercepted
 from ..parallel import collectively, on_any
 from ..timestepping.control import StepControl
 from ..timestepping.schedule import slack
@@ -46,6 +47,7 @@ class TimeLoop:
                 watcher.origin = origin
                 with collectively(self._sim.mesh.comm):
                     watcher.start(self._sim, t_end)
+            closing.enter_context(intercepted())
             try:
                 stop, last = self._notify(None), t_end - slack(t_end, origin)
                 while stop is None and (now := solution.t) < last:
@@ -62,6 +64,8 @@ class TimeLoop:
             return self._finish(stop or Stop("t_end", f"Reached t = {t_end:g}."))
 
     def _notify(self, before: float | None) -> Stop | None:
+        if not self._watchers:
+            return None
         sim, comm, stop = self._sim, self._sim.mesh.comm, None
         due = [w for w in self._watchers if w.is_due(before, sim.t, sim.statistics.steps)]
         for watcher in due:
