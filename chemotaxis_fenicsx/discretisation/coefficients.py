@@ -27,7 +27,8 @@ class Coefficients:
         self.has_inertia = [True] * count  # Whether it has a time derivative everywhere.
         self.has_mean_zero = [False] * count  # Whether nothing else sets its level.
         self.revision = 0  # Counts the changes that the user has made.
-        self._versions = [-1] * count
+        self.conserved = np.zeros(count, dtype=bool)  # Whether its mass is a constant.
+        self._versions, self._is_refused = [-1] * count, False
         for terms in model.terms:
             self._check_shapes(terms)
         self.read()
@@ -36,17 +37,18 @@ class Coefficients:
         """Take up what depends on a new time, or else all that the user has changed."""
         if time is not None:
             self.model.time.value = time
-        self.revision += self.data.read(only_timed=time is not None) and time is None
+        has_changed = self.data.read(only_timed=time is not None)
+        self.revision += has_changed and time is None
+        if not (has_changed or time is None or self._is_refused):
+            return
+        self._is_refused = True
         for n, terms in enumerate(self.model.terms):
             if self._versions[n] != (version := self.data.version_of(terms.in_matrix)):
                 self._check_values(terms)
                 self._classify(terms)
                 self._versions[n] = version
-
-    @property
-    def conserved(self) -> list[bool]:
-        """For each field, whether nothing makes or takes it, so that its mass is a constant."""
-        return [t.is_closed and self.time_scale[t.index] > 0 for t in self.model.terms]
+        self._is_refused = False
+        self.conserved = np.array([t.is_closed for t in self.model.terms]) & (self.time_scale > 0)
 
     def _classify(self, terms: Terms) -> None:
         data, comm, n = self.data, self._graph.comm, terms.index

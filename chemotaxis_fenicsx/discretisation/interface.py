@@ -33,7 +33,7 @@ class TooNarrow(InputError):
         super().__init__("The initial data are far narrower than the cells. Refine the mesh.")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Step:
     """time_scale (w - start) = size * (the rest of the equation at `time`)."""
 

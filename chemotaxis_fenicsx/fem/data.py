@@ -72,15 +72,16 @@ class Data(ABC):
         self._timed = [datum for datum in names if holds(datum, time)]
         self.values: dict[Any, Any] = {}
         self._stamps: dict[Any, int] = {}
-        self._reads = 0
+        self.reads = 0  # Counts the looks for changes.
 
     def read(self, only_timed: bool) -> bool:
         """Take up changes, and say whether there were any."""
-        self._reads += 1
-        data = self._timed if only_timed else self._sources
+        if not (data := self._timed if only_timed else self._sources):
+            return False
+        self.reads += 1
         changed = [datum for datum in data if self._sources[datum][0].changed()]
         for datum in changed:
-            self.values[datum], self._stamps[datum] = self._sources[datum][1](), self._reads
+            self.values[datum], self._stamps[datum] = self._sources[datum][1](), self.reads
         return bool(changed)
 
     def version_of(self, parts: Iterable[Pointwise]) -> int:

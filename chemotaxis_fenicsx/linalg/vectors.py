@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import FloatRows, Floats, kernel
+from ..compiled import FloatRows, Floats, kernel, summing_kernel
 
 
 @kernel
@@ -60,6 +60,24 @@ def apply_correction(values: Floats, correction: Floats) -> tuple[float, float, 
 
 
 @kernel
-def add_difference(factor: float, newer: Floats, older: Floats, found: Floats) -> None:
-    for i in range(len(found)):
-        found[i] += factor * (newer[i] - older[i])
+def add_trends(
+    trends: Floats, a: FloatRows, b: FloatRows, c: FloatRows, d: FloatRows, result: FloatRows
+) -> None:
+    """The state a, plus multiples of the differences between four successive ones."""
+    t_a, t_b, t_c = trends[0], trends[1], trends[2]
+    for n in range(len(result)):
+        row, w, x, y, z = result[n], a[n], b[n], c[n], d[n]
+        for i in range(len(row)):
+            row[i] = w[i] + t_a * (w[i] - x[i]) + t_b * (x[i] - y[i]) + t_c * (y[i] - z[i])
+
+
+@summing_kernel
+def integrals_of_change(new: FloatRows, old: FloatRows, weights: Floats) -> Floats:
+    """For each row, the sum of weights_i (new_i - old_i)."""
+    found = np.empty(len(new))
+    for n in range(len(new)):
+        a, b, result = new[n], old[n], 0.0
+        for i in range(len(weights)):
+            result += weights[i] * (a[i] - b[i])
+        found[n] = result
+    return found

@@ -1,5 +1,8 @@
 """One IMEX step on one mesh: a linear solve for each field, and no iteration."""
 
+from itertools import chain
+from typing import Any
+
 import numpy as np
 
 from ..compiled import FloatRows, Floats, summing_kernel
@@ -19,7 +22,8 @@ def _blend(share: float, solved: Floats, w: Floats) -> None:
 
 @summing_kernel
 def _measure(state: FloatRows, start: FloatRows, mass: Floats, found: FloatRows) -> None:
-    """By field: the integrals of start, of w - start and of |w|, and the greatest |w| and -w."""
+    """By field: the integrals of start, of w - start and of |w|, and in the last two rows the
+    greatest |w| and -w."""
     for n in range(len(state)):
         w, old, was, change, size = state[n], start[n], 0.0, 0.0, 0.0
         most = below = np.int64(0)  # As bits, whose maximum the compiler may vectorise.
@@ -30,7 +34,7 @@ def _measure(state: FloatRows, start: FloatRows, mass: Floats, found: FloatRows)
             most = max(most, np.float64(abs(w[i])).view(np.int64))
             below = max(below, np.float64(-w[i]).view(np.int64))
         found[0, n], found[1, n], found[2, n] = was, change, size
-        found[3, n], found[4, n] = np.int64(most).view(np.float64), np.int64(below).view(np.float64)
+        found[4, n], found[5, n] = np.int64(most).view(np.float64), np.int64(below).view(np.float64)
 
 
 class ImexStep:
@@ -67,7 +71,7 @@ class ImexStep:
         for equation in discretisation.equations:
             equation.begin(step)
         discretisation.bounds.begin(step)
-        share, made, fluxes = step.size / size, np.zeros(count), [()] * count
+        share, made, fluxes = step.size / size, [0.0] * count, [()] * count
         starts, solved, seen = step.start.copy(), state.copy(), state.copy()
         _blend(1 - 1 / share, state.ravel(), starts.ravel())
         for n in self._splitting.dynamic:
@@ -77,44 +81,45 @@ class ImexStep:
         _blend(share, solved.ravel(), state.ravel())
         for n in self._splitting.elliptic:
             made[n], fluxes[n] = self._split[n].solve(state[n], 1.0, state, state)
-        balance = self._close_mass_balance(step, state, made, np.concatenate(fluxes))
+        balance = self._close_mass_balance(step, state, made, fluxes)
         balance = restore_sign(discretisation, step, state, balance)
         self.noise += discretisation.bounds.disturbance
         return balance
 
-    def _close_mass_balance(self, step: Step, state: Array, made: Array, fluxes: Array) -> Balance:
+    def _close_mass_balance(
+        self, step: Step, state: Array, made: Any, fluxes: list[Any]
+    ) -> Balance:
         """A factor on each field takes up what an iterative solve or round-off has left. At
         Dirichlet values, the flux does."""
         discretisation, graph = self.discretisation, self.discretisation.graph
-        coefficients, sums = discretisation.coefficients, np.empty((5, len(state)))
+        coefficients, sums = discretisation.coefficients, np.empty((6, len(state)))
         _measure(state, step.start, graph.mass[: graph.owned], sums)
-        self._note_scales(step, state, *largest(graph.comm, sums[3:]))
-        sums[3] = made
-        (starts, changes, sizes, made), repair = total(graph.comm, sums[:4]).tolist(), 0.0
-        fluxes, first, net = total(graph.comm, fluxes), 0, np.zeros(len(state))
-        for n, equation in enumerate(discretisation.equations):
-            scale, own = coefficients.time_scale[n], fluxes[first:][: len(equation.boundary.parts)]
-            first, added = first + len(own), step.size * (made[n] + sum(own))
+        self._note_scales(step, state, largest(graph.comm, sums[4:]))
+        sums[3], masses, scales = made, step.masses.tolist(), coefficients.time_scale.tolist()
+        (starts, changes, sizes, made), repair, net = total(graph.comm, sums[:4]).tolist(), 0.0, []
+        for equation in self._open:
+            fluxes[equation.terms.index] = total(graph.comm, fluxes[equation.terms.index])
+        for n, (equation, scale) in enumerate(zip(discretisation.equations, scales, strict=True)):
+            added = step.size * (made[n] + sum(fluxes[n]))
             # Working off the round-off of earlier steps keeps it from adding up over a long run.
-            lag, most = step.masses[n] - starts[n], 1e-14 * abs(sizes[n])
+            lag, most = masses[n] - starts[n], 1e-14 * abs(sizes[n])
             defect = added - scale * (changes[n] - min(max(lag, -most), most))
-            net[n] = added / scale if scale else changes[n] - lag
+            net.append(added / scale if scale else changes[n] - lag)
             inertia = sizes[n] * (scale or -step.size * coefficients.rates[n, n])
             if equation.boundary.dirichlet:
-                own -= defect / step.size * equation.boundary.inflow_shares()
+                fluxes[n] -= defect / step.size * equation.boundary.inflow_shares()
                 net[n] -= defect / scale if scale else 0.0
-            elif discretisation.settings.repair and inertia > NEGLIGIBLE:
-                if abs(defect) > 2e-15 * inertia and not coefficients.has_mean_zero[n]:
-                    state[n] += defect / inertia * abs(state[n])
-                    net[n] += 0.0 if scale else defect / inertia * sizes[n]
-                    repair = max(repair, abs(defect / inertia))
+            elif abs(defect) > 2e-15 * inertia > NEGLIGIBLE and discretisation.settings.repair:
+                state[n] += defect / inertia * abs(state[n])
+                net[n] += 0.0 if scale else defect / inertia * sizes[n]
+                repair = max(repair, abs(defect / inertia))
         if not repair <= max(step.tol, 1e-12):
             raise StepFailure(f"the error in mass ({repair:.2g}) was above tol = {step.tol:g}")
-        return Balance(net, np.abs(sizes), fluxes, repair)
+        return Balance(np.array(net), np.abs(sizes), np.array([*chain(*fluxes)]), repair)
 
-    def _note_scales(self, step: Step, state: Array, scales: Array, below: Array) -> None:
-        discretisation = self.discretisation
-        if scales.max() == np.inf:
+    def _note_scales(self, step: Step, state: Array, extremes: Array) -> None:
+        discretisation, scales, below = self.discretisation, extremes[0], extremes[1]
+        if np.inf in scales.tolist():
             name = discretisation.model.names[scales.argmax()]
             raise StepFailure(f"a value in the equation for {name} is not finite")
         self.scales, self.dipped = np.maximum(scales, NEGLIGIBLE), below > 0

@@ -10,7 +10,7 @@ from ..parallel import total
 _ROUND_OFF = 2e-15
 
 
-@dataclass(frozen=True)
+@dataclass
 class Balance:
     """How an accepted state stands to the mass balance. Arrays have an entry for each field."""
 
@@ -148,12 +148,14 @@ def restore_sign(
     """Correct the sign of a solved step. That keeps the integral of time_scale * field, but for
     what comes in at a Dirichlet value."""
     graph, own = discretisation.graph, slice(discretisation.graph.owned)
-    before = state[:, own] @ graph.mass[own]
-    if not (moved := discretisation.bounds.restore(state, step)):
+    equations, has_inertia = discretisation.equations, discretisation.coefficients.has_inertia
+    is_open = not all(has_inertia) or any(e.boundary.dirichlet for e in equations)
+    before = state[:, own] @ graph.mass[own] if is_open else None
+    balance.moved = moved = discretisation.bounds.restore(state, step)
+    if before is None or not moved:
         return balance
     changes = total(graph.comm, state[:, own] @ graph.mass[own] - before)
     scales = np.nan_to_num(discretisation.coefficients.time_scale)
-    equations = discretisation.equations
     changes *= (scales == 0) | [bool(e.boundary.dirichlet) for e in equations]
     inflows = [
         rate * equation.boundary.inflow_shares()
@@ -161,4 +163,4 @@ def restore_sign(
         if equation.boundary.parts
     ]
     fluxes = balance.fluxes + np.concatenate([np.empty(0), *inflows])
-    return replace(balance, net_sources=balance.net_sources + changes, fluxes=fluxes, moved=moved)
+    return replace(balance, net_sources=balance.net_sources + changes, fluxes=fluxes)

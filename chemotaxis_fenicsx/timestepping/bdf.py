@@ -2,18 +2,19 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..discretisation.interface import MOST_UNDERSHOOT, Array, Discretisation, Step
 from ..errors import InputError
-from ..linalg.vectors import add_difference, magnitude
+from ..linalg.vectors import add_trends, integrals_of_change, magnitude
 from ..nonlinear.imex_step import ImexStep
 from ..nonlinear.implicit_step import ImplicitStep
 from ..nonlinear.mass_balance import Balance
 from ..parallel import largest, total
 from ..settings import StepFailure
+from .formulas import bdf_formula, extrapolation_weights
 from .history import History
 from .ladder import Ladder
 from .order_reduction import stiff_reaction_has_ended
@@ -100,7 +101,7 @@ class BDF:
         has_past = bool(history.steps) and size <= _GREATEST_RATIO * history.steps[0]
         misleads = False
         if has_past and not accuracy:
-            theta = history.formula(size, 2)[1][0]
+            theta = bdf_formula(history.steps, size, 2)[1][0]
             misleads = stiff_reaction_has_ended(history, theta, self.discretisation)
         order = highest if has_past and not misleads else 1
         try:
@@ -126,7 +127,7 @@ class BDF:
             else:
                 state = self._predict(history, size) if has_past and not misleads else last.copy()
                 balance = implicit.solve(step, state)
-            balance = replace(balance, net_sources=added + balance.net_sources)
+            balance.net_sources += added
             return self._advanced(history, size, state, balance)
         finally:
             self.iterations = implicit.iteration.count - before[0] + (self.solver is imex)
@@ -138,7 +139,7 @@ class BDF:
     ) -> tuple[Array, Balance] | None:
         """None if it fails, or is so far off that the taxis would be upwinded."""
         imex.matrix_size = self.ladder.rung(history, size, self.order, step.tolerances is not None)
-        state = history.combination(history.weights(size, self.order - 1))
+        state = history.combination(extrapolation_weights(history.steps, size)[self.order - 1])
         with suppress(StepFailure):
             if (balance := imex.solve(step, state)).moved <= MOST_UNDERSHOOT:
                 self.solver, self.stretch = imex, imex.matrix_size / step.size
@@ -152,12 +153,11 @@ class BDF:
         discretisation, states = self.discretisation, history.states
         graph, now = discretisation.graph, states[0]
         for self.order in range(order, 1, -1):
-            (implicit_size, coefficients), start = history.formula(size, self.order), now.copy()
-            for coefficient, newer, older in zip(coefficients, states, states[1:], strict=False):
-                add_difference(coefficient, newer.ravel(), older.ravel(), start.ravel())
+            implicit_size, trends = bdf_formula(history.steps, size, self.order)
+            add_trends(trends, *(states[: self.order] * 4)[:4], start := np.empty_like(now))
             if discretisation.bounds.limit_extrapolation(start, now, history.greatest):
                 added = total(
-                    graph.comm, (start - now)[:, : graph.owned] @ graph.mass[: graph.owned]
+                    graph.comm, integrals_of_change(start, now, graph.mass[: graph.owned])
                 )
                 added[discretisation.coefficients.conserved] = 0.0  # So round-off cannot pile up.
                 return start, implicit_size, added
@@ -172,12 +172,11 @@ class BDF:
 
     def _predict(self, history: History, size: float) -> Array:
         """Extrapolate: to the order of a high formula, or until the terms stop shrinking."""
-        most = len(history.steps)
+        most, weights = len(history.steps), extrapolation_weights(history.steps, size)
         if self.settings.time_order > 2:
-            return history.combination(history.weights(size, min(self.order, most)))
+            return history.combination(weights[min(self.order, most)])
         if self.iterations != 1 or self._degree > most or self._degree == 0:
-            weights = [history.weights(size, n) + [0.0] * (most - n) for n in range(most + 1)]
-            terms = map(history.combination, np.diff(weights, axis=0, prepend=0))
+            terms = map(history.combination, np.diff(weights[: most + 1], axis=0, prepend=0))
             sizes = largest(self.discretisation.graph.comm, [[*map(magnitude, t)] for t in terms])
             sizes = (sizes / np.maximum(sizes[0], 1e-300)).max(axis=1)
             sizes[0] = 1.0
@@ -186,4 +185,4 @@ class BDF:
                 self._degree += 1
             if 0 < self._degree < most:
                 self._degree -= 1  # The last term that shrank is as large as the error left.
-        return history.combination(history.weights(size, self._degree))
+        return history.combination(weights[self._degree])

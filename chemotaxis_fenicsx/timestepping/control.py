@@ -1,11 +1,10 @@
 """Chooses step sizes: fixed ones, or adaptive ones from an estimate of the local error."""
 
 import math
+from bisect import bisect
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..errors import SolverError
 from ..settings import StepFailure
@@ -28,7 +27,7 @@ class StepControl:
     """Steps land on each breakpoint with the data from before it, and then the history restarts."""
 
     def __init__(self, bdf: BDF, origin: float, breakpoints: Any) -> None:
-        self._bdf, self._origin, self._breakpoints = bdf, origin, np.asarray(breakpoints, float)
+        self._bdf, self._origin, self._breakpoints = bdf, origin, [*map(float, breakpoints)]
         self._latest = math.inf  # The time of the last data before the next breakpoint.
 
     def advance(self, history: History, target: float) -> History:
@@ -38,9 +37,12 @@ class StepControl:
     def _aim(self, time: float, target: float) -> tuple[float, bool]:
         """`target` or an earlier breakpoint, and whether `time` is on a breakpoint."""
         near, self._latest = slack(time, self._origin), math.inf
-        passed, ahead = self._breakpoints.searchsorted([time - near, time + near], "right")
+        passed, ahead = (
+            bisect(self._breakpoints, time - near),
+            bisect(self._breakpoints, time + near),
+        )
         if ahead < len(self._breakpoints):
-            near = slack(jump := float(self._breakpoints[ahead]), self._origin)
+            near = slack(jump := self._breakpoints[ahead], self._origin)
             self._latest, target = jump - near / 2, jump if jump < target - near else target
         return target, passed < ahead
 
@@ -181,9 +183,10 @@ class AdaptiveSteps(StepControl):
                 is_coarse = new.moved - history.moved > self._rtol
                 bdf.switch.note(size, error <= 1, is_rough or is_coarse)
             if error <= 1:
+                upcoming = new.order
                 if settings.time_order > 2 and not history.settling:
                     order, factor = self._next_order(history, errors, order, factor)
-                    new = replace(new, order=order)
+                    upcoming = order
                 # Steps that were shortened to land must be able to merge again.
                 growth = (
                     1.0 if failures else min(_GROWTH[order] * max(self._proposal / size, 1), 2.0)
@@ -194,7 +197,9 @@ class AdaptiveSteps(StepControl):
                     self._proposal = size * min(factor, growth)
                 fluxes = new.fluxes if old is history else (old.fluxes + new.fluxes) / 2
                 time = target if pieces == 1 else new.time
-                return replace(new, time=time, proposal=self._proposal, fluxes=fluxes)
+                return replace(
+                    new, time=time, order=upcoming, proposal=self._proposal, fluxes=fluxes
+                )
             bdf.statistics.rejected_steps += 1
             if attempt and not history.steps:  # A pattern from nothing errs as the step does.
                 factor = _factor(error, 0)

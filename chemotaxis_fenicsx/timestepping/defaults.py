@@ -39,12 +39,12 @@ class Defaults:
         self._starts, self._widths = pulses_in(samples, discretisation.notices)
         switched = (c for t in self._terms for c in t.coefficients if c.switches_on_fields)
         is_driven = steered or samples.is_driven or any(switched)
-        self._supplies = samples.supplies
+        self._supplies, self._has_supplies = samples.supplies, samples.supplies.any()
         self._longest = given.max_step or (span / _FEWEST_STEPS if is_driven else math.inf)
         self._rtol, self._span = given.rtol, span
-        self._stated = np.array([given.atol.get(terms.name, np.nan) for terms in self._terms])
-        self._is_lost = np.zeros(len(self._terms), dtype=bool)
-        self._rates, self._first_sizes = np.zeros((2, len(self._terms)))
+        self._stated = [given.atol.get(terms.name) for terms in self._terms]
+        self._is_lost = [False] * len(self._terms)
+        self._rates, self._first_sizes = np.zeros((2, len(self._terms))).tolist()
 
     def max_step(self, time: float) -> float:
         """Steps are a fraction of a pulse within it, and for as long again on either side."""
@@ -59,25 +59,30 @@ class Defaults:
         """A field that leaves zero has no size yet against which to measure its error. Until it
         has, the rate of its first trial stands in, over a step. A first step is short already, so
         its whole size does."""
-        if (is_new := (old.greatest == 0) & (self._rates == 0)).any():
-            sizes = new.greatest[is_new] / volume
-            self._rates[is_new] = sizes / new.steps[0]
-            self._first_sizes[is_new] = 0.0 if old.steps else sizes
+        for n, was in enumerate(old.greatest.tolist()):
+            if was == 0 == self._rates[n]:
+                size = float(new.greatest[n]) / volume
+                self._rates[n], self._first_sizes[n] = (
+                    size / new.steps[0],
+                    0.0 if old.steps else size,
+                )
 
-    def atol(self, discretisation: Discretisation, new: History, size: Array, last: Array) -> Array:
-        """For fields that have this L2 `size` in `new`, and had the `last` a step before."""
-        greatest, is_open = new.greatest / discretisation.graph.volume, np.isnan(self._stated)
-        depth, used_up = np.full(len(size), _DEEPEST), 10 * self._rtol
-        falls = ~((last - size) * self._span < _USED_UP * size * new.steps[0])
-        for index in np.flatnonzero(is_open & falls & (size < used_up * greatest)).tolist():
-            if not self._matters_when_small(discretisation, index, new.states[0]):
-                depth[index] = used_up
-        self._watch_recovery(discretisation, is_open * size / greatest, new.states[0])
-        expected = np.maximum(self._rates * new.steps[0], self._first_sizes)
-        least = np.where(greatest <= expected, expected, depth * greatest)
-        if self._supplies.any():
-            least[self._before_supplies(discretisation, greatest)] = np.inf
-        return np.where(is_open, self._rtol * least, self._stated)
+    def atol(
+        self, discretisation: Discretisation, n: int, new: History, size: float, last: float
+    ) -> float:
+        """For field n, which has this L2 `size` in `new`, and had the `last` a step before."""
+        if (stated := self._stated[n]) is not None:
+            return stated
+        volume, step, depth = discretisation.graph.volume, new.steps[0], _DEEPEST
+        greatest, used_up = float(new.greatest[n]) / volume, 10 * self._rtol
+        if size < used_up * greatest and not (last - size) * self._span < _USED_UP * size * step:
+            depth = depth if self._matters_when_small(discretisation, n, new.states[0]) else used_up
+        if self._is_lost[n] or 0 < size < _DEEPEST * greatest:
+            self._watch_recovery(discretisation, n, size / (greatest or math.inf), new.states[0])
+        if self._has_supplies and n in self._before_supplies(discretisation, new.greatest / volume):
+            return math.inf
+        expected = max(self._rates[n] * step, self._first_sizes[n])
+        return self._rtol * (expected if greatest <= expected else depth * greatest)
 
     def _before_supplies(self, discretisation: Discretisation, greatest: Array) -> list[int]:
         """The fields that hold only the faint tail of a dose that lies ahead, or what that made."""
@@ -110,14 +115,15 @@ class Defaults:
         slope = self._terms[index].slopes.get(index)
         return bool(slope and np.any(discretisation.coefficients.at_nodes(slope, state) > 0))
 
-    def _watch_recovery(self, discretisation: Discretisation, shares: Array, state: Array) -> None:
-        self._is_lost |= (shares < _DEEPEST) & (shares > 0)
-        for index in np.flatnonzero(self._is_lost & (shares > 1e3 * _DEEPEST)).tolist():
-            self._is_lost[index], name = False, self._terms[index].name
-            if on_any(discretisation.graph.comm, self._grows(discretisation, index, state)):
-                discretisation.notices.add(
-                    f"recovery of {name}",
-                    f'"{name}" is growing back from below {_DEEPEST:g} of its greatest size, '
-                    "where adaptive steps no longer control its error. So the time of its return "
-                    "is not reliable. Give it a smaller atol, or use fixed steps.",
-                )
+    def _watch_recovery(
+        self, discretisation: Discretisation, index: int, share: float, state: Array
+    ) -> None:
+        self._is_lost[index], name = share <= 1e3 * _DEEPEST, self._terms[index].name
+        comm = discretisation.graph.comm
+        if not self._is_lost[index] and on_any(comm, self._grows(discretisation, index, state)):
+            discretisation.notices.add(
+                f"recovery of {name}",
+                f'"{name}" is growing back from below {_DEEPEST:g} of its greatest size, '
+                "where adaptive steps no longer control its error. So the time of its return "
+                "is not reliable. Give it a smaller atol, or use fixed steps.",
+            )

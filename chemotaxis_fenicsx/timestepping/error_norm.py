@@ -6,11 +6,12 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from ..compiled import FloatRows, Floats, summing_kernel
+from ..compiled import FloatBlocks, FloatRows, Floats, kernel, summing_kernel
 from ..discretisation.interface import NEGLIGIBLE, Array
 from ..parallel import largest, total
 from .bdf import BDF
 from .defaults import Defaults
+from .formulas import error_constant, extrapolation_weights
 from .history import History
 
 _States = Annotated[Any, numba.types.UniTuple(numba.float64[:, ::1], 7)]
@@ -50,6 +51,15 @@ def _moments(
                 square += counts[i] * distance * distance
             found[0, n, 2 + m], found[1, n, 2 + m] = mean, square
     return found
+
+
+@kernel
+def _norms(moments: FloatBlocks) -> FloatBlocks:
+    """In place of the means and the mean squares, the norms about the means and about zero."""
+    for n, m in np.ndindex(moments.shape[1:]):
+        mean, square = moments[0, n, m], moments[1, n, m]
+        moments[0, n, m], moments[1, n, m] = np.sqrt(max(square - mean**2, 0.0)), np.sqrt(square)
+    return moments
 
 
 class ErrorNorm:
@@ -101,45 +111,34 @@ class ErrorNorm:
         """By field, the L2 sizes of the rows of `_moments`, and those about their means."""
         graph, counted = self._bdf.discretisation.graph, self._weights_of_errors(states[0])
         found = _moments((states * 7)[:7], rows, units, graph.norm_weights, counted)
-        means, squares = found = total(graph.comm, found)
-        found[0] = np.maximum(squares - means * means, 0.0)
-        spreads, sizes = np.sqrt(found).tolist()
+        spreads, sizes = _norms(total(graph.comm, found)).tolist()
         contrasts = [s[0] / w[0] if w[0] else math.nan for s, w in zip(spreads, sizes, strict=True)]
         self._note_contrasts([max(contrast, _LEAST_CONTRAST) for contrast in contrasts])
         return [sizes, spreads]
 
-    @np.errstate(all="ignore")
     def __call__(self, old: History, new: History, order: int) -> dict[int, float]:
         """The error of the step to `new` at this order, and what it would be at the next ones."""
-        bdf, k, rows = self._bdf, new.steps[0], np.zeros((3, 6))
-        degrees = range(order - 1, min(order + 1, len(old.steps)) + 1)
-        for row, degree in zip(rows, degrees, strict=False):
-            row[: degree + 1] = old.weights(k, degree)
-        units = bdf.solver.scales
+        bdf, k, units = self._bdf, new.steps[0], self._bdf.solver.scales
+        rows = extrapolation_weights(old.steps, k)[order - 1 : order + 2]
         sizes, spreads = self._measure((new.states[0], *old.states), rows, units)
-        size, last = np.array(sizes).T[:2] * units
-        atol = self._defaults.atol(bdf.discretisation, new, size, last)
-        floors, distances = (np.maximum(bdf.solver.noise, atol) / units).tolist(), [0.0] * 3
-        for own, about_mean, least in zip(sizes, spreads, floors, strict=True):
-            spread = max(about_mean[0], _LEAST_CONTRAST * own[0])
-            for norms, allowed in ((own, own[0]), (about_mean, spread)):
-                allowed = max(self._rtol * allowed, least, 1e-300)
+        distances = [0.0] * 3
+        for n, (unit, noise) in enumerate(
+            zip(units.tolist(), bdf.solver.noise.tolist(), strict=True)
+        ):
+            size, last = sizes[n][:2]
+            atol = self._defaults.atol(bdf.discretisation, n, new, size * unit, last * unit)
+            least = max(noise / unit, atol / unit, 1e-300)
+            spread = max(spreads[n][0], _LEAST_CONTRAST * size)
+            for norms, scale in ((sizes[n], size), (spreads[n], spread)):
+                allowed = max(self._rtol * scale, least)
                 for m in range(3):
-                    ratio = norms[2 + m] / allowed
-                    distances[m] = max(distances[m], ratio if ratio < 1e300 else 1e300)
+                    if not (ratio := norms[2 + m] / allowed) <= distances[m]:
+                        distances[m] = ratio if ratio < 1e300 else 1e300
         self.roughness = distances[1] / (distances[0] + 1e-300)
-        pairs = zip(degrees, distances, strict=False)
-        return {q: self._share(old, k, q) * distance for q, distance in pairs if q}
-
-    def _share(self, old: History, k: float, order: int) -> float:
-        """The local error, over the distance to the extrapolation.
-
-        Both are proportional to the derivative of order + 1 in time, so their ratio depends on the
-        step sizes alone. What cut a step far below the last ones was no smooth change, so those
-        count as short. An explicit term has `order` times the error of an implicit one.
-        """
-        bdf, reach = self._bdf, k
-        for past in old.steps[:order]:
-            reach += min(past, 2 * k)
-        explicit = 1.0 if bdf.solver is bdf.implicit else order * max(bdf.stretch - 1, 1.0)
-        return explicit * old.implicit_size(k, order) / reach
+        # An explicit term has `order` times the error of an implicit one.
+        is_imex, stretch = bdf.solver is not bdf.implicit, max(bdf.stretch - 1, 1.0)
+        return {
+            q: (q * stretch if is_imex else 1.0) * error_constant(old.steps, k, q) * distance
+            for q, distance in enumerate(distances, order - 1)
+            if 0 < q <= len(old.steps)
+        }

@@ -1,9 +1,6 @@
-"""The last few states of a run, and the polynomials through them."""
+"""The last few states of a run."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,35 +54,11 @@ class History:
             moved=self.moved + balance.moved,
         )
 
-    def weights(self, step: float, degree: int) -> list[float]:
-        """Lagrange weights that extrapolate by `step` from the last `degree` + 1 states."""
-        ages, weights = [*accumulate(self.steps[:degree], initial=step)], []
-        for n, age in enumerate(ages):
-            weight = 1.0
-            for other in ages[:n] + ages[n + 1 :]:
-                weight *= other / ((other - age) or math.nan)
-            weights.append(weight)
-        return weights
-
-    def implicit_size(self, step: float, order: int) -> float:
-        """The size in `formula`."""
-        return 1 / sum([1 / age for age in accumulate(self.steps[: order - 1], initial=step)])
-
-    def formula(self, step: float, order: int) -> tuple[float, list[float]]:
-        """The backward difference formula as w - size w_t = w_n + sum_j trend_j (w_n-j - w_n-j-1).
-
-        Returns the size and the coefficients.
-        """
-        size, ages = self.implicit_size(step, order), accumulate(self.steps, initial=step)
-        weights = self.weights(step, order - 1)
-        shares = [size * weight / age for weight, age in zip(weights, ages, strict=False)]
-        return size, [-sum(shares[n:]) for n in range(1, order)]
-
-    def combination(self, weights: Sequence[float]) -> NDArray[np.float64]:
-        """A new state: the weighted sum of the newest ones."""
+    def combination(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A new state: the weighted sum of the stored ones."""
         result = np.empty_like(self.states[0])
-        combine(np.array([*weights, 0.0, 0.0, 0.0]), *(self.states * 4)[:4], result)
-        for weight, state in zip(weights[4:], self.states[4:], strict=False):
+        combine(weights, *(self.states * 4)[:4], result)
+        for weight, state in zip(weights[4:].tolist(), self.states[4:], strict=False):
             if weight:
                 result += weight * state
         return result

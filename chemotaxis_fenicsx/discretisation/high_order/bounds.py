@@ -10,6 +10,7 @@ from ..coefficients import Coefficients
 from ..interface import NEGLIGIBLE, Array, Bounds, Step, TooNarrow
 from .equation import Equation
 from .integrals import Integrals, Sample
+from .kernels import has_negative
 from .positivity import Positivity, bernstein
 
 # A BDF start that is negative by this share of a mass would overshoot a fall.
@@ -34,8 +35,8 @@ class PolynomialBounds(Bounds):
         self.disturbance = np.zeros(len(equations))
 
     def hold(self, state: Array) -> list[bool]:
-        negative = largest(self._graph.comm, -state.min(axis=1, initial=0.0)) > 0
-        return [not (e.terms.signed or n) for e, n in zip(self._equations, negative, strict=True)]
+        dips = largest(self._graph.comm, [*map(has_negative, state)]).tolist()
+        return [not (e.terms.signed or dip) for e, dip in zip(self._equations, dips, strict=True)]
 
     def start(self, state: Array) -> float:
         held, model = self.hold(state), self._coefficients.model
@@ -58,7 +59,7 @@ class PolynomialBounds(Bounds):
 
     def limit_extrapolation(self, start: Array, now: Array, greatest: Array) -> bool:
         graph, own = self._graph, slice(self._graph.owned)
-        if not on_any(graph.comm, start.min(initial=0.0) < 0):
+        if not on_any(graph.comm, has_negative(start.ravel())):
             return True
         sums = [rows[:, own] @ graph.norm_weights for rows in (np.maximum(-start, 0), abs(now))]
         below, size = total(graph.comm, sums)
@@ -70,7 +71,7 @@ class PolynomialBounds(Bounds):
 
     def restore(self, state: Array, step: Step) -> float:
         share = self._correct(state, self._sample.floored, step)
-        if self.disturbance.any():
+        if share:
             self._pass_on(self._sample.move_to(state), step.size)
         return share
 

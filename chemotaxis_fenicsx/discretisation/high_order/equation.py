@@ -50,12 +50,14 @@ class Equation:
         self._tensor: Any = None
         self._upwinding: Any = None  # Diffusion that is added in each cell.
         self._start, self.step, self._version = NO_NODES, 0.0, -1
+        self._reads = -1
         self._steady: dict[Pointwise, Array] = {}  # The rows of coefficients that hold no field.
         self.is_negative: Any = False  # Whether a coefficient that must not be was last seen so.
 
     def begin(self, step: Step) -> None:
         terms, data, integrals = self.terms, self._data, self._integrals
-        if self._version != (version := data.version_of(terms.in_matrix)):
+        is_stale, self._reads = self._reads != data.reads, data.reads
+        if is_stale and self._version != (version := data.version_of(terms.in_matrix)):
             self._version, self._steady, reference = version, {}, integrals.to_reference
             if terms.velocity:
                 self._velocity = sum(

@@ -165,7 +165,7 @@ class Sample:
         if not self.floored[field]:
             return False
         if field not in self._dips:
-            self._dips[field] = has_negative(self.values(field))
+            self._dips[field] = has_negative(self.values(field).ravel())
         return self._dips[field]
 
     def unknowns(self, reads: list[int], followed: int | None = None) -> dict[int, Array]:

@@ -29,10 +29,10 @@ def tabulate(
 
 
 @kernel
-def has_negative(values: FloatRows) -> bool:
-    flat, count = values.ravel(), 0
-    for i in range(len(flat)):
-        count += flat[i] < 0
+def has_negative(values: Floats) -> bool:
+    count = 0
+    for i in range(len(values)):
+        count += values[i] < 0
     return count > 0
 
 

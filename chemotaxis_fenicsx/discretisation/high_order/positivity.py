@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import FloatRows, Floats, IntegerRows, kernel
+from ...compiled import FloatRows, Floats, IntegerRows, formula, kernel
 from ...fem.dofs import CellGraph
 from ...fem.elements import multi_indices, node_weights, pieces
 from ...parallel import on_any, total
 from ...settings import StepFailure
-from .kernels import tabulate
 
 type Array = NDArray[np.float64]
 
 _CUTS, _LOCAL_PASSES = 4, 6
+_BLOCK = 96  # Cells at a time, which stay in the processor's cache.
 # The change of basis leaves errors of this size, relative to the values in a cell.
 _ROUND_OFF = 4e-15
 _SMALLEST = 1e-290
@@ -47,36 +47,60 @@ def _subdivision(indices: tuple[tuple[int, ...], ...]) -> Array:
     return np.unique(np.rint(rows.reshape(-1, len(powers)) / unit) + 0.0, axis=0) * unit
 
 
-@kernel
-def _find_failing(cut: FloatRows, by_cell: FloatRows, nodes: IntegerRows, share: Floats) -> int:
-    """Count the cells whose proof fails. `cut` has a column for each coefficient of the pieces.
+@formula
+def _missing_share(cut: FloatRows, coefficients: Floats, values: Floats, lift: Floats) -> float:
+    """The share of its negative coefficients that a cell must lose, or 0 if its proof holds."""
+    values[:], lift[:], greatest, most, fails = 0.0, 0.0, 0.0, 0.0, False
+    for i in range(len(cut)):
+        value, row = coefficients[i], cut[i]
+        greatest, below = max(greatest, abs(value)), max(-value, 0.0)
+        for k in range(len(row)):
+            values[k] += value * row[k]
+            lift[k] += below * row[k]
+    for k in range(len(values)):
+        if values[k] < 0:
+            fails |= values[k] < -_ROUND_OFF * greatest - _SMALLEST
+            most = max(most, -values[k] / max(lift[k], 1e-300))
+    return most if fails else 0.0
 
-    Each node gets the greatest share of their negative part that its cells must lose.
+
+@kernel
+def _find_failing(table: FloatRows, cut: FloatRows, nodes: IntegerRows, w: Floats) -> Floats:
+    """For each node, the greatest share of their negative part that its cells must lose. It is
+    empty if all proofs hold.
+
+    `table` gives a cell's coefficients from `w`, unless it is empty and they are `w`. `cut` has a
+    column for each coefficient of the pieces.
     """
-    least, values, lift = np.zeros(by_cell.shape[1]), np.empty(len(cut.T)), np.empty(len(cut.T))
-    for row in by_cell:
-        for cell in range(len(least)):
-            least[cell] = row[cell] if row[cell] < least[cell] else least[cell]
-    count = 0
-    for cell in range(len(least)):
-        if not least[cell] < -_SMALLEST:
-            continue
-        values[:], lift[:], greatest, most, fails = 0.0, 0.0, 0.0, 0.0, False
-        for i in range(len(cut)):
-            value, row = by_cell[i, cell], cut[i]
-            greatest, below = max(greatest, abs(value)), max(-value, 0.0)
-            for k in range(len(row)):
-                values[k] += value * row[k]
-                lift[k] += below * row[k]
-        for k in range(len(values)):
-            if values[k] < 0:
-                fails |= values[k] < -_ROUND_OFF * greatest - _SMALLEST
-                most = max(most, -values[k] / max(lift[k], 1e-300))
-        if fails:
-            count += 1
-            for i in range(len(nodes)):
-                share[nodes[i, cell]] = max(share[nodes[i, cell]], most)
-    return count
+    basis, cells = nodes.shape
+    work, least, share = np.empty((2, basis * _BLOCK)), np.empty(_BLOCK), np.empty(0)
+    own, values, lift = np.empty(basis), np.empty(cut.shape[1]), np.empty(cut.shape[1])
+    for first in range(0, cells, _BLOCK):
+        count = min(_BLOCK, cells - first)
+        given = by_cell = work[0, : basis * count].reshape(basis, count)
+        for i in range(basis):
+            row, places = given[i], nodes[i, first:].view(np.uint64)
+            for cell in range(count):
+                row[cell] = w[places[cell]]
+        if len(table):
+            by_cell = work[1, : basis * count].reshape(basis, count)
+            np.dot(table, given, by_cell)
+        least[:] = 0.0
+        for i in range(basis):
+            row = by_cell[i]
+            for cell in range(count):
+                least[cell] = row[cell] if row[cell] < least[cell] else least[cell]
+        for cell in range(count):
+            if least[cell] < -_SMALLEST:
+                for i in range(basis):
+                    own[i] = by_cell[i, cell]
+                most = _missing_share(cut, own, values, lift)
+                if most > 0:
+                    if not len(share):
+                        share = np.zeros(len(w))
+                    for i in range(basis):
+                        share[nodes[i, first + cell]] = max(share[nodes[i, first + cell]], most)
+    return share
 
 
 @kernel
@@ -100,19 +124,16 @@ class Positivity:
         self._to_coefficients = np.linalg.inv(self._to_values) * (self._to_values != 0)
         self._to_coefficients = np.ascontiguousarray(self._to_coefficients)
         self._cut = _subdivision(tuple(map(tuple, self.indices.tolist()))).T.copy()
-        self._work = np.empty((2, *graph.by_cell.shape))
 
     def _coefficients(self, w: Array) -> Array:
-        """By cell, and valid until the next call."""
-        work, found = self._work
-        tabulate(self._to_coefficients, self._graph.by_cell, w, work, found, False)
-        return found
+        return self._to_coefficients @ w[self._graph.by_cell]
 
-    def _shortfall(self, by_cell: Array) -> Array | None:
+    def _shortfall(self, table: Array, w: Array) -> Array | None:
         """The share of its negative part that each node must lose, or None if the proof holds."""
-        share = np.zeros(self._graph.size)
-        failing = _find_failing(self._cut, by_cell, self._graph.by_cell, share)
-        return share if on_any(self._graph.comm, failing) else None
+        share = _find_failing(table, self._cut, self._graph.by_cell, w)
+        if not on_any(self._graph.comm, len(share)):
+            return None
+        return share if len(share) else np.zeros(len(w))
 
     def extension(self, w: Array, nodes: Any) -> Array:
         """The function that has the coefficients of `w` at these nodes, and no others."""
@@ -122,7 +143,7 @@ class Positivity:
 
     def holds(self, w: Array) -> bool:
         """Whether the function is proved non-negative, to round-off."""
-        return self._shortfall(self._coefficients(w)) is None
+        return self._shortfall(self._to_coefficients, w) is None
 
     def correct(self, w: Array, masses: Array, fixed: Any, is_open: bool) -> float:
         """Change `w` in place, and return the mass that was moved.
@@ -134,7 +155,7 @@ class Positivity:
         c = graph.placed(self._coefficients(w))
         before = c.copy()
         for count in range(_LOCAL_PASSES + 20):
-            if (share := self._shortfall(c[nodes])) is None:
+            if (share := self._shortfall(self._cut[:0], c)) is None:
                 break
             # Lending undoes a little of each proof, so later passes go further than they must.
             share = np.minimum(share * 1.01 * 2**count, 1.0)

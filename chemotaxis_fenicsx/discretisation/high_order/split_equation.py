@@ -3,10 +3,12 @@
 (T w, phi) + k (D grad w, grad phi) + k <rate w, phi> - k (decay w, phi) = (T start, phi) + k N
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from ...compiled import FloatRows, Floats, summing_kernel
 from ...linalg.direct import DirectSolvers
 from ...model.splitting import Splitting
 from ...parallel import on_any, total
@@ -17,6 +19,35 @@ from .integrals import NO_ROWS, Integrals, Sample
 
 # The matrices of several sizes of step are kept, up to this many nodes in all and on each rank.
 _KEPT_NODES, _MOST_KEPT = 150_000, 4
+
+
+@summing_kernel
+def _add_affine(
+    start: Floats,
+    size: float,
+    rates: Floats,
+    state: FloatRows,
+    scale: float,
+    own: int,
+    decay: float,
+    mass: Floats,
+    found: Floats,
+) -> float:
+    """found = scale start + size r, where r = rates . (state, 1) - decay state[own].
+
+    Returns the integral of r.
+    """
+    found[:], made = rates[-1], 0.0
+    for n in range(len(state)):
+        row, rate = state[n], rates[n] - (decay if n == own else 0.0)
+        if rate != 0:
+            for i in range(len(found)):
+                found[i] += rate * row[i]
+    for i in range(len(mass)):
+        made += mass[i] * found[i]
+    for i in range(len(found)):
+        found[i] = scale * start[i] + size * found[i]
+    return made
 
 
 class SplitEquation:
@@ -84,20 +115,18 @@ class SplitEquation:
         """The right side at the owned nodes, and this rank's part of the mass that it makes."""
         equation, graph, n = self._equation, self._graph, self._index
         sample, rates = self._sample, self._coefficients.rates[n]
-        stored, source, made = self._scale * start, NO_ROWS, 0.0
-        is_affine = rates[0] == rates[0]  # With numbers for slopes, so the nodes can add it up.
+        is_affine = not math.isnan(rates[0])  # With numbers for slopes, so the nodes can add it up.
         if not is_affine or equation.terms.drifts or equation.terms.velocity:
             sample.move_to(seen)
-        if not is_affine:
-            source = equation.source_rows(sample)
+        if is_affine:
+            stored, source, mass = np.empty(graph.size), NO_ROWS, graph.mass[: graph.owned]
+            own = self._scale, n, float(self._decay)
+            made = _add_affine(start, size, rates, seen, *own, mass, stored)
+        else:
+            stored, source = self._scale * start, equation.source_rows(sample)
             if self._has_decay:
                 source = source - self._decay * sample.values(n)
             made = self._integrals.integral(source)
-        elif not equation.terms.reaction.is_zero:
-            slopes = rates[:-1].copy()
-            slopes[n] -= self._decay
-            reaction = slopes @ seen + rates[-1]
-            made, stored = graph.local_integral(reaction), stored + size * reaction
         load = equation.load(state, sample, size, stored, source)
         for part in equation.boundary.natural:
             np.add.at(load, part.nodes, size * part.supplied())
@@ -122,7 +151,6 @@ class SplitEquation:
             right_side = right_side - excess / graph.volume * graph.mass[: graph.owned]
         w[: graph.owned] = solver.solve(right_side, w[: graph.owned])
         graph.halo.update(w)
-        boundary.impose(w)
         if has_mean_zero:
             w -= graph.integral(w) / graph.volume
         if self._has_decay:
