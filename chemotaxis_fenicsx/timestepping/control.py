@@ -11,6 +11,7 @@ from ..settings import StepFailure
 from .bdf import BDF
 from .defaults import Defaults
 from .error_norm import ErrorNorm
+from .formulas import step_factor
 from .history import History
 from .limits import Limits
 from .parameter_jumps import ParameterJumps
@@ -174,58 +175,53 @@ class AdaptiveSteps(StepControl):
             self._defaults.note_trial(history, new, bdf.discretisation.graph.volume)
             order = min(bdf.order, len(old.steps))
             errors = self._norm(old, new, order)
-            factor = _factor(error := errors[order], order)
+            factor = step_factor(error := errors[order], order)
             # The states relax to a new mesh by about their error in space. That is none in time.
             if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:
-                error, factor = 1.0, 1.0
+                error = 0.9 ** (order + 1)  # With which the step stays as it is.
             if history.steps:
                 is_rough = self._norm.roughness > 1 and factor < 2
                 is_coarse = new.moved - history.moved > self._rtol
                 bdf.switch.note(size, error <= 1, is_rough or is_coarse)
             if error <= 1:
-                upcoming = new.order
-                if settings.time_order > 2 and not history.settling:
-                    order, factor = self._next_order(history, errors, order, factor)
-                    upcoming = order
-                # Steps that were shortened to land must be able to merge again.
-                growth = (
-                    1.0 if failures else min(_GROWTH[order] * max(self._proposal / size, 1), 2.0)
-                )
-                if bdf.imex_for(new, True):
-                    self._proposal = bdf.ladder.next_step(new, self._proposal, order, factor)
-                else:
-                    self._proposal = size * min(factor, growth)
+                errors[order] = error
+                order = self._plan(history, new, errors, size, is_retry=failures > 0)
                 fluxes = new.fluxes if old is history else (old.fluxes + new.fluxes) / 2
                 time = target if pieces == 1 else new.time
-                return replace(
-                    new, time=time, order=upcoming, proposal=self._proposal, fluxes=fluxes
-                )
+                return replace(new, time=time, order=order, proposal=self._proposal, fluxes=fluxes)
             bdf.statistics.rejected_steps += 1
             if attempt and not history.steps:  # A pattern from nothing errs as the step does.
-                factor = _factor(error, 0)
+                factor = step_factor(error, 0)
             self._proposal = size * max(factor, 0.1)
             if bdf.imex_for(history, True):
-                self._proposal = bdf.ladder.snapped(history, self._proposal, order)
+                self._proposal = bdf.ladder.snapped(self._proposal, order)
         return None
 
-    def _next_order(
-        self, old: History, errors: dict[int, float], order: int, factor: float
-    ) -> tuple[int, float]:
-        """The order that allows the longest next step, and the factor on this step for that."""
-        highest = min(self._bdf.settings.time_order, len(old.steps))
-        if self._bdf.solver is not self._bdf.implicit:
-            import os
+    def _plan(
+        self, old: History, new: History, errors: dict[int, float], size: float, is_retry: bool
+    ) -> int:
+        """Propose the step after an accepted one, and return its order."""
+        bdf, order = self._bdf, min(self._bdf.order, max(errors))
+        chooses = bdf.settings.time_order > 2 and not old.settling and bool(old.steps)
+        if bdf.imex_for(new, True):
+            order = bdf.ladder.next_order(errors, order) if chooses else order
+            factor = step_factor(errors[order], order)
+            self._proposal = bdf.ladder.next_step(new, self._proposal, order, factor)
+        else:
+            order = _next_order(errors, order, bdf.settings.time_order) if chooses else order
+            # Steps that were shortened to land must be able to merge again.
+            growth = 1.0 if is_retry else min(_GROWTH[order] * max(self._proposal / size, 1), 2.0)
+            self._proposal = size * min(step_factor(errors[order], order), growth)
+        return order if chooses else new.order
 
-            highest = min(highest, int(os.environ.get("Q", 4)))
-        best = order
-        most = _GROWTH[order]
-        # At the highest order, only a step that cannot grow is a reason to look at a lower one.
-        for other in [order + 1] * (order < highest) + [order - 1] * (order > 1 and factor < 1):
-            allowed = _factor(errors[other], other)
-            if min(allowed, most) >= min(factor, most):
-                best, factor = other, allowed
-        return best, factor
 
-
-def _factor(error: float, order: int) -> float:
-    return 0.9 * max(error, 1e-10) ** (-1 / (order + 1))
+def _next_order(errors: dict[int, float], order: int, highest: int) -> int:
+    """The order that allows the longest next implicit step."""
+    best, factor, most = order, step_factor(errors[order], order), _GROWTH[order]
+    # At the highest order, only a step that cannot grow is a reason to look at a lower one.
+    for other in [order + 1] * (order < highest) + [order - 1] * (factor < 1):
+        if other in errors and min(allowed := step_factor(errors[other], other), most) >= min(
+            factor, most
+        ):
+            best, factor = other, allowed
+    return best

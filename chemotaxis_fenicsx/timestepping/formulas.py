@@ -48,3 +48,8 @@ def error_constant(past: tuple[float, ...], step: float, order: int) -> float:
     """
     size = 1 / sum([1 / age for age in accumulate(past[: order - 1], initial=step)])
     return size / (step + sum([min(old, 2 * step) for old in past[:order]]))
+
+
+def step_factor(error: float, order: int) -> float:
+    """The multiple of a step with this error, over what is allowed, that would just do."""
+    return 0.9 * max(error, 1e-10) ** (-1 / (order + 1))
