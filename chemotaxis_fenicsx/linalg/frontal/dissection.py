@@ -84,6 +84,22 @@ def dissect(orders: IntegerRows, starts: Integers, unknowns: Integers, size: int
     return parts[len(parts) - made :]
 
 
+@formula
+def _in_order_of_elimination(fronts: IntegerRows, members: Integers, count: int) -> Integers:
+    turn = np.empty(count, np.int64)
+    for n in range(len(fronts)):
+        start, pivots, size = fronts[n, 0], fronts[n, 1], fronts[n, 2]
+        for slot in range(start, start + (size if n == len(fronts) - 1 else pivots)):
+            turn[members[slot]] = slot
+    for n in range(len(fronts) - 1):
+        rest = members[fronts[n, 0] + fronts[n, 1] : fronts[n, 0] + fronts[n, 2]]
+        turns = turn[rest]
+        turns.sort()
+        for slot in range(len(rest)):
+            rest[slot] = members[turns[slot]]
+    return members
+
+
 @kernel
 def find_fronts(
     parts: IntegerRows, order: Integers, starts: Integers, unknowns: Integers, kept: Flags
@@ -91,7 +107,8 @@ def find_fronts(
     """For each part, where its front starts in the second result, its pivots and its size.
 
     The pivots come first. They are the unknowns that no element outside the part has. Those that
-    are `kept` are never pivots, and the last front ends with all of them.
+    are `kept` are never pivots, and the last front ends with all of them. Two unknowns have
+    the same order in all fronts, so a triangle of one front adds to a triangle of the next.
     """
     first, last = np.full(len(kept), len(order)), np.full(len(kept), -1)
     for place, element in enumerate(order):
@@ -125,7 +142,7 @@ def find_fronts(
             members.append(unknown)
         fronts[n, 2] = len(members) - start
         waiting.append(n)
-    return fronts, np.array(members)
+    return fronts, _in_order_of_elimination(fronts, np.array(members), len(kept))
 
 
 def sorted_along_axes(centres: FloatRows) -> IntegerRows:

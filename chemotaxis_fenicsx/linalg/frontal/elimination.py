@@ -7,6 +7,7 @@ symmetric matrix, `down` holds both.
 """
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -72,17 +73,23 @@ class Elimination:
 
 @formula
 def _add_block(
-    front: FloatRows, position: Integers, unknowns: Integers, values: Floats, stride: int
+    front: FloatRows, places: Any, values: Floats, first: int, stride: int, is_upper: bool
 ) -> None:
-    """Add a square matrix whose rows are `stride` apart. What is left out goes to the spares."""
-    count = len(unknowns)
-    places = np.empty(count, np.uint64)
-    for n in range(count):
-        places[n] = position[unknowns[n]] if unknowns[n] >= 0 else len(front) - 1
+    """Add a square matrix whose rows are `stride` apart, or only its upper triangle."""
+    count, at = np.uint64(len(places)), np.uint64(first)
     for m in range(count):
-        row, given = front[places[m]], values[m * stride :]
-        for n in range(count):
-            row[places[n]] += given[n]
+        row = front[places[m]]
+        for n in range(m if is_upper else np.uint64(0), count):
+            row[places[n]] += values[at + n]
+        at += np.uint64(stride)
+
+
+@formula
+def _mirror(front: FloatRows, low: int, high: int) -> None:
+    """Complete a block on the diagonal from its upper triangle."""
+    for i in range(low, high):
+        for j in range(low, i):
+            front[i, j] = front[j, i]
 
 
 @formula
@@ -110,20 +117,21 @@ def _invert(front: FloatRows, pivots: int, row: Floats) -> None:
 
 
 @formula
-def _subtract(front: FloatRows, pivots: int, taken: Floats) -> None:
-    """[C, D] becomes [0, D] less C times the first rows, which are taken three at a time."""
-    for i in range(pivots, len(taken)):
-        row = front[i]
-        for k in range(pivots):
-            taken[k], row[k] = row[k], 0.0
+def _subtract(front: FloatRows, pivots: int, columns: FloatRows, is_upper: bool) -> None:
+    """The other rows lose C times the first ones, three at a time. `columns` is C transposed."""
+    end = np.uint64(len(front) - 1)
+    for i in range(pivots, len(front) - 1):
+        row, at = front[i], i - pivots
+        # Whole vectors are faster than a triangle.
+        first = np.uint64(max(len(front) - 1 - (len(front) + 2 - i) // 4 * 4, 0) if is_upper else 0)
         for k in range(0, pivots - 2, 3):
-            a, b, c = taken[k], taken[k + 1], taken[k + 2]
+            a, b, c = columns[k, at], columns[k + 1, at], columns[k + 2, at]
             x, y, z = front[k], front[k + 1], front[k + 2]
-            for j in range(len(row)):
+            for j in range(first, end):
                 row[j] = row[j] - a * x[j] - b * y[j] - c * z[j]
         for k in range(pivots - pivots % 3, pivots):
-            a, x = taken[k], front[k]
-            for j in range(len(row)):
+            a, x = columns[k, at], front[k]
+            for j in range(first, end):
                 row[j] -= a * x[j]
 
 
@@ -138,21 +146,33 @@ def _take_columns(rows: FloatRows, count: int) -> FloatRows:
 
 
 @formula
-def _eliminate(front: FloatRows, pivots: int) -> None:
-    """The front becomes [[A^-1, A^-1 B], [-C A^-1, D - C A^-1 B]]."""
-    if pivots < _MANY:
-        row = np.empty(len(front) - 1)
-        _invert(front, pivots, row)
-        _subtract(front, pivots, row)
-        return
+def _eliminate(front: FloatRows, pivots: int, is_symmetric: bool) -> None:
+    """The front becomes [[A^-1, A^-1 B], [-C A^-1, D - C A^-1 B]]. Of a symmetric one, only the
+    upper triangle is given, and only that is right afterwards."""
     first, others = front[:pivots], front[pivots:]
+    columns = np.empty((pivots, len(others)))
+    if is_symmetric:
+        _mirror(front, 0, pivots)
+    for k in range(pivots):
+        for i in range(len(others)):
+            if is_symmetric:
+                columns[k, i] = first[k, pivots + i]
+            else:
+                columns[k, i], others[i, k] = others[i, k], 0.0
+    if pivots < _MANY:
+        _invert(front, pivots, np.empty(len(front) - 1))
+        _subtract(front, pivots, columns, is_symmetric)
+        return
     inverse = np.linalg.inv(_take_columns(first, pivots))
     for k in range(pivots):
         first[k, k] = 1.0
     np.dot(inverse, first.copy(), first)
-    flat, taken = others.ravel(), np.dot(_take_columns(others, pivots), first).ravel()
-    for n in range(len(flat)):
-        flat[n] -= taken[n]
+    low = pivots if is_symmetric else 0
+    taken = np.dot(columns.T, first[:, low:].copy())
+    for i in range(len(others)):
+        row, given = others[i, low:], taken[i]
+        for j in range(np.uint64(i if is_symmetric else 0), np.uint64(len(given))):
+            row[j] -= given[j]
 
 
 @fused_kernel
@@ -177,13 +197,18 @@ def _factorise(
             position[members[start + slot]] = slot
         front, rest = np.zeros((size + 1, size + 1)), size - pivots
         for e in order[parts[n, 0] : parts[n, 1] if parts[n, 2] else 0]:
-            own = unknowns[starts[e] : starts[e + 1]]
-            _add_block(front, position, own, values[places[e] :], len(own))
+            slots = np.empty(starts[e + 1] - starts[e], np.uint64)
+            for m, unknown in enumerate(unknowns[starts[e] : starts[e + 1]]):
+                slots[m] = position[unknown] if unknown >= 0 else size  # The spare.
+            _add_block(front, slots, values, places[e], len(slots), False)
         for _ in range(0 if parts[n, 2] else 2):
             own, child = waiting.pop()
-            done = len(child) - 1 - len(own)
-            _add_block(front, position, own, child.ravel()[done * (len(child) + 1) :], len(child))
-        _eliminate(front, pivots)
+            first = (len(child) - 1 - len(own)) * (len(child) + 1)
+            slots = np.empty(len(own), np.uint64)
+            for m in range(len(own)):
+                slots[m] = position[own[m]]
+            _add_block(front, slots, child.ravel(), first, len(child), not len(up))
+        _eliminate(front, pivots, not len(up))
         for i in range(pivots):
             row, stored = front[i], down[at + i * size :]
             if len(up):
@@ -199,6 +224,7 @@ def _factorise(
         at += pivots * size
         waiting.append((members[start + pivots : start + size], front))
     done = fronts[-1, 1]
+    _mirror(waiting[-1][1], done, done if len(up) else fronts[-1, 2])
     return waiting[-1][1][done:-1, done:-1].copy()
 
 
