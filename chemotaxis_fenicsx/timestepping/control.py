@@ -180,9 +180,8 @@ class AdaptiveSteps(StepControl):
             if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:
                 error = 0.9 ** (order + 1)  # With which the step stays as it is.
             if history.steps:
-                is_rough = self._norm.roughness > 1 and factor < 2
-                is_coarse = new.moved - history.moved > self._rtol
-                bdf.switch.note(size, error <= 1, is_rough or is_coarse)
+                is_troubled = self._norm.roughness > 1 or new.moved - history.moved > self._rtol
+                bdf.switch.note(size, factor, error <= 1, is_troubled)
             if error <= 1:
                 errors[order] = error
                 order = self._plan(history, new, errors, size, is_retry=failures > 0)
@@ -205,7 +204,7 @@ class AdaptiveSteps(StepControl):
         chooses = bdf.settings.time_order > 2 and not old.settling and bool(old.steps)
         if bdf.imex_for(new, True):
             order = bdf.ladder.next_order(errors, order) if chooses else order
-            factor = step_factor(errors[order], order)
+            factor = min(step_factor(errors[order], order), bdf.switch.ceiling / size)
             self._proposal = bdf.ladder.next_step(new, self._proposal, order, factor)
         else:
             order = _next_order(errors, order, bdf.settings.time_order) if chooses else order

@@ -1,33 +1,37 @@
 """Chooses between IMEX steps and implicit ones, from what the steps themselves show."""
 
-# An implicit step costs about as much as this many IMEX steps.
+import math
+
+# Implicit steps pay if they are this many times longer.
 _COST = 3.0
-# IMEX steps end after trouble that has cost this many of them, as a change of method would too.
+# IMEX steps end once they have wasted this many of their own, which is about the cost of a change.
 _PATIENCE = 30.0
-# What a rejection for instability costs, and what each step without trouble makes up for.
-_REJECTION, _RELIEF = 10.0, 0.25
-# Implicit steps get this many steps to grow, and IMEX steps are tried again after the second count.
-_TO_GROW, _WAIT = 6, 30
+# The waste of a step that was rejected for instability, of one that had to stay far shorter than its
+# error allows, and of one that zigzags or moves mass. Any other step makes up for a little.
+_UNSTABLE, _HELD, _TROUBLED, _RELIEF = 8.0, 3.0, 0.5, 0.25
+# Implicit steps get this many steps to grow. What has failed is tried again after the second count.
+_TO_GROW, _WAIT = 6, 40
 
 
 class Switch:
-    """Each change that did not pay doubles the time to the next, which bounds their cost."""
+    """Each change that did not pay doubles the time to the next, which bounds their cost.
+
+    IMEX steps should stay below `ceiling`, since one of about that size has lately been unstable.
+    """
 
     def __init__(self) -> None:
-        self.is_imex = True
-        self._trouble, self._patience, self._wait = 0.0, _PATIENCE, _WAIT
-        self._limit, self._count = 0.0, 0  # The last IMEX step, and the steps since a change.
+        self.is_imex, self.ceiling = True, math.inf
+        self._waste, self._patience, self._wait = 0.0, _PATIENCE, _WAIT
+        self._limit = 0.0  # The last IMEX step before the implicit ones.
+        self._count = 0  # The steps since the method or the ceiling changed.
         self._is_trial = False
 
-    def note(self, size: float, is_accepted: bool, is_troubled: bool) -> None:
-        """Count a step. It `is_troubled` if something other than its accuracy limits it."""
+    def note(self, size: float, factor: float, is_accepted: bool, is_troubled: bool) -> None:
+        """Count a step whose error allows `factor` times its size. It `is_troubled` if that error
+        is no error of a smooth solution."""
         self._count += 1
         if self.is_imex:
-            cost = -_RELIEF if not is_troubled else 1.0 if is_accepted else _REJECTION
-            self._trouble = max(self._trouble + cost, 0.0)
-            self._is_trial &= self._count < _WAIT
-            if self._trouble >= (_REJECTION if self._is_trial else self._patience):
-                self.give_up(self._limit if self._is_trial else size if is_accepted else size / 2)
+            self._note_imex(size, factor, is_accepted, is_troubled)
         elif is_accepted and self._count >= _TO_GROW:
             if size < _COST * self._limit:
                 self._patience *= 2
@@ -36,9 +40,24 @@ class Switch:
                 self._wait *= 2
                 self._resume(is_trial=True)
 
+    def _note_imex(self, size: float, factor: float, is_accepted: bool, is_troubled: bool) -> None:
+        if self._count > _WAIT:
+            self.ceiling, self._is_trial = math.inf, False
+        if is_troubled and not is_accepted:
+            if self._is_trial:
+                return self.give_up(self._limit)
+            self.ceiling, self._count, waste = 0.8 * size, 0, _UNSTABLE
+        elif factor > _COST and 2 * size > self.ceiling:
+            waste = _HELD
+        else:
+            waste = _TROUBLED if is_troubled and factor < 2 else -_RELIEF
+        self._waste = max(self._waste + waste, 0.0)
+        if self._waste >= self._patience:
+            self.give_up(size if is_accepted else size / 2)
+
     def give_up(self, limit: float = 0.0) -> None:
         """Go to implicit steps. Those are worth their cost if far longer than `limit`."""
-        self.is_imex, self._limit, self._count = False, limit, 0
+        self.is_imex, self._limit, self._count, self.ceiling = False, limit, 0, math.inf
 
     def _resume(self, is_trial: bool) -> None:
-        self.is_imex, self._is_trial, self._trouble, self._count = True, is_trial, 0.0, 0
+        self.is_imex, self._is_trial, self._waste, self._count = True, is_trial, 0.0, 0
