@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, adapting, generality, plotting, release, scaling, sweeps
+from . import accuracy, adapting, generality, plotting, scaling, sweeps
 from .problems import PROBLEMS
 from .processes import Row, hardware
 
-_SPEED = ("accuracy", "afc", "ball", "command", "step", "ranks", "size")
+_SPEED = ("accuracy", "step", "ranks", "size")
 
 
 def _report(name: str, rows: Iterator[Row], out: Path) -> None:
@@ -28,9 +28,6 @@ def main() -> None:
     groups: dict[str, Callable[[], Iterator[Row]]] = {
         "accuracy": lambda: accuracy.rows(out, problems, with_peers=True),
         "ours": lambda: accuracy.rows(out, problems, with_peers=False),
-        "afc": release.pattern,
-        "ball": release.ball,
-        "command": release.command,
         "step": scaling.step,
         "ranks": scaling.ranks,
         "linear-solvers": scaling.linear_solvers,

@@ -14,9 +14,9 @@ from .processes import ROOT, Row, probe
 LIMIT = 20
 
 
-def climb(ladder: Ladder, root: Path = ROOT) -> list[Run]:
+def climb(ladder: Ladder) -> list[Run]:
     rungs = ladder.rungs()
-    return probe("climb", ladder.problem, ladder.code, rungs, LIMIT, module="timed", root=root)
+    return probe("climb", ladder.problem, ladder.code, rungs, LIMIT, module="timed")
 
 
 def speed_up(measure: str, ours: Crossing, other: Crossing, detail: str = "") -> Row:

@@ -1,16 +1,13 @@
 """What a mesh that follows the solution gains: blow-up times, and a band on a long strip."""
 
 import subprocess
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .processes import ROOT, Row, command_seconds, probe
-from .release import RELEASE, released_tree
+from .processes import Row, probe
 
 _run = partial(probe, module="adapted_runs")
 # By dimension and by the rate a of u0 = 10 a exp(-a r^2), from a radial finite-volume solver.
@@ -37,23 +34,10 @@ def _blow_up(name: str, run: dict[str, Any], truth: float) -> Iterator[Row]:
     yield _share(name, run)
 
 
-def _command_seconds(root: Path, case: str, *assignments: str) -> float:
-    with tempfile.TemporaryDirectory() as out:
-        return command_seconds(root, case, Path(out), *assignments)
-
-
 def _in_the_plane() -> Iterator[Row]:
-    tree = released_tree()
-    _command_seconds(tree, "collapse", "mesh.cells=32")  # Compiles.
-    released = _command_seconds(tree, "collapse")
-    _command_seconds(ROOT, "blow_up", "time.end=1e-5")
     for rate in (84, 100):
-        name, run = f"2D, a = {rate}", _run("collapse", 2, rate, True, None, 0)
-        yield from _blow_up(name, run, _BLOW_UP_TIMES[2, rate])
-        u0, c0 = (f"{10 * a:g} * exp(-{a:g} * (x^2 + y^2))" for a in (rate, rate / 2))
-        seconds = _command_seconds(ROOT, "blow_up", f"initial.u={u0}", f"initial.c={c0}")
-        measure = f"{name}: the command over `collapse` at {RELEASE}"
-        yield Row(measure, seconds / released, f"{seconds:.1f} s against {released:.1f} s")
+        run = _run("collapse", 2, rate, True, None, 0)
+        yield from _blow_up(f"2D, a = {rate}", run, _BLOW_UP_TIMES[2, rate])
 
 
 def _tighter() -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Keeps what is slow to make and is not measured: references, meshes and the first release."""
+"""Keeps what is slow to make and is not measured: the reference solutions."""
 
 import os
 import tempfile

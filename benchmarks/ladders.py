@@ -50,9 +50,6 @@ OURS = [
           adapt=(2e-3, 1e-3, 5e-4, 2e-4), rtol=(1e-3, 1e-3, 5e-4, 1e-4)),
     _ours("collapse", "afc", time_order=2, cells=16, adapt=(7e-3, 3e-3), rtol=1e-4),
 ]
-RELEASED_PATTERN = _ours("pattern", "afc", time_order=2, cells=(128, 160), rtol=1e-3)
-# Tried in turn, until the error is at most that of the first release.
-BALL_RTOLS = [1.2e-3, 8e-4, 4e-4]
 
 PEERS = [
     _explicit("pattern", 1, cells=(112, 128, 256), steps=(80, 90, 180)),

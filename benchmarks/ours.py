@@ -1,4 +1,4 @@
-"""This package on a problem. The first release runs this file too."""
+"""This package on a problem."""
 
 from typing import Any
 

@@ -40,23 +40,21 @@ def probe(
     *arguments: Any,
     ranks: int = 1,
     limit: float | None = None,
-    root: Path = ROOT,
     module: str = "probes",
 ) -> Any:
     """The result of a function in `module`. Past `limit` seconds it raises `TimeoutExpired`."""
     command = [sys.executable, "-m", "benchmarks.child", module, name, json.dumps(arguments)]
-    options: dict[str, Any] = {"cwd": root, "env": ONE_THREAD, "timeout": limit}
+    options: dict[str, Any] = {"cwd": ROOT, "env": ONE_THREAD, "timeout": limit}
     printed = subprocess.check_output([*launcher(ranks), *command], text=True, **options)
     lines = (line for line in printed.splitlines() if line.startswith('{"result"'))
     return json.loads(next(lines))["result"]
 
 
-def command_seconds(root: Path, case: str, out: Path, *assignments: str) -> float:
-    """The CPU time of `chemotaxis run`, with its frames but without its picture."""
-    sets = [f"--set={assignment}" for assignment in ("output.picture=false", *assignments)]
-    command = [sys.executable, "-m", "chemotaxis_fenicsx", "run", case, "--out", str(out), *sets]
+def command_seconds(*arguments: str) -> float:
+    """The CPU time of the command `chemotaxis`."""
+    command = [sys.executable, "-m", "chemotaxis_fenicsx", *arguments]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(command, cwd=root, env=ONE_THREAD, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command, cwd=ROOT, env=ONE_THREAD, check=True, stdout=subprocess.DEVNULL)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 

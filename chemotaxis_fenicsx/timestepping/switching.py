@@ -6,8 +6,8 @@ import math
 _COST = 3.0
 # IMEX steps end once they have wasted this many of their own, which is about the cost of a change.
 _PATIENCE = 30.0
-# The waste of a step that was rejected for instability, of one that had to stay far shorter than its
-# error allows, and of one that zigzags or moves mass. Any other step makes up for a little.
+# The waste of a step that was rejected for instability, of one that had to stay far shorter than
+# its error allows, and of one that zigzags or moves mass. Any other step makes up for a little.
 _UNSTABLE, _HELD, _TROUBLED, _RELIEF = 8.0, 3.0, 0.5, 0.25
 # Implicit steps get this many steps to grow. What has failed is tried again after the second count.
 _TO_GROW, _WAIT = 6, 40
