@@ -13,6 +13,9 @@ from ..settings import StepFailure
 from .mass_balance import Balance, restore_sign
 from .noise import noise_level
 
+# Beyond `tol`, an iterative solve may miss a mass by this share of what the step has changed.
+_MOST_REPAIRED = 0.1
+
 
 @summing_kernel
 def _blend(share: float, solved: Floats, w: Floats) -> None:
@@ -22,19 +25,20 @@ def _blend(share: float, solved: Floats, w: Floats) -> None:
 
 @summing_kernel
 def _measure(state: FloatRows, start: FloatRows, mass: Floats, found: FloatRows) -> None:
-    """By field: the integrals of start, of w - start and of |w|, and in the last two rows the
-    greatest |w| and -w."""
+    """By field: the integrals of start, of w - start, of |w| and of |w - start|, and in the last
+    two rows the greatest |w| and -w."""
     for n in range(len(state)):
-        w, old, was, change, size = state[n], start[n], 0.0, 0.0, 0.0
+        w, old, was, change, size, moved = state[n], start[n], 0.0, 0.0, 0.0, 0.0
         most = below = np.int64(0)  # As bits, whose maximum the compiler may vectorise.
         for i in range(len(mass)):
             was += mass[i] * old[i]
             change += mass[i] * (w[i] - old[i])
             size += mass[i] * abs(w[i])
+            moved += abs(mass[i] * (w[i] - old[i]))
             most = max(most, np.float64(abs(w[i])).view(np.int64))
             below = max(below, np.float64(-w[i]).view(np.int64))
-        found[0, n], found[1, n], found[2, n] = was, change, size
-        found[4, n], found[5, n] = np.int64(most).view(np.float64), np.int64(below).view(np.float64)
+        found[0, n], found[1, n], found[2, n], found[3, n] = was, change, size, moved
+        found[5, n], found[6, n] = np.int64(most).view(np.float64), np.int64(below).view(np.float64)
 
 
 class ImexStep:
@@ -92,11 +96,12 @@ class ImexStep:
         """A factor on each field takes up what an iterative solve or round-off has left. At
         Dirichlet values, the flux does."""
         discretisation, graph = self.discretisation, self.discretisation.graph
-        coefficients, sums = discretisation.coefficients, np.empty((6, len(state)))
+        coefficients, sums = discretisation.coefficients, np.empty((7, len(state)))
         _measure(state, step.start, graph.mass[: graph.owned], sums)
-        self._note_scales(step, state, largest(graph.comm, sums[4:]))
-        sums[3], masses, scales = made, step.masses.tolist(), coefficients.time_scale.tolist()
-        (starts, changes, sizes, made), repair, net = total(graph.comm, sums[:4]).tolist(), 0.0, []
+        self._note_scales(step, state, largest(graph.comm, sums[5:]))
+        sums[4], masses, scales = made, step.masses.tolist(), coefficients.time_scale.tolist()
+        starts, changes, sizes, moves, made = total(graph.comm, sums[:5]).tolist()
+        repair, net = 0.0, []
         for equation in self._open:
             fluxes[equation.terms.index] = total(graph.comm, fluxes[equation.terms.index])
         for n, (equation, scale) in enumerate(zip(discretisation.equations, scales, strict=True)):
@@ -110,11 +115,12 @@ class ImexStep:
                 fluxes[n] -= defect / step.size * equation.boundary.inflow_shares()
                 net[n] -= defect / scale if scale else 0.0
             elif abs(defect) > 2e-15 * inertia > NEGLIGIBLE and discretisation.settings.repair:
-                state[n] += defect / inertia * abs(state[n])
-                net[n] += 0.0 if scale else defect / inertia * sizes[n]
-                repair = max(repair, abs(defect / inertia))
-        if not repair <= max(step.tol, 1e-12):
-            raise StepFailure(f"the error in mass ({repair:.2g}) was above tol = {step.tol:g}")
+                factor = defect / inertia
+                if abs(factor) > step.tol + _MOST_REPAIRED * moves[n] / sizes[n]:
+                    raise StepFailure(f"the linear solve left an error of {factor:.2g} in a mass")
+                state[n] += factor * abs(state[n])
+                net[n] += 0.0 if scale else factor * sizes[n]
+                repair = max(repair, abs(factor))
         return Balance(np.array(net), np.abs(sizes), np.array([*chain(*fluxes)]), repair)
 
     def _note_scales(self, step: Step, state: Array, extremes: Array) -> None:
