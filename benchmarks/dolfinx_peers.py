@@ -1,5 +1,6 @@
 """Plain Galerkin scripts in DOLFINx, with fixed steps. They do not keep the sign."""
 
+from collections.abc import Callable
 from functools import cache
 
 from mpi4py import MPI
@@ -25,9 +26,12 @@ def _prolonged(initial: Array, early: Array) -> Array:
 
 
 class _Splitting:
-    """Implicit diffusion and decay, with drift, growth and production from a guess of u."""
+    """Implicit diffusion and decay, with drift, growth and production from a guess of u.
 
-    def __init__(self, problem: Problem, domain: mesh.Mesh, degree: int) -> None:
+    With `rtol`, conjugate gradients with incomplete Cholesky cut the residual of the guess by that.
+    """
+
+    def __init__(self, problem: Problem, domain: mesh.Mesh, degree: int, rtol: float) -> None:
         space = fem.functionspace(domain, ("Lagrange", degree))
         self.u, self._c, self._load = u, c, _ = [fem.Function(space) for _ in range(3)]
         u.interpolate(problem.u0)
@@ -45,31 +49,44 @@ class _Splitting:
             explicit += problem.growth * u * (1 - u) * v
         self._explicit = fem.form(explicit * ufl.dx(degree=2 * degree))
         self._nodal, self._diffusion = self._mass.createVecRight(), problem.diffusion
-        self._factorised = cache(self._factorise)
+        self._factorised, self._rtol = cache(self._factorise), rtol
 
-    def _factorise(self, shift: float, diffusion: float) -> PETSc.PC:
+    def _factorise(self, shift: float, diffusion: float) -> Callable[[PETSc.Vec, PETSc.Vec], None]:
         matrix = diffusion * self._stiffness
         matrix.axpy(shift, self._mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        factors = PETSc.PC().create(MPI.COMM_SELF)
-        factors.setOperators(matrix)
-        factors.setType("lu")
-        return factors
+        solver = PETSc.KSP().create(MPI.COMM_SELF)
+        solver.setOperators(matrix)
+        solver.setType("cg" if self._rtol else "preonly")
+        solver.pc.setType("icc" if self._rtol else "lu")
+        if not self._rtol:
+            return solver.solve
+        solver.setTolerances(rtol=self._rtol)
+        solver.setNormType(PETSc.KSP.NormType.NATURAL)
+        residual, change = matrix.createVecs()
+
+        def improve(load: PETSc.Vec, guess: PETSc.Vec) -> None:
+            matrix.mult(guess, residual)
+            residual.aypx(-1, load)
+            solver.solve(residual, change)
+            guess.axpy(1, change)
+
+        return improve
 
     def solve(self, shift: float, known: Array, guess: Array) -> Array:
         """The state (u, c) whose rate is shift * state - known."""
         load = self._load.x
-        self._nodal.array[:] = known[1] + guess
+        self._nodal.array[:], self._c.x.array[:] = known[1] + guess[0], guess[1]
         self._mass.mult(self._nodal, load.petsc_vec)
-        self._factorised(shift + 1, 1.0).apply(load.petsc_vec, self._c.x.petsc_vec)
-        self._nodal.array[:], self.u.x.array[:] = known[0], guess
+        self._factorised(shift + 1, 1.0)(load.petsc_vec, self._c.x.petsc_vec)
+        self._nodal.array[:], self.u.x.array[:] = known[0], guess[0]
         self._mass.mult(self._nodal, load.petsc_vec)
         fem.assemble_vector(load.array, self._explicit)
-        self._factorised(shift, self._diffusion).apply(load.petsc_vec, self.u.x.petsc_vec)
+        self._factorised(shift, self._diffusion)(load.petsc_vec, self.u.x.petsc_vec)
         return np.array([self.u.x.array, self._c.x.array])
 
     def euler(self, state: Array, step: float, count: int = 1) -> Array:
         for _ in range(count):
-            state = self.solve(count / step, count / step * state, state[0])
+            state = self.solve(count / step, count / step * state, state)
         return state
 
 
@@ -81,22 +98,23 @@ def explicit_drift(
     degree: int,
     order: int = 2,
     grading: float = 0.0,
+    rtol: float = 0.0,
 ) -> fem.Function:
     """BDF with extrapolated drift. At order 2, each field has one factorisation.
 
     With `grading`, cells are cosh(grading) times as wide at the rim as at the centre.
     """
-    domain = problem.triangles(cells)
+    domain = problem.simplices(cells)
     if grading:
         x, half = domain.geometry.x[:, :2], problem.side / 2
         centre = problem.lower + half
         x[:] = centre + half * np.sinh(grading * (x - centre) / half) / np.sinh(grading)
-    splitting, step = _Splitting(problem, domain, degree), problem.end / steps
+    splitting, step = _Splitting(problem, domain, degree, rtol), problem.end / steps
 
     def start(state: Array) -> Array:
         if order == 2:
             shift = BDF[2][0] / step
-            return _prolonged(state, splitting.solve(shift, shift * state, state[0]))
+            return _prolonged(state, splitting.solve(shift, shift * state, state))
         ends = [splitting.euler(state, step, count) for count in range(1, order)]
         return combined(_RICHARDSON[order], ends)
 
@@ -105,8 +123,7 @@ def explicit_drift(
         if len(history) < order:
             new = start(history[0])
         else:
-            guess = extrapolated([state[0] for state in history])
-            new = splitting.solve(*rate_terms(history, step), guess)
+            new = splitting.solve(*rate_terms(history, step), extrapolated(history))
         history = [new, *history[: order - 1]]
         watch.check()
     splitting.u.x.array[:] = history[0][0]
@@ -123,7 +140,7 @@ def newton(
     rtol: float = 1e-2,
 ) -> fem.Function:
     """Fully implicit BDF2 by `NonlinearProblem`. The factorised Jacobian serves `lag` times."""
-    domain, step = problem.triangles(cells), problem.end / steps
+    domain, step = problem.simplices(cells), problem.end / steps
     space = fem.functionspace(domain, basix.ufl.element("Lagrange", "triangle", degree, shape=(2,)))
     state, known = fem.Function(space), fem.Function(space)
     shift = BDF[2][0] / step

@@ -11,15 +11,15 @@ from .spectral import Series
 type Solution = fem.Function | Array
 
 
-def _on_triangles(u: fem.Function, truth: Series) -> tuple[Array, Array, Array]:
+def _on_simplices(u: fem.Function, truth: Series) -> tuple[Array, Array, Array]:
     space = u.function_space
     element, geometry = space.element.basix_element, space.mesh.geometry
-    points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * element.degree + 4)
+    points, weights = basix.make_quadrature(element.cell_type, 2 * element.degree + 4)
     values = u.x.array[space.dofmap.list] @ element.tabulate(0, points)[0, :, :, 0].T
-    corners = geometry.x[geometry.dofmaps[0], :2]
+    corners = geometry.x[geometry.dofmaps[0], : geometry.dim]
     edges = corners[:, 1:] - corners[:, :1]
     x = corners[:, :1] + points @ edges
-    exact = truth(x.reshape(-1, 2).T).reshape(values.shape)
+    exact = truth(x.reshape(-1, geometry.dim).T).reshape(values.shape)
     return values, exact, np.outer(abs(np.linalg.det(edges)), weights)
 
 
@@ -39,7 +39,7 @@ def _on_grid(u: Array, truth: Series) -> tuple[Array, Array, Array]:
 
 def relative_errors(u: Solution, truth: Series) -> tuple[float, float]:
     """|u - truth| / |truth|, and the signed |u| / |truth| - 1."""
-    sample = _on_triangles if isinstance(u, fem.Function) else _on_grid
+    sample = _on_simplices if isinstance(u, fem.Function) else _on_grid
     values, exact, weights = sample(u, truth)
     distance, norm = (float(np.sqrt(np.sum(weights * f**2))) for f in (values - exact, values))
     return distance / truth.norm, norm / truth.norm - 1

@@ -15,7 +15,7 @@ def simulation(problem: Problem, cells: int, **settings: Any) -> cf.Simulation:
     model = cf.KellerSegel(
         cell_diffusion=problem.diffusion, sensitivity=problem.sensitivity, **growth
     )
-    return cf.Simulation(problem.triangles(cells), model, problem.u0, problem.c0, **settings)
+    return cf.Simulation(problem.simplices(cells), model, problem.u0, problem.c0, **settings)
 
 
 def solve(

@@ -1,10 +1,10 @@
-"""The problems on which the codes are timed. Each is on a square with a closed boundary:
+"""The problems on which the codes are timed. Each is on a square or a cube with a closed boundary:
 
 u_t = div(D grad u - chi u grad c) + rho u (1 - u),    c_t = laplace c + u - c.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -32,10 +32,14 @@ class Problem:
     growth: float = 0.0
     # Whether the error is that of the one number |u|, and not that of the function u.
     norm_only: bool = False
+    dimension: int = 2
+    # Along each axis the domain holds this many mirrored copies of the box with the `side`.
+    copies: int = 1
 
-    def triangles(self, cells: int) -> mesh.Mesh:
-        corners = [[self.lower] * 2, [self.lower + self.side] * 2]
-        return mesh.create_rectangle(MPI.COMM_WORLD, corners, [cells, cells])
+    def simplices(self, cells: int) -> mesh.Mesh:
+        corners = np.outer([self.lower, self.lower + self.copies * self.side], [1] * self.dimension)
+        create = mesh.create_rectangle if self.dimension == 2 else mesh.create_box
+        return create(MPI.COMM_WORLD, list(corners), [cells] * self.dimension)
 
 
 def _waves(x: Any) -> Array:
@@ -78,4 +82,24 @@ COLLAPSE = Problem(
     lower=-0.5,
     norm_only=True,
 )
-PROBLEMS = {problem.name: problem for problem in (PATTERN, COSINE, COLLAPSE)}
+WIDE = replace(PATTERN, name="wide", thresholds=(1e-2,), copies=4)
+
+
+def _waves_in_space(x: Any) -> Array:
+    a, b, d = (np.pi * axis / 4 for axis in x)
+    waves = 0.3 * np.cos(2 * a) * np.cos(b) * np.cos(d) + 0.1 * np.cos(a) * np.cos(2 * b)
+    return 1 + waves + 0.2 * np.cos(2 * d)
+
+
+CUBE = replace(
+    PATTERN,
+    name="cube",
+    u0=_waves_in_space,
+    end=4.0,
+    thresholds=(5e-3,),
+    resolution=(40, 100),
+    side=4.0,
+    diffusion=0.2,
+    dimension=3,
+)
+PROBLEMS = {problem.name: problem for problem in (PATTERN, WIDE, CUBE, COSINE, COLLAPSE)}

@@ -1,7 +1,9 @@
 """The true solutions, from a cosine-spectral solver that shares no code with those it judges."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,16 @@ from .problems import Array, Problem
 _CHUNK = 2048
 
 
+def _along_axes(matrices: Sequence[Array], values: Array) -> Array:
+    """Apply one matrix along each axis."""
+    for matrix in matrices:
+        values = np.tensordot(values, matrix, (0, 1))
+    return values
+
+
 @dataclass(frozen=True)
 class Series:
-    """The sum of a_mn cos(k_m (x - lower)) cos(k_n (y - lower)), with k_m = m pi / side."""
+    """The sum of a_mn.. cos(k_m (x - lower)) cos(k_n (y - lower)).., with k_m = m pi / side."""
 
     problem: Problem
     amplitudes: Array
@@ -26,20 +35,28 @@ class Series:
         return np.cos(np.outer(angles, np.arange(len(self.amplitudes))))
 
     def __call__(self, x: Any) -> Array:
-        """The values at the points (x[0], x[1]), which on a mesh share many coordinates."""
-        (xs, i), (ys, j) = (np.unique(np.round(axis, 13), return_inverse=True) for axis in x[:2])
-        left, right = self._cosines(xs) @ self.amplitudes, self._cosines(ys)
-        chunks = (slice(start, start + _CHUNK) for start in range(0, len(i), _CHUNK))
-        return np.concatenate([np.einsum("pn,pn->p", left[i[s]], right[j[s]]) for s in chunks])
+        """The values at the points (x[0], x[1], ...), which on a mesh share many coordinates."""
+        (xs, i), *others = (np.unique(np.round(axis, 13), return_inverse=True) for axis in x)
+        left, found = np.tensordot(self._cosines(xs), self.amplitudes, 1), []
+        factors = [(self._cosines(axis), places) for axis, places in others]
+        for chunk in (slice(start, start + _CHUNK) for start in range(0, len(i), _CHUNK)):
+            values = left[i[chunk]]
+            for cosines, places in factors:
+                values = np.einsum("pn...,pn->p...", values, cosines[places[chunk]])
+            found.append(values)
+        return np.concatenate(found)
 
     def on_grid(self, axis: Array) -> Array:
-        cosines = self._cosines(axis)
-        return cosines @ self.amplitudes @ cosines.T
+        return _along_axes([self._cosines(axis)] * self.amplitudes.ndim, self.amplitudes)
 
     @property
     def norm(self) -> float:
-        means = np.where(np.arange(len(self.amplitudes)) == 0, 1.0, 0.5)
-        return self.problem.side * float(np.sqrt(means @ self.amplitudes**2 @ means))
+        means, count = (
+            np.where(np.arange(len(self.amplitudes)) == 0, 1.0, 0.5),
+            self.amplitudes.ndim,
+        )
+        square = _along_axes([means[None]] * count, self.amplitudes**2).item()
+        return float(np.sqrt(square * (self.problem.copies * self.problem.side) ** count))
 
 
 def _midpoints(count: int) -> Array:
@@ -68,25 +85,28 @@ def solve(problem: Problem, modes: int, steps: int) -> Series:
     points, weights = np.polynomial.legendre.leggauss(2 * modes)
     points = (points + 1) / 2
     project = np.cos(np.outer(points, angles)) * np.outer(weights / 2, scale)
-    x = np.meshgrid(*[problem.lower + problem.side * points] * 2, indexing="ij")
-    state = np.array([project.T @ f(x) @ project for f in (problem.u0, problem.c0)])
+    count = problem.dimension
+    x = np.meshgrid(*[problem.lower + problem.side * points] * count, indexing="ij")
+    state = np.array([_along_axes([project.T] * count, f(x)) for f in (problem.u0, problem.c0)])
 
     phases = np.outer(_midpoints(3 * modes // 2), angles)
     cos, slope = np.cos(phases), -k * np.sin(phases)
-    to_amplitudes = np.outer(scale, scale) / len(phases) ** 2
+    # The matrices for the values, and for the derivative along each axis.
+    plain, *slopes = ([slope if m == n else cos for m in range(count)] for n in range(-1, count))
+
+    def tested(matrices: list[Array], values: Array) -> Array:
+        return _along_axes([(matrix * scale).T / len(phases) for matrix in matrices], values)
 
     def rest(state: Array) -> Array:
         """All but diffusion: (chi u grad c, grad phi) + (rho u (1 - u), phi), and u - c."""
-        u = cos @ state[0] @ cos.T
-        carried = problem.sensitivity * u
-        along_x = slope.T @ (carried * (slope @ state[1] @ cos.T))
-        if problem.growth:
-            along_x += cos.T @ (problem.growth * u * (1 - u))
-        along_y = cos.T @ (carried * (cos @ state[1] @ slope.T))
-        return np.array([(along_x @ cos + along_y @ slope) * to_amplitudes, state[0] - state[1]])
+        u = _along_axes(plain, state[0])
+        found = tested(plain, problem.growth * u * (1 - u))
+        for matrices in slopes:
+            found += tested(matrices, problem.sensitivity * u * _along_axes(matrices, state[1]))
+        return np.array([found, state[0] - state[1]])
 
     h = problem.end / steps
-    z = -h * np.multiply.outer([problem.diffusion, 1.0], np.add.outer(k**2, k**2))
+    z = -h * np.multiply.outer([problem.diffusion, 1.0], reduce(np.add.outer, [k**2] * count))
     half, first, middle, last = (h * weight for weight in _exponential_weights(z))
     decay = np.exp(z / 2)
     for _ in range(steps):

@@ -48,7 +48,7 @@ def test_the_collapse_reference_matches_another_spectral_solver():
 def test_the_error_of_a_finite_element_function_is_the_exact_integral(degree):
     # With s = x + 1/2 in [0, 1], the truth is cos(pi s) and u is s^degree.
     truth = spectral.Series(COLLAPSE, np.array([[0.0, 0.0], [1.0, 0.0]]))
-    u = fem.Function(fem.functionspace(COLLAPSE.triangles(6), ("Lagrange", degree)))
+    u = fem.Function(fem.functionspace(COLLAPSE.simplices(6), ("Lagrange", degree)))
     u.interpolate(lambda x: (x[0] + 0.5) ** degree)
     a, b = np.pi**-2, np.pi**-4
     product = {1: -2 * a, 2: -2 * a, 3: 12 * b - 3 * a, 4: 24 * b - 4 * a}[degree]
