@@ -1,4 +1,4 @@
-"""A matrix that is summed from cells, factorised, and then used for many solves."""
+"""Solvers for a matrix that is summed from cells, and then used for many solves."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from ..errors import InputError
 from ..fem.dofs import CellGraph
+from ..fem.unknowns import load_kernels_on
 from ..parallel import largest
 from ..settings import StepFailure
 from .frontal import FrontalSolver
@@ -18,10 +19,12 @@ type Array = NDArray[np.float64]
 
 # Up to this many unknowns, by dimension, a factorisation is the fastest way.
 _FACTOR_LIMIT = {1: np.inf, 2: 1_500_000, 3: 20_000}
+_SYMMETRIC_LIMIT = {1: np.inf, 2: 1_500_000, 3: 3_000}
 _PETSC_FACTOR_LIMIT = {1: np.inf, 2: 300_000, 3: 8_000}
 # Every rank factorises the system on all the seams, which pays only while they are few.
 _MOST_RANKS = 16
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_max_it": 600, "ksp_rtol": 1e-2}
+_SYMMETRIC = {"ksp_type": "cg", "ksp_norm_type": "natural", "sub_pc_type": "icc"}
 
 
 class DirectSolvers:
@@ -29,11 +32,11 @@ class DirectSolvers:
 
     def __init__(self, graph: CellGraph, options: LinearOptions) -> None:
         self._graph, self._options = graph, options
-        self._made: dict[tuple[Any, ...], FrontalSolver] = {}
+        self._made: dict[tuple[Any, ...], Any] = {}
 
     def __call__(
         self, name: str, fixed: list[Any], pairs: list[tuple[int, int]], is_symmetric: bool = False
-    ) -> "FrontalSolver | PetscSolver":
+    ) -> Any:
         """One for fields whose unknowns alternate node by node, and are prescribed at `fixed`.
 
         Its `factorise` takes a matrix for each cell, ordered by field and then by node. Only the
@@ -41,21 +44,34 @@ class DirectSolvers:
         """
         graph, options, block = self._graph, self._options, len(fixed)
         # The fronts of several fields are dense, however few of the fields are coupled.
-        is_small = block**2 * graph.global_size <= _FACTOR_LIMIT[graph.dimension]
-        is_ours = not options.wants_petsc(name, is_small and graph.comm.size <= _MOST_RANKS)
-        key = tuple(graph.comm.allgather(tuple(nodes.tobytes() for nodes in fixed)))
+        limit = (_SYMMETRIC_LIMIT if is_symmetric else _FACTOR_LIMIT)[graph.dimension]
+        is_small = block**2 * graph.global_size <= limit and graph.comm.size <= _MOST_RANKS
+        is_ours, iterates = (
+            not options.wants_petsc(name, is_small or is_symmetric),
+            is_symmetric > is_small,
+        )
+        key = (iterates, *graph.comm.allgather(tuple(nodes.tobytes() for nodes in fixed)))
         if is_ours and key in self._made:
             return self._made[key].twin(name, is_symmetric)
         numbers = block * np.arange(graph.size) + np.arange(block)[:, None]
         for row, nodes in zip(numbers, fixed, strict=True):
             row[nodes] = -1
         unknowns = np.hstack([row[graph.cells] for row in numbers])
-        if is_ours:
+        if not is_ours:
+            fixed_rows = np.flatnonzero(numbers.T[: graph.owned].ravel() < 0)
+            return PetscSolver(
+                name, graph, block, unknowns, fixed_rows, pairs, options, is_symmetric
+            )
+        if iterates:
+            # Imported only now, which spares small meshes its kernels.
+            from .conjugate_gradients import ConjugateGradients
+
+            load_kernels_on(graph.comm)
+            self._made[key] = ConjugateGradients(graph, unknowns, options.iterations)
+        else:
             centres = graph.corners.mean(axis=1)
             self._made[key] = FrontalSolver(graph, block, unknowns, centres, options.iterations)
-            return self._made[key].twin(name, is_symmetric)
-        fixed_rows = np.flatnonzero(numbers.T[: graph.owned].ravel() < 0)
-        return PetscSolver(name, graph, block, unknowns, fixed_rows, pairs, options)
+        return self._made[key].twin(name, is_symmetric)
 
 
 class PetscSolver:
@@ -70,6 +86,7 @@ class PetscSolver:
         fixed: Any,
         pairs: list[tuple[int, int]],
         options: LinearOptions,
+        is_symmetric: bool,
     ) -> None:
         coupled = np.zeros((block, block), dtype=bool)
         coupled[*np.transpose(pairs)] = True
@@ -94,6 +111,10 @@ class PetscSolver:
         if comm.size > 1 and not any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist"))):
             direct["pc_type"] = "redundant"
         iterative = _ITERATIVE | {"pc_type": "ilu" if comm.size == 1 else "asm"}
+        if is_symmetric:
+            iterative = (
+                _ITERATIVE | _SYMMETRIC | {"pc_type": "icc" if comm.size == 1 else "bjacobi"}
+            )
         given = {option: options.values[key] for option, key in self._keys.items()}
         self._choices: list[dict[str, Any]] = [direct]
         if "pc_type" in given:

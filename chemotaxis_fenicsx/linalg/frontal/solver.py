@@ -32,7 +32,7 @@ class FrontalSolver:
         self._name, self._is_symmetric = "the fields", False
         self._vector, self._solves = np.zeros(block * graph.size), solves
         starts, flat = unknowns.shape[1] * np.arange(len(unknowns) + 1), unknowns.ravel()
-        self._own = Elimination(starts, flat, centres, _are_shared(graph, block, flat))
+        self._own = Elimination(starts, flat, centres, are_shared(graph, block, flat))
         self._seams = None
         if graph.comm.size > 1:
             first = np.arange(graph.size, dtype=np.float64) + graph.nodes.first
@@ -65,7 +65,7 @@ class FrontalSolver:
         return vector[: self._owned].copy()
 
 
-def _are_shared(graph: Unknowns, block: int, unknowns: Any) -> Any:
+def are_shared(graph: Unknowns, block: int, unknowns: Any) -> Any:
     """For each unknown, whether an element has it on a rank that does not own it."""
     shared = np.zeros((block, graph.size))
     nodes, fields = np.divmod(unknowns[unknowns >= block * graph.owned], block)
