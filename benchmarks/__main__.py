@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, adapting, generality, plotting, scaling, sweeps
+from . import accuracy, adapting, generality, plotting, scaling, scratch, sweeps
 from .problems import PROBLEMS
 from .processes import Row, hardware
 
-_SPEED = ("accuracy", "step", "ranks", "size")
+_SPEED = ("accuracy", "scratch", "step", "ranks", "size")
 
 
 def _report(name: str, rows: Iterator[Row], out: Path) -> None:
@@ -28,6 +28,7 @@ def main() -> None:
     groups: dict[str, Callable[[], Iterator[Row]]] = {
         "accuracy": lambda: accuracy.rows(out, problems, with_peers=True),
         "ours": lambda: accuracy.rows(out, problems, with_peers=False),
+        "scratch": scratch.rows,
         "step": scaling.step,
         "ranks": scaling.ranks,
         "linear-solvers": scaling.linear_solvers,

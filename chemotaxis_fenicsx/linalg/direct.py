@@ -46,10 +46,8 @@ class DirectSolvers:
         # The fronts of several fields are dense, however few of the fields are coupled.
         limit = (_SYMMETRIC_LIMIT if is_symmetric else _FACTOR_LIMIT)[graph.dimension]
         is_small = block**2 * graph.global_size <= limit and graph.comm.size <= _MOST_RANKS
-        is_ours, iterates = (
-            not options.wants_petsc(name, is_small or is_symmetric),
-            is_symmetric > is_small,
-        )
+        is_ours = not options.wants_petsc(name, is_small or is_symmetric)
+        iterates = is_symmetric and not is_small
         key = (iterates, *graph.comm.allgather(tuple(nodes.tobytes() for nodes in fixed)))
         if is_ours and key in self._made:
             return self._made[key].twin(name, is_symmetric)

@@ -160,6 +160,7 @@ class Solution:
         graph, state = self.graph, self.history.states[0]
         self.equations.time.value = self.t  # A step that failed has left its own time.
         self.discrete.refresh()
+        self.jumps.may_have_changed = True
         values = [graph.nodes.take(function.x.array) for function in self.fields.values()]
         if not on_any(graph.comm, not all(map(np.array_equal, values, state[:, : graph.owned]))):
             return

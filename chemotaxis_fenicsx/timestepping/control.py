@@ -180,7 +180,9 @@ class AdaptiveSteps(StepControl):
             if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:
                 error = 0.9 ** (order + 1)  # With which the step stays as it is.
             if history.steps:
-                is_troubled = self._norm.roughness > 1 or new.moved - history.moved > self._rtol
+                # A matrix for a far longer step makes states rough too, but only for a while.
+                is_rough = self._norm.roughness > 1 and bdf.stretch < 2
+                is_troubled = is_rough or new.moved - history.moved > self._rtol
                 bdf.switch.note(size, factor, error <= 1, is_troubled)
             if error <= 1:
                 errors[order] = error

@@ -21,14 +21,16 @@ class ParameterJumps:
     def __init__(self, model: Equations, comm: Any) -> None:
         self.handles = list(dict.fromkeys(leaf for e in model.given() for leaf in model.handles(e)))
         self._comm, self._seen = comm, self._values()
+        self.may_have_changed = False  # Whether the user's code has run since the last look.
 
     def _values(self) -> list[Any]:
         return [np.array(h.x.array if hasattr(h, "x") else h.value).ravel() for h in self.handles]
 
     def found(self) -> bool:
         """Whether one of them has jumped since the last call."""
-        if not self.handles:
+        if not (self.handles and self.may_have_changed):
             return False
+        self.may_have_changed = False
         old, self._seen = self._seen, self._values()
         sizes = [[*map(magnitude, (a - b, a, b))] for a, b in zip(old, self._seen, strict=True)]
         change, was, now = largest(self._comm, sizes).T

@@ -46,7 +46,9 @@ class Switch:
         if is_troubled and not is_accepted:
             if self._is_trial:
                 return self.give_up(self._limit)
-            self.ceiling, self._count, waste = 0.8 * size, 0, _UNSTABLE
+            if self._waste > _TROUBLED:  # A lone one may come from a change of size.
+                self.ceiling, self._count = 0.8 * size, 0
+            waste = _UNSTABLE
         elif factor > _COST and 2 * size > self.ceiling:
             waste = _HELD
         else:
