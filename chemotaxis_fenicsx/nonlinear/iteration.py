@@ -16,6 +16,9 @@ from .noise import noise_level
 # At a single node, the last change of a step may exceed a field's tolerance by this factor. With
 # Picard's method, the repair of such a step stays this far below its `tol`.
 _LOCAL_EXCESS = 30.0
+# Picard's iteration leaves rate / (1 - rate) of its last change. So where it is fast, that change may
+# exceed an adaptive step's tolerances by up to this factor. A rate that is not measured grows.
+_MOST_LEEWAY, _FORGETTING = 10.0, 1.03
 
 
 class Iteration:
@@ -28,12 +31,17 @@ class Iteration:
         self._newton = JacobianReuse() if discretisation.has_jacobian else None
         self.correction = np.zeros((len(self._equations), self.graph.owned))
         self.scales, self.tol, self.count = np.zeros(len(self._equations)), self.settings.tol, 0
+        self._rate = 1.0  # At which Picard's iteration has lately converged.
         self.is_unaccelerated = False  # The last resort: new matrices, no mixing, no early end.
         self.dipped = np.zeros(len(self._equations), dtype=bool)  # Below zero, with no floor.
 
     def begin(self, step: Step, fields: list[int]) -> None:
         """Pose a step for some fields, with the others held fixed."""
-        discretisation, self._step, self.tol = self.discretisation, step, step.tol
+        discretisation, self._step, self._last_error = self.discretisation, step, 0.0
+        self._leeway, self._rate = 1.0, min(_FORGETTING * self._rate, 1.0)
+        if step.tolerances is not None and not self._newton:
+            self._leeway = min(max(2 * (1 - self._rate) / self._rate, 1.0), _MOST_LEEWAY)
+        self.tol = self._leeway * step.tol
         discretisation.coefficients.read(step.time)
         for equation, row in zip(self._equations, step.start, strict=True):
             equation.boundary.read(row)
@@ -65,7 +73,11 @@ class Iteration:
     def apply(self, state: Array) -> float:
         """Apply the map in place, and estimate the relative error that its input had."""
         discretisation, step, graph = self.discretisation, self._step, self.graph
-        tols = np.full(len(state), self.tol) if step.tolerances is None else step.tolerances
+        tols = (
+            np.full(len(state), self.tol)
+            if step.tolerances is None
+            else self._leeway * step.tolerances
+        )
         small, sizes, self.count = tols * self.scales, np.zeros((7, len(state))), self.count + 1
         self.order.review(state, step)
         for fields, coupled in self.order.groups:
@@ -101,7 +113,12 @@ class Iteration:
             local = np.maximum(changes / _LOCAL_EXCESS, hidden / self.scales)
             overall = np.maximum(self._changes_in_l2(state), local) * self.tol / tols
             error = float(np.fmin(overall, changes).max())
-        return self._newton.error(error, greatest, self.is_unaccelerated) if self._newton else error
+        if self._newton:
+            return self._newton.error(error, greatest, self.is_unaccelerated)
+        if self._last_error:
+            self._rate = min(max(error / self._last_error, 0.5 * self._rate, 0.01), 1.0)
+        self._last_error = error
+        return error
 
     def _free(self, field: int, residual: Array) -> Array:
         """A residual without its Dirichlet rows, and with no part along a free constant."""

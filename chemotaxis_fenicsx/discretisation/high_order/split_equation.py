@@ -18,7 +18,7 @@ from .equation import Equation
 from .integrals import NO_ROWS, Integrals, Sample
 
 # The matrices of several sizes of step are kept, up to this many nodes in all and on each rank.
-_KEPT_NODES, _MOST_KEPT = 150_000, 4
+_KEPT_NODES, _MOST_KEPT = 400_000, 4
 
 
 @summing_kernel
