@@ -58,7 +58,7 @@ def formula[F: Callable[..., Any]](function: F) -> F:
 def load_kernels() -> None:
     """Compile every kernel that has been imported, or read it from the cache."""
     for dispatcher in _KERNELS:
-        if not dispatcher.signatures:
+        if not dispatcher.overloads:
             parameters = inspect.signature(dispatcher.py_func).parameters.values()
             types = (_SCALARS.get(p.annotation) or get_args(p.annotation)[1] for p in parameters)
             dispatcher.compile(tuple(types))

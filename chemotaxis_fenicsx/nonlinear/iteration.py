@@ -16,8 +16,8 @@ from .noise import noise_level
 # At a single node, the last change of a step may exceed a field's tolerance by this factor. With
 # Picard's method, the repair of such a step stays this far below its `tol`.
 _LOCAL_EXCESS = 30.0
-# Picard's iteration leaves rate / (1 - rate) of its last change. So where it is fast, that change may
-# exceed an adaptive step's tolerances by up to this factor. A rate that is not measured grows.
+# Picard's iteration leaves rate / (1 - rate) of its last change. So where it is fast, that change
+# may exceed an adaptive step's tolerances by up to this factor. A rate that is not measured grows.
 _MOST_LEEWAY, _FORGETTING = 10.0, 1.03
 
 

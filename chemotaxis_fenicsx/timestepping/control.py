@@ -182,8 +182,7 @@ class AdaptiveSteps(StepControl):
             if history.steps:
                 # A matrix for a far longer step makes states rough too, but only for a while.
                 is_rough = self._norm.roughness > 1 and bdf.stretch < 2
-                is_troubled = is_rough or new.moved - history.moved > self._rtol
-                bdf.switch.note(size, factor, error <= 1, is_troubled)
+                bdf.switch.note(size, factor, error <= 1, is_rough, new.moved > history.moved)
             if error <= 1:
                 errors[order] = error
                 order = self._plan(history, new, errors, size, is_retry=failures > 0)

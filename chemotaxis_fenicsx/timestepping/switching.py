@@ -7,8 +7,10 @@ _COST = 3.0
 # IMEX steps end once they have wasted this many of their own, which is about the cost of a change.
 _PATIENCE = 30.0
 # The waste of a step that was rejected for instability, of one that had to stay far shorter than
-# its error allows, and of one that zigzags or moves mass. Any other step makes up for a little.
-_UNSTABLE, _HELD, _TROUBLED, _RELIEF = 8.0, 3.0, 0.5, 0.25
+# its error allows, and of one that zigzags. Any other step makes up for a little.
+_UNSTABLE, _HELD, _ROUGH, _RELIEF = 8.0, 3.0, 0.5, 0.25
+# To correct the sign costs more than an IMEX step, so the fewer implicit ones then win.
+_CORRECTED = 15.0
 # Implicit steps get this many steps to grow. What has failed is tried again after the second count.
 _TO_GROW, _WAIT = 6, 40
 
@@ -26,13 +28,19 @@ class Switch:
         self._count = 0  # The steps since the method or the ceiling changed.
         self._is_trial = False
 
-    def note(self, size: float, factor: float, is_accepted: bool, is_troubled: bool) -> None:
-        """Count a step whose error allows `factor` times its size. It `is_troubled` if that error
-        is no error of a smooth solution."""
+    def note(
+        self, size: float, factor: float, is_accepted: bool, is_rough: bool, is_corrected: bool
+    ) -> None:
+        """Count a step whose error allows `factor` times its size."""
         self._count += 1
         if self.is_imex:
-            self._note_imex(size, factor, is_accepted, is_troubled)
-        elif is_accepted and self._count >= _TO_GROW:
+            waste = self._waste_of(size, factor, is_accepted, is_rough)
+            self._waste = max(self._waste + (_CORRECTED if is_corrected else waste), 0.0)
+            if self._is_trial and self._waste >= _UNSTABLE:
+                self.give_up(self._limit)
+            elif self._waste >= self._patience:
+                self.give_up(size if is_accepted else size / 2)
+        elif is_accepted and not is_corrected and self._count >= _TO_GROW:
             if size < _COST * self._limit:
                 self._patience *= 2
                 self._resume(is_trial=False)
@@ -40,22 +48,16 @@ class Switch:
                 self._wait *= 2
                 self._resume(is_trial=True)
 
-    def _note_imex(self, size: float, factor: float, is_accepted: bool, is_troubled: bool) -> None:
+    def _waste_of(self, size: float, factor: float, is_accepted: bool, is_rough: bool) -> float:
         if self._count > _WAIT:
             self.ceiling, self._is_trial = math.inf, False
-        if is_troubled and not is_accepted:
-            if self._is_trial:
-                return self.give_up(self._limit)
-            if self._waste > _TROUBLED:  # A lone one may come from a change of size.
+        if is_rough and not is_accepted:
+            if self._waste > _ROUGH:  # A lone one may come from a change of size.
                 self.ceiling, self._count = 0.8 * size, 0
-            waste = _UNSTABLE
-        elif factor > _COST and 2 * size > self.ceiling:
-            waste = _HELD
-        else:
-            waste = _TROUBLED if is_troubled and factor < 2 else -_RELIEF
-        self._waste = max(self._waste + waste, 0.0)
-        if self._waste >= self._patience:
-            self.give_up(size if is_accepted else size / 2)
+            return _UNSTABLE
+        if factor > _COST and 2 * size > self.ceiling:
+            return _HELD
+        return _ROUGH if is_rough and factor < 2 else -_RELIEF
 
     def give_up(self, limit: float = 0.0) -> None:
         """Go to implicit steps. Those are worth their cost if far longer than `limit`."""
