@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..discretisation.interface import MOST_UNDERSHOOT, Array, Discretisation, Step
-from ..errors import InputError
+from ..discretisation.interface import Array, Discretisation, Step
 from ..linalg.vectors import add_trends, integrals_of_change, magnitude
 from ..nonlinear.imex_step import ImexStep
 from ..nonlinear.implicit_step import ImplicitStep
@@ -16,10 +15,9 @@ from ..parallel import largest, total
 from ..settings import StepFailure
 from .formulas import bdf_formula, extrapolation_weights
 from .history import History
-from .ladder import Ladder
+from .imex import Imex
 from .order_reduction import stiff_reaction_has_ended
 from .sdirk import sdirk_step
-from .switching import Switch
 
 # After a step this many times shorter than the next, differences in time are mostly solver error.
 _GREATEST_RATIO = 1e3
@@ -52,32 +50,19 @@ class BDF:
         self.order, self.iterations = 1, 0  # Of the last step.
         self._degree = 0  # Of the last predictor.
         self.solver: ImplicitStep | ImexStep = implicit  # Of the last step.
-        self.switch, self.taken = Switch(), Counter[str]()  # The steps of each kind.
-        self._imex: ImexStep | None = None
-        self.stretch = 1.0  # The step of the last IMEX matrix, over the one that it served.
+        self.imex, self.taken = Imex(self.settings), Counter[str]()  # The steps of each kind.
+        self.imex.is_next(self.discretisation, 0.0, False)
 
     @property
     def discretisation(self) -> Discretisation:
         return self.implicit.discretisation
 
-    def imex_for(self, history: History, is_adaptive: bool) -> ImexStep | None:
-        """The solver of the next step, if that is to be an IMEX step."""
-        if not self.settings.may_take_imex(is_adaptive):
-            return None
-        if self._imex is None or self._imex.discretisation is not self.discretisation:
-            self._imex, self.ladder = (
-                ImexStep(self.discretisation),
-                Ladder(self.settings.highest_order(True)),
-            )
-        is_chosen = self.settings.stepping == "imex"
-        if obstacle := self._imex.obstacle():
-            if is_chosen:
-                raise InputError(
-                    f'stepping="imex" does not suit this model. {obstacle} Use "auto".'
-                )
-            return None
-        is_upwinded = history.undershoot > MOST_UNDERSHOOT
-        return self._imex if (is_chosen or self.switch.is_imex) and not is_upwinded else None
+    @property
+    def took_imex(self) -> bool:
+        return self.solver is not self.implicit
+
+    def takes_imex(self, history: History, is_adaptive: bool = True) -> bool:
+        return self.imex.is_next(self.discretisation, history.undershoot, is_adaptive)
 
     def step(
         self,
@@ -95,7 +80,10 @@ class BDF:
         """
         implicit, statistics = self.implicit, self.statistics
         highest = self.settings.highest_order(bool(accuracy))
-        self.solver, imex = implicit, self.imex_for(history, bool(accuracy))
+        self.solver, imex = (
+            implicit,
+            self.takes_imex(history, bool(accuracy)) and not is_last_resort,
+        )
         linear = self.discretisation.options.iterations
         before = implicit.iteration.count, linear.total()
         has_past = bool(history.steps) and size <= _GREATEST_RATIO * history.steps[0]
@@ -121,31 +109,19 @@ class BDF:
             last = history.states[0]
             controls = (tol, history.undershoot, tolerances, is_last_resort)
             step = Step(start, last, implicit_size, time, masses, history.greatest, *controls)
-            found = imex and not is_last_resort and self._imex_step(imex, history, size, step)
-            if found:
-                state, balance = found
+            if imex and (
+                taken := self.imex.attempt(history, size, self.order, step, bool(accuracy))
+            ):
+                self.solver, (state, balance) = self.imex.solver, taken
             else:
                 state = self._predict(history, size) if has_past and not misleads else last.copy()
                 balance = implicit.solve(step, state)
             balance.net_sources += added
             return self._advanced(history, size, state, balance)
         finally:
-            self.iterations = implicit.iteration.count - before[0] + (self.solver is imex)
+            self.iterations = implicit.iteration.count - before[0] + self.took_imex
             statistics.iterations += self.iterations
             statistics.linear_iterations += linear.total() - before[1]
-
-    def _imex_step(
-        self, imex: ImexStep, history: History, size: float, step: Step
-    ) -> tuple[Array, Balance] | None:
-        """None if it fails, or is so far off that the taxis would be upwinded."""
-        imex.matrix_size = self.ladder.rung(history, size, self.order, step.tolerances is not None)
-        state = history.combination(extrapolation_weights(history.steps, size)[self.order - 1])
-        with suppress(StepFailure):
-            if (balance := imex.solve(step, state)).moved <= MOST_UNDERSHOOT:
-                self.solver, self.stretch = imex, imex.matrix_size / step.size
-                return state, balance
-        self.switch.give_up()
-        return None
 
     def _start(self, history: History, size: float, order: int) -> tuple[Array, float, Array]:
         """The start and the size of the implicit step of the highest order that keeps the bounds,
@@ -166,7 +142,7 @@ class BDF:
 
     def _advanced(self, history: History, size: float, state: Array, balance: Balance) -> History:
         self.repair = balance.repair
-        self.taken["implicit" if self.solver is self.implicit else "imex"] += 1
+        self.taken["imex" if self.took_imex else "implicit"] += 1
         self.statistics.largest_repair = max(self.statistics.largest_repair, balance.repair)
         return history.advanced(state, size, balance, max(self.settings.time_order, 2) + 2)
 

@@ -180,9 +180,8 @@ class AdaptiveSteps(StepControl):
             if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:
                 error = 0.9 ** (order + 1)  # With which the step stays as it is.
             if history.steps:
-                # A matrix for a far longer step makes states rough too, but only for a while.
-                is_rough = self._norm.roughness > 1 and bdf.stretch < 2
-                bdf.switch.note(size, factor, error <= 1, is_rough, new.moved > history.moved)
+                is_corrected = new.moved > history.moved
+                bdf.imex.note(size, factor, error <= 1, self._norm.roughness, is_corrected)
             if error <= 1:
                 errors[order] = error
                 order = self._plan(history, new, errors, size, is_retry=failures > 0)
@@ -193,8 +192,8 @@ class AdaptiveSteps(StepControl):
             if attempt and not history.steps:  # A pattern from nothing errs as the step does.
                 factor = step_factor(error, 0)
             self._proposal = size * max(factor, 0.1)
-            if bdf.imex_for(history, True):
-                self._proposal = bdf.ladder.snapped(self._proposal, order)
+            if bdf.takes_imex(history):
+                self._proposal = bdf.imex.shortened(self._proposal, order)
         return None
 
     def _plan(
@@ -203,10 +202,8 @@ class AdaptiveSteps(StepControl):
         """Propose the step after an accepted one, and return its order."""
         bdf, order = self._bdf, min(self._bdf.order, max(errors))
         chooses = bdf.settings.time_order > 2 and not old.settling and bool(old.steps)
-        if bdf.imex_for(new, True):
-            order = bdf.ladder.next_order(errors, order) if chooses else order
-            factor = min(step_factor(errors[order], order), bdf.switch.ceiling / size)
-            self._proposal = bdf.ladder.next_step(new, self._proposal, order, factor)
+        if bdf.takes_imex(new):
+            self._proposal, order = bdf.imex.plan(new, errors, order, self._proposal, chooses)
         else:
             order = _next_order(errors, order, bdf.settings.time_order) if chooses else order
             # Steps that were shortened to land must be able to merge again.
@@ -220,8 +217,7 @@ def _next_order(errors: dict[int, float], order: int, highest: int) -> int:
     best, factor, most = order, step_factor(errors[order], order), _GROWTH[order]
     # At the highest order, only a step that cannot grow is a reason to look at a lower one.
     for other in [order + 1] * (order < highest) + [order - 1] * (factor < 1):
-        if other in errors and min(allowed := step_factor(errors[other], other), most) >= min(
-            factor, most
-        ):
+        allowed = step_factor(errors[other], other) if other in errors else 0.0
+        if min(allowed, most) >= min(factor, most):
             best, factor = other, allowed
     return best

@@ -136,7 +136,7 @@ class ErrorNorm:
                         distances[m] = ratio if ratio < 1e300 else 1e300
         self.roughness = distances[1] / (distances[0] + 1e-300)
         # An explicit term has `order` times the error of an implicit one.
-        is_imex, stretch = bdf.solver is not bdf.implicit, max(bdf.stretch - 1, 1.0)
+        is_imex, stretch = bdf.took_imex, max(bdf.imex.stretch - 1, 1.0)
         return {
             q: (q * stretch if is_imex else 1.0) * error_constant(old.steps, k, q) * distance
             for q, distance in enumerate(distances, order - 1)

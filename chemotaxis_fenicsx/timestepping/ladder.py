@@ -27,8 +27,10 @@ class Ladder:
     def rung(self, history: History, step: float, order: int, is_adaptive: bool) -> float:
         """The size of the implicit step whose matrices serve this step."""
         size = step / _GAMMA[order]
+        if not is_adaptive:
+            return size
         self._anchor = self._anchor or size
-        self._is_climbing = is_adaptive and (self._is_climbing or not history.steps)
+        self._is_climbing = self._is_climbing or not history.steps
         self._is_climbing = self._climbs_at(order)
         stride = 2 if self._is_climbing else 1
         level = math.ceil(math.log2(size / self._anchor / _LONGEST) / stride)
