@@ -46,6 +46,9 @@ class ImplicitStep:
         solved = 10 * min(self.iteration.tol, self.discretisation.settings.tol)
         return solved * self.iteration.scales + self.discretisation.bounds.disturbance
 
+    def forget_rate(self) -> None:
+        self.iteration.rate = 1.0
+
     def make_consistent(self, state: Array, time: float) -> tuple[Array, float]:
         """Give initial data their Dirichlet values and their elliptic fields, in place.
 

@@ -31,16 +31,16 @@ class Iteration:
         self._newton = JacobianReuse() if discretisation.has_jacobian else None
         self.correction = np.zeros((len(self._equations), self.graph.owned))
         self.scales, self.tol, self.count = np.zeros(len(self._equations)), self.settings.tol, 0
-        self._rate = 1.0  # At which Picard's iteration has lately converged.
+        self.rate = 1.0  # At which Picard's iteration has lately converged.
         self.is_unaccelerated = False  # The last resort: new matrices, no mixing, no early end.
         self.dipped = np.zeros(len(self._equations), dtype=bool)  # Below zero, with no floor.
 
     def begin(self, step: Step, fields: list[int]) -> None:
         """Pose a step for some fields, with the others held fixed."""
-        discretisation, self._step, self._last_error = self.discretisation, step, 0.0
-        self._leeway, self._rate = 1.0, min(_FORGETTING * self._rate, 1.0)
+        discretisation, self._step, self._last_change = self.discretisation, step, 0.0
+        self._leeway, self.rate = 1.0, min(_FORGETTING * self.rate, 1.0)
         if step.tolerances is not None and not self._newton:
-            self._leeway = min(max(2 * (1 - self._rate) / self._rate, 1.0), _MOST_LEEWAY)
+            self._leeway = min(max(2 * (1 - self.rate) / self.rate, 1.0), _MOST_LEEWAY)
         self.tol = self._leeway * step.tol
         discretisation.coefficients.read(step.time)
         for equation, row in zip(self._equations, step.start, strict=True):
@@ -115,9 +115,9 @@ class Iteration:
             error = float(np.fmin(overall, changes).max())
         if self._newton:
             return self._newton.error(error, greatest, self.is_unaccelerated)
-        if self._last_error:
-            self._rate = min(max(error / self._last_error, 0.5 * self._rate, 0.01), 1.0)
-        self._last_error = error
+        if self._last_change:
+            self.rate = min(max(greatest / self._last_change, 0.9 * self.rate, 0.01), 1.0)
+        self._last_change = greatest
         return error
 
     def _free(self, field: int, residual: Array) -> Array:
