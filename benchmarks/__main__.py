@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, adapting, generality, plotting, scaling, scratch, sweeps
+from . import accuracy, adapting, generality, plotting, scaling, scratch, stepping, sweeps
 from .problems import PROBLEMS
 from .processes import Row, hardware
 
@@ -29,6 +29,7 @@ def main() -> None:
         "accuracy": lambda: accuracy.rows(out, problems, with_peers=True),
         "ours": lambda: accuracy.rows(out, problems, with_peers=False),
         "scratch": scratch.rows,
+        "stepping": stepping.rows,
         "step": scaling.step,
         "ranks": scaling.ranks,
         "linear-solvers": scaling.linear_solvers,

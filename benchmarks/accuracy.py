@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from operator import itemgetter
 from pathlib import Path
 
 from .crossing import Crossing, Run, time_to
@@ -17,6 +19,18 @@ LIMIT = 20
 def climb(ladder: Ladder) -> list[Run]:
     rungs = ladder.rungs()
     return probe("climb", ladder.problem, ladder.code, rungs, LIMIT, module="timed")
+
+
+def _in_turns(ladders: list[Ladder], runs: dict[Ladder, list[Run]]) -> Iterator[Ladder]:
+    """Each, and then twice more ours and the peers that come near the best: a machine drifts."""
+    yield from ladders
+    problem, peers = PROBLEMS[ladders[0].problem], [each for each in ladders if each not in OURS]
+    close = {each for each in ladders if each in OURS}
+    for error in problem.thresholds:
+        found = {each: time_to(error, runs[each], problem.norm_only) for each in peers}
+        seconds = {each: crossing.seconds for each, crossing in found.items() if crossing.reached}
+        close |= {each for each in seconds if seconds[each] < 1.25 * min(seconds.values())}
+    yield from 2 * [each for each in ladders if each in close]
 
 
 def speed_up(measure: str, ours: Crossing, other: Crossing, detail: str = "") -> Row:
@@ -52,8 +66,9 @@ def rows(out: Path, names: Sequence[str], with_peers: bool) -> Iterator[Row]:
     for name in names:
         problem = PROBLEMS[name]
         ladders = [each for each in OURS + (PEERS if with_peers else []) if each.problem == name]
-        for ladder in ladders:
-            runs[ladder] = climb(ladder)
+        for ladder in _in_turns(ladders, runs):
+            again = zip_longest(climb(ladder), runs.get(ladder, []))
+            runs[ladder] = [min(filter(None, pair), key=itemgetter("seconds")) for pair in again]
             saved = [vars(each) | {"runs": found} for each, found in runs.items()]
             (out / f"{stem}_runs.json").write_text(json.dumps(saved, indent=2))
         for error in problem.thresholds:

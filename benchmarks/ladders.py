@@ -29,6 +29,7 @@ def _ours(problem: str, scheme: str, **settings: Any) -> Ladder:
 
 def _explicit(problem: str, degree: int, **settings: Any) -> Ladder:
     label = "IMEX 3 or 4" if "order" in settings else "BDF2"
+    label += ", CG" if "rtol" in settings else ""
     label += ", graded mesh" if "grading" in settings else ""
     return Ladder(problem, f"DOLFINx P{degree}, {label}", "explicit", {"degree": degree} | settings)
 
@@ -41,10 +42,12 @@ def _other(problem: str, code: str, **settings: Any) -> Ladder:
 # fmt: off
 OURS = [
     _ours("pattern", "positive_galerkin", degree=4, time_order=4,
-          cells=(17, 19, 32, 34), rtol=(5e-3, 5e-3, 4e-4, 4e-4)),
-    _ours("pattern", "afc", time_order=2, cells=(128, 160), rtol=1e-3),
+          cells=(17, 19, 32, 34), rtol=(1e-2, 1e-2, 1e-3, 1e-3)),
+    _ours("pattern", "afc", time_order=2, cells=(144, 160), rtol=2e-3),
+    _ours("wide", "positive_galerkin", degree=4, time_order=4, cells=(68, 72), rtol=3e-2),
+    _ours("cube", "positive_galerkin", degree=3, time_order=4, cells=(9, 10), rtol=5e-3),
     _ours("cosine", "positive_galerkin", degree=4, time_order=4,
-          cells=(5, 5, 11, 11), rtol=(5e-4, 3e-4, 5e-7, 2e-7)),
+          cells=(5, 5, 11, 11), rtol=(2e-3, 3e-4, 4e-6, 2e-6)),
     _ours("cosine", "afc", time_order=2, cells=(96, 150), rtol=(1e-5, 3e-6)),
     _ours("collapse", "positive_galerkin", degree=4, time_order=4, cells=8,
           adapt=(2e-3, 1e-3, 5e-4, 2e-4), rtol=(1e-3, 1e-3, 5e-4, 1e-4)),
@@ -61,6 +64,12 @@ PEERS = [
            cells=(17, 19, 32, 35), steps=(50, 50, 150, 170)),
     _other("pattern", "fipy", cells=(96, 144), steps=(60, 100)),
     _other("pattern", "py-pde", cells=(160, 200), steps=(9800, 15_300)),
+
+    _explicit("wide", 3, cells=(96, 108), steps=(70, 80)),
+    _explicit("wide", 4, cells=(68, 76), steps=(65, 70)),
+
+    _explicit("cube", 3, rtol=0.1, cells=(9, 10), steps=(35, 35)),
+    _explicit("cube", 3, rtol=0.1, order=3, cells=(9, 10), steps=(30, 30)),
 
     _explicit("cosine", 1, cells=(120, 150), steps=(80, 100)),
     _explicit("cosine", 2, cells=(16, 20, 72), steps=(90, 100, 800)),

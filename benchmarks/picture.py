@@ -20,12 +20,14 @@ _PEER_COLOURS = (
     "#2ca02c",
     "grey",
     "#17becf",
+    "#bcbd22",
+    "#8c564b",
 )
 
 
 def _styles(ladders: list[Ladder]) -> dict[str, dict[str, Any]]:
     """By label, with ours first."""
-    ours, peers, looks = {}, {}, zip(cycle(_PEER_COLOURS), cycle("ssssD^vPX"))
+    ours, peers, looks = {}, {}, zip(cycle(_PEER_COLOURS), cycle("ssssD^vPXsD"))
     for label, ladder in {ladder.label: ladder for ladder in ladders}.items():
         line = "--" if ladder.settings.keys() & {"adapt", "grading"} else "-"
         if ladder.code == "ours":
@@ -39,7 +41,7 @@ def _styles(ladders: list[Ladder]) -> dict[str, dict[str, Any]]:
 
 def draw(runs: dict[Ladder, list[Run]]) -> Figure:
     names = list(dict.fromkeys(ladder.problem for ladder in runs))
-    figure = Figure(figsize=(11, 5), dpi=100, layout="constrained")
+    figure = Figure(figsize=(13, 5), dpi=100, layout="constrained")
     panels = dict(zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True))
     styles, lines = _styles(list(runs)), {}
     for ladder, found in runs.items():

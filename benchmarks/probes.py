@@ -22,7 +22,7 @@ from chemotaxis_fenicsx import parallel
 
 from . import ours
 from .meshes import nodes_of
-from .problems import COSINE, PATTERN
+from .problems import COSINE, PATTERN, PROBLEMS
 
 type Result = dict[str, Any]
 
@@ -85,11 +85,11 @@ def nonlinear_iterations(cells: int) -> float:
     return costs[0] / costs[1]
 
 
-def pattern_time(cells: int, rtol: float) -> Result:
-    """Seconds on the clock for the pattern case, with adaptive `afc`."""
-    ours.simulation(PATTERN, 48, time_order=2).run(PATTERN.end, rtol=rtol)
+def pattern_time(name: str, cells: int, degree: int, rtol: float) -> Result:
+    """Seconds on the clock for a pattern case."""
+    ours.simulation(PATTERN, 48 // degree, degree=degree).run(1, rtol=rtol)
     start = time.perf_counter()
-    sim = ours.simulation(PATTERN, cells, time_order=2)
+    sim = ours.simulation(PROBLEMS[name], cells, degree=degree)
     WORLD.Barrier()
     ready = time.perf_counter()
     result = sim.run(PATTERN.end, rtol=rtol)

@@ -24,15 +24,14 @@ def step() -> Iterator[Row]:
 
 def ranks() -> Iterator[Row]:
     """One rank and two take turns, since a machine's speed drifts."""
-    rtol, turns = 1e-3, 3
-    pairs = [[probe("pattern_time", 640, rtol, ranks=n) for n in (1, 2)] for _ in range(turns)]
-    for label, parts in (("", ["run"]), (", with setting up", ["set-up", "run"])):
-        seconds = [[sum(run[part] for part in parts) for run in pair] for pair in pairs]
+    for run in (("pattern", 640, 1, 1e-3), ("wide", 76, 4, 1e-2)):
+        pairs = [[probe("pattern_time", *run, ranks=n) for n in (1, 2)] for _ in range(3)]
+        seconds = [[found["set-up"] + found["run"] for found in pair] for pair in pairs]
         gains = [one / two for one, two in seconds]
         one, two = map(median, zip(*seconds, strict=True))
-        detail = f"median of {turns}, from {min(gains):.2f} to {max(gains):.2f}; "
+        detail = f"median of 3, from {min(gains):.2f} to {max(gains):.2f}; "
         detail += f"{one:.3g} s against {two:.3g} s, for {pairs[0][0]['steps']} steps"
-        measure = f"2 ranks against 1: pattern, 640², afc, rtol = {rtol:g}{label}"
+        measure = "2 ranks against 1: {}, {}², degree {}, rtol = {:g}".format(*run)
         yield Row(measure, median(gains), detail)
 
 
@@ -63,6 +62,7 @@ def _tenfold(name: str, dimension: int, **settings: Any) -> Iterator[Row]:
 def size() -> Iterator[Row]:
     yield from _tenfold("afc", 2)
     yield from _tenfold("positive_galerkin of degree 3", 2, degree=3)
+    yield from _tenfold("the same with IMEX steps", 2, degree=3, stepping="imex", time_order=2)
 
 
 def size_in_space() -> Iterator[Row]:

@@ -13,7 +13,7 @@ from benchmarks.dolfinx_peers import explicit_drift, newton
 from benchmarks.ladders import OURS, PEERS
 from benchmarks.norms import relative_errors
 from benchmarks.ours import solve
-from benchmarks.problems import COLLAPSE, COSINE, PATTERN, PROBLEMS
+from benchmarks.problems import COLLAPSE, COSINE, CUBE, PATTERN, PROBLEMS, WIDE
 from benchmarks.stopwatch import Stopwatch
 
 # It has growth, coefficients other than 1 and a side other than 1, and is still smooth.
@@ -36,6 +36,22 @@ def test_the_pattern_reference_matches_another_spectral_solver():
     assert u.norm == pytest.approx(6.4144, abs=2e-4)
     found = u(np.array([[0, 4, 2, 8], [0, 4, 6, 0]]))
     np.testing.assert_allclose(found, [1.254, 1.364, 1.115, 0.2751], rtol=1e-3)
+
+
+def test_the_reference_in_three_dimensions_matches_another_spectral_solver():
+    u = spectral.solve(CUBE, 28, 40)
+    assert u.norm == pytest.approx(7.5826, rel=1e-4)
+    found = u(np.array([[0, 2, 4], [0, 2, 0], [0, 2, 0]]))
+    np.testing.assert_allclose(found, [6.83, 0.67536, 2.1449], rtol=5e-3)
+
+
+def test_the_wide_pattern_has_the_error_of_its_mirrored_copies(early_pattern):
+    wide = spectral.Series(replace(WIDE, end=0.5), early_pattern.amplitudes)
+    errors = [
+        relative_errors(explicit_drift(u.problem, Stopwatch(), n, 10, 2, rtol=rtol), u)[0]
+        for u, n, rtol in ((early_pattern, 8, 0), (wide, 32, 1e-4))
+    ]
+    assert errors[1] == pytest.approx(errors[0], rel=0.2)
 
 
 def test_the_collapse_reference_matches_another_spectral_solver():
