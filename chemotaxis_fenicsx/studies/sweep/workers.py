@@ -19,7 +19,7 @@ from typing import cast
 from ...cases.case import Case
 from .interruption import SIGNALS, Interruption
 from .tally import Tally
-from .task import PULSE, Outcome, failure, final_outcome
+from .task import PULSE, Outcome, failure, final_outcome, saved_outcome
 
 # By these, MPI would take a worker for a rank of the job that its parent belongs to.
 # The other MCA parameters are the user's or the site's, and MPI may not start without them.
@@ -138,7 +138,10 @@ class Workers:
                 for descriptor in wait(list(busy), PULSE):
                     worker, name = busy[cast(int, descriptor)]
                     if (news := worker.receive()) is None:
-                        news = final_outcome(folder / name)
+                        # The signal comes twice, and the second may end a worker that has saved.
+                        news = (saved_outcome if interruption.number else final_outcome)(
+                            folder / name
+                        )
                     if news is not None:
                         tally.note(name, news)
                     elif not interruption.number:
