@@ -127,7 +127,7 @@ class ConjugateGradients:
         self._cells = np.ascontiguousarray(unknowns), starts, entries
         self._pattern = _upper_pattern(*self._cells, on_seam)
         self._inner, self._seam = (np.flatnonzero(on_seam == n).astype(np.uint32) for n in (0, 1))
-        self._matrix: tuple[Any, ...] = ()
+        self._matrix: tuple[Any, Any, Any] = (*self._pattern, None)
         self._last: tuple[Any, ...] = ()  # The last change, and the matrix times that.
 
     def twin(self, name: str, is_symmetric: bool) -> "ConjugateGradients":

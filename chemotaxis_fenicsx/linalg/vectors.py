@@ -1,8 +1,16 @@
 """Fused loops over nodal vectors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..compiled import FloatRows, Floats, kernel, summing_kernel
+
+
+def four(states: Sequence[FloatRows]) -> tuple[FloatRows, FloatRows, FloatRows, FloatRows]:
+    """The first four states. If there are fewer, they repeat."""
+    a, b, c, d = (*states, *states, *states, *states)[:4]
+    return a, b, c, d
 
 
 @kernel

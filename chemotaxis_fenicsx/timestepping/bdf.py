@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..discretisation.interface import Array, Discretisation, Step
-from ..linalg.vectors import add_trends, integrals_of_change, magnitude
+from ..linalg.vectors import add_trends, four, integrals_of_change, magnitude
 from ..nonlinear.imex_step import ImexStep
 from ..nonlinear.implicit_step import ImplicitStep
 from ..nonlinear.mass_balance import Balance
@@ -130,7 +130,7 @@ class BDF:
         graph, now = discretisation.graph, states[0]
         for self.order in range(order, 1, -1):
             implicit_size, trends = bdf_formula(history.steps, size, self.order)
-            add_trends(trends, *(states[: self.order] * 4)[:4], start := np.empty_like(now))
+            add_trends(trends, *four(states[: self.order]), start := np.empty_like(now))
             if discretisation.bounds.limit_extrapolation(start, now, history.greatest):
                 added = total(
                     graph.comm, integrals_of_change(start, now, graph.mass[: graph.owned])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fem.unknowns import Unknowns
-from ..linalg.vectors import combine
+from ..linalg.vectors import combine, four
 from ..nonlinear.mass_balance import Balance
 
 
@@ -57,7 +57,7 @@ class History:
     def combination(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
         """A new state: the weighted sum of the stored ones."""
         result = np.empty_like(self.states[0])
-        combine(weights, *(self.states * 4)[:4], result)
+        combine(weights, *four(self.states), result)
         for weight, state in zip(weights[4:].tolist(), self.states[4:], strict=False):
             if weight:
                 result += weight * state

@@ -237,8 +237,8 @@ def _forward(
     given, found, one, two = work[0], work[1], np.uint64(1), np.uint64(2)
     for n in range(len(fronts)):
         start, pivots, size = shapes[n, 0], shapes[n, 1], shapes[n, 2]
-        for i in range(pivots):
-            given[i], vector[own[start + i]] = vector[own[start + i]], 0.0
+        for j in range(pivots):
+            given[j], vector[own[start + j]] = vector[own[start + j]], 0.0
         for j in range(size):
             found[j] = 0.0
         i = np.uint64(0)
