@@ -108,11 +108,11 @@ class AdaptiveSteps(StepControl):
         span = max(end - origin, end - history.time)
         self._defaults = Defaults(discretisation, limits, (history.time, end), span, steered)
         super().__init__(bdf, origin, self._defaults.breakpoints)
-        self._norm = ErrorNorm(bdf, limits.rtol, self._defaults, history)
         self._rtol, self._jumps, self._has_landed = limits.rtol, jumps, True
         bdf.implicit.forget_rate()  # So a run goes on alike from a checkpoint.
         self._instant = 10 * slack(end, origin)
         self._first = 0.1 * math.sqrt(limits.rtol) * (end - history.time)
+        self._norm = ErrorNorm(bdf, limits.rtol, self._defaults, history, self._first)
         self._proposal = history.proposal or self._first
         if limits.rtol < 1e-11:
             message = (

@@ -20,6 +20,9 @@ _States = Annotated[Any, numba.types.UniTuple(numba.float64[:, ::1], 7)]
 _SOLVED_TO = 0.3
 # A field's departure from its mean counts as at least this share of its size.
 _LEAST_CONTRAST = 1e-4
+# In a field that starts uniform, it counts as what it will be after the first step that was tried,
+# but as no more than this many times what it is.
+_AHEAD = 16.0
 
 
 @summing_kernel
@@ -70,15 +73,18 @@ class ErrorNorm:
     next lower degree. Above 1 the states zigzag, as they do at the limit of stability.
     """
 
-    def __init__(self, bdf: BDF, rtol: float, defaults: Defaults, history: History) -> None:
+    def __init__(
+        self, bdf: BDF, rtol: float, defaults: Defaults, history: History, first: float
+    ) -> None:
+        """`first` is the step that a run with no past tries first."""
         self._bdf, self._rtol, self._defaults, self.roughness = bdf, rtol, defaults, 0.0
         self._counted: tuple[Any, Array] = None, np.empty(0)
         self._note_contrasts([math.nan] * len(state := history.states[0]))
+        comm, self._start, self._first = bdf.discretisation.graph.comm, history.time, first
+        high, low = largest(comm, [(s * state).max(axis=1, initial=-np.inf) for s in (1, -1)])
+        self._was_uniform = ((high + low <= 1e-12 * abs(high)) & (not history.steps)).tolist()
         if history.steps:  # As the last step would have left them.
-            units = largest(
-                bdf.discretisation.graph.comm, abs(state).max(axis=1, initial=NEGLIGIBLE)
-            )
-            self._measure((state,), np.zeros((3, 6)), units)
+            self._measure((state,), np.zeros((3, 6)), np.maximum(np.maximum(high, low), NEGLIGIBLE))
 
     def _note_contrasts(self, contrasts: list[float]) -> None:
         """Set `accuracy`: the `tol` and `tolerances` of a solve whose error cannot pass for one in
@@ -129,6 +135,8 @@ class ErrorNorm:
             atol = self._defaults.atol(bdf.discretisation, n, new, size * unit, last * unit)
             least = max(noise / unit, atol / unit, 1e-300)
             spread = max(spreads[n][0], _LEAST_CONTRAST * size)
+            if self._was_uniform[n] and (age := new.time - self._start) < self._first:
+                spread = max(spread, min(self._first / age, _AHEAD) * spreads[n][0])
             for norms, scale in ((sizes[n], size), (spreads[n], spread)):
                 allowed = max(self._rtol * scale, least)
                 for m in range(3):
