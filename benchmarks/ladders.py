@@ -42,7 +42,7 @@ def _other(problem: str, code: str, **settings: Any) -> Ladder:
 # fmt: off
 OURS = [
     _ours("pattern", "positive_galerkin", degree=4, time_order=4,
-          cells=(17, 19, 32, 34), rtol=(1e-2, 1e-2, 1e-3, 1e-3)),
+          cells=(17, 18, 19, 32, 33, 34), rtol=(3e-2, 3e-2, 3e-2, 1e-3, 1e-3, 1e-3)),
     _ours("pattern", "afc", time_order=2, cells=(144, 160), rtol=2e-3),
     _ours("wide", "positive_galerkin", degree=4, time_order=4, cells=(68, 72), rtol=3e-2),
     _ours("cube", "positive_galerkin", degree=3, time_order=4, cells=(9, 10), rtol=5e-3),

@@ -21,7 +21,7 @@ type Solver = Callable[[], tuple[Array, Array]]  # It gives places, and the valu
 LENGTH, END, DIFFUSION, RATE, CAPACITY = 1900.0, 48.0, 740.0, 0.048, 0.0017
 _ERROR = 1e-3
 _RUNGS = {
-    "ours": [(4, 2e-2), (5, 1e-2), (6, 1e-2), (6, 5e-3), (6, 2e-3)],
+    "ours": [(4, 2e-2), (5, 1e-2)],
     "odeint": [(20, 3e-3), (30, 3e-3), (40, 1e-3)],
 }
 

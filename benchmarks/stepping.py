@@ -67,7 +67,10 @@ _HARD = {"to a steady state": _steady, "fast binding": _binding, "too coarse a m
 
 
 def compare(name: str) -> dict[str, Any]:
-    """CPU seconds with setting up, and the error in time at the nodes of the given mesh."""
+    """CPU seconds with setting up, and the error in time at the nodes of the given mesh.
+
+    Below the tolerance of the run that it is measured against, an error counts as that.
+    """
     warnings.simplefilter("ignore")
     make = _HARD.get(name) or _bundled(name)
 
@@ -86,7 +89,9 @@ def compare(name: str) -> dict[str, Any]:
         turns = [[run(stepping, rtol) for stepping in found] for _ in range(2)]
         for rows, runs in zip(found.values(), zip(*turns, strict=True), strict=True):
             errors = np.linalg.norm(runs[0][1] - truth, axis=1) / np.linalg.norm(truth, axis=1)
-            rows.append([min(each[0] for each in runs), float(errors.max()), runs[0][2]])
+            rows.append(
+                [min(each[0] for each in runs), max(float(errors.max()), _TRUTH), runs[0][2]]
+            )
     return found
 
 

@@ -33,6 +33,10 @@ class Splitting:
         self.decays = {
             n: terms[n].slopes[n] for n in (*self.seen_new, *self.elliptic) if n in terms[n].slopes
         }
+        # Fields that follow each other diffuse across, which no explicit step bears for long.
+        self.is_stiff = any(
+            all(terms[n].drifts.keys() & {*cycle} for n in cycle) for cycle in model.cycles
+        )
         self.obstacle = next(filter(None, map(self._obstacle, terms)), None)
 
     def _is_steady(self, part: Pointwise) -> bool:

@@ -52,6 +52,7 @@ class ImexStep:
         self.discretisation, self._splitting = discretisation, Splitting(discretisation.model)
         self._split, count = discretisation.split(self._splitting), len(discretisation.equations)
         self.scales, self.noise, self.dipped = np.zeros(count), np.zeros(count), np.zeros(count) > 0
+        self.is_stiff = self._splitting.is_stiff
         self.matrix_size = 0.0  # The m of the next step.
         self._open = [e for e in discretisation.equations if e.boundary.parts]
         self._signed = [terms for terms in discretisation.model.terms if terms.signed]

@@ -34,7 +34,10 @@ class Imex:
         if not self._settings.may_take_imex(is_adaptive):
             return False
         if self._discretisation is not discretisation:
-            self.solver, self._discretisation = ImexStep(discretisation), discretisation
+            self.solver = ImexStep(discretisation)
+            if self.solver.is_stiff and self._discretisation is None:
+                self._switch.give_up()
+            self._discretisation = discretisation
             self._ladder = Ladder(self._settings.highest_order(True))
         is_chosen = self._settings.stepping == "imex"
         if (obstacle := self.solver.obstacle()) and is_chosen:
