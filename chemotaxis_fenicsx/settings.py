@@ -34,6 +34,7 @@ class Settings:
     limiter_nu: float | None = None
     initial_projection: str = "interpolate"
     time_order: int = _DefaultCount(1)
+    refine: int = 0
     adapt: bool | float = False
     max_nodes: int = 500_000
     max_levels: int = 30
@@ -72,6 +73,7 @@ class Settings:
             raise InputError(
                 f"adapt is {self.adapt!r}. It must be true, false, or a tolerance between 0 and 1."
             )
+        whole_number("refine", self.refine, at_least=0)
         whole_number("max_nodes", self.max_nodes, at_least=1)
         whole_number("max_levels", self.max_levels, at_least=0)
         whole_number("max_iterations", self.max_iterations, at_least=1)
@@ -84,6 +86,12 @@ class Settings:
         ):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} is {getattr(self, name)!r}. It must be {wording}.")
+
+    @classmethod
+    def with_any_scheme(cls, given: Mapping[str, Any]) -> "Settings":
+        """The user's settings, checked for a search that may still choose the scheme."""
+        is_open = not given.keys() & {"scheme", "degree", "limiter_nu", "boundary_bounds"}
+        return cls(**{**given, **({"scheme": "positive_galerkin"} if is_open else {})})
 
     def _check_scheme(self) -> None:
         if isinstance(self.scheme, _DefaultName):
@@ -148,6 +156,14 @@ class Settings:
         return self.scheme == "low" or (
             self.scheme != "galerkin" and self.boundary_bounds != "mirror"
         )
+
+
+def checked_accuracy(label: str, value: object) -> float:
+    if not 1e-9 <= (accuracy := number(label, value, above=0)) < 1:
+        raise InputError(
+            f"{label} is {value}. It must be from 1e-9 to below 1: 0.01 stands for 1%."
+        )
+    return accuracy
 
 
 class StepFailure(Exception):

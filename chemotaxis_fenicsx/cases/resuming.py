@@ -30,6 +30,9 @@ def check_same_boundaries(folder: str, earlier: Table, tables: Table) -> None:
 def check_same_start(folder: str, earlier: Table, tables: Table) -> None:
     for change in _changes_to_formulas(earlier, tables, "initial"):
         raise InputError(f"{folder} holds a run from other initial data: {change}.")
+    was, now = (case.get("solver", {}).get("refine", 0) for case in (earlier, tables))
+    if was != now:
+        raise InputError(f"{folder} holds a run on another mesh: refine was {was} and is {now}.")
 
 
 def check_same_probes(folder: str, old: Table, tables: Table) -> None:

@@ -1,5 +1,6 @@
 """Makes the mesh in which each cell of an old one has the level that it should have."""
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..routes import fetch
 from .bisection import bisect
 from .lineage import Refined, cell_points
 from .search import Search
+from .shapes import check_size
 
 type Levels = NDArray[np.int64]
 
@@ -75,6 +77,14 @@ class Remesher:
         if on_any(new.given.comm, len(carried) > _MANY):
             return _shared_out(new, carried)
         return new, carried
+
+
+def refined_evenly(whole: Refined, times: int, periodic: list[int]) -> Refined:
+    """The given mesh, with each of its edges halved so many `times`."""
+    topology = whole.given.topology
+    levels = topology.dim * min(times, 64)
+    check_size(topology.index_map(topology.dim).size_global * 2**levels, whole.given.comm)
+    return Remesher(periodic, sys.maxsize).refine(whole, np.full(len(whole.roots), levels))[0]
 
 
 def _shared_out(mesh: Refined, carried: Levels) -> tuple[Refined, Levels]:

@@ -123,6 +123,12 @@ def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
         check_space(solution_of(sim).graph, saved)
         refined = stored_mesh(comm, arrays, sim.given_mesh) if saved["refined"] else None
         graph = solution_of(sim).problem.graph_on(refined)
+        if (
+            sim.settings.refine
+            and not sim.settings.adapt
+            and graph.global_size != solution_of(sim).problem.start.graph.global_size
+        ):
+            raise InputError(f"is of another mesh than refine = {sim.settings.refine} gives.")
         ours = match_nodes(arrays["nodes"], graph)
         check_model(sim, saved, saved["version"])
     except InputError as error:

@@ -53,7 +53,7 @@ class MeshAdaptation:
 
     def begin(self, starts: dict[str, Start]) -> tuple[DiscreteProblem, History]:
         """Evaluate the initial data on finer meshes, until one suits them or meets a limit."""
-        problem, discrete = self._problem, self._problem.first
+        problem, discrete = self._problem, self._problem.start
         # The mass of the interpolant is kept for good, so its error must be the smaller.
         is_linear = problem.settings.degree == 1
         strictness = _FINER_START ** (2 / max(problem.mesh.topology.dim, 2)) if is_linear else 1.0

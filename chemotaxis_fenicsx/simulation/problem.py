@@ -23,6 +23,7 @@ from ..linalg.options import LinearOptions
 from ..meshes.inheritance import hand_down
 from ..meshes.lineage import Refined
 from ..meshes.parts import Parts
+from ..meshes.remeshing import refined_evenly
 from ..model.general import Model, Start
 from ..model.terms import Equations
 from ..nonlinear.implicit_step import ImplicitStep
@@ -54,7 +55,8 @@ class DiscreteProblem:
 
 
 class Problem:
-    """It belongs to the given mesh, on which it is `first`."""
+    """It belongs to the given mesh, on which it is `first`. Runs begin on `start`, which is that or
+    its uniform refinement."""
 
     def __init__(
         self,
@@ -71,16 +73,22 @@ class Problem:
         self.parts = Parts(mesh, boundaries, graph.periodic)
         self.equations = Equations(model.fields, mesh.ufl_domain(), fem.Constant(mesh, origin))
         self.resolution = TermResolution(self.equations, mesh, self.parts, settings, self.notices)
-        self.first = self._discretise(graph, self.parts, None)
+        self.first = self.start = self._discretise(graph, self.parts, None)
+        if settings.refine:
+            self.notices.clear()
+            self.start = self.on(
+                refined_evenly(self.first.refined, settings.refine, graph.periodic)
+            )
 
     def restart(self, origin: float) -> None:
         """Forget all that earlier steps have left, but keep what depends on the mesh alone."""
         self.origin = self.equations.time.value = origin
         self.notices.clear()
         self.resolution.forget()
-        self.first.implicit = ImplicitStep(self.first.discretisation)
-        self.first.refresh()
-        self.first.discretisation.check_mesh()
+        for discrete in dict.fromkeys([self.first, self.start]):
+            discrete.implicit = ImplicitStep(discrete.discretisation)
+            discrete.refresh()
+        self.start.discretisation.check_mesh()
 
     def _graph(self, mesh: Mesh, periodic: Any, mirrors: Mirrors | None) -> NodeGraph | CellGraph:
         if self.settings.is_positive_galerkin:
