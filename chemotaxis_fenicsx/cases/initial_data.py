@@ -7,6 +7,7 @@ from dolfinx import fem
 from ..errors import number
 from ..fem.nodes import node_points
 from ..formulas.formula import COORDINATES
+from ..formulas.notation import names_in
 from ..formulas.scope import Scope
 from ..model.noise import uniform_noise
 from .tables import Table
@@ -21,10 +22,15 @@ def initial_data(table: Table, scope: Scope, *, projected: bool) -> Table:
     }
 
 
+def noisy_fields(table: Table) -> list[str]:
+    """Those whose initial data have `noise`, which changes with the mesh."""
+    return [name for name, v in table.items() if isinstance(v, str) and "noise" in names_in(v)]
+
+
 def _datum(label: str, value: Any, seed: int, scope: Scope, projected: bool) -> Any:
     if not isinstance(value, str):
         return number(label, value)
-    formula = scope.parse(label, value, ["noise"])
+    formula = scope.parse(label, value, ["noise"], seed)
     if not formula.names:
         return formula.number()
     if scope.regions_in(formula):

@@ -82,13 +82,13 @@ def idle_settings(tables: Tables) -> Iterator[str]:
             f"[time] step = {step:g} is cut short at each frame, since [output] every = "
             f"{output['every']:g}. Make every a multiple of step."
         )
-    if tables["initial"]["seed"] and "noise" not in _names(tables["initial"]):
+    if tables["initial"]["seed"] and not {"noise", "smooth_noise"} & _names(tables["initial"]):
         yield '[initial] seed has no effect, since no formula uses noise, as "1 + 0.1*noise" does.'
     for key in ("limiter_nu", "boundary_bounds"):
         if solver["scheme"] in ("low", "galerkin") and solver.get(key) != getattr(Settings, key):
             yield f'[solver] {key} has no effect, since scheme "{solver["scheme"]}" has no limiter.'
     for key in ("max_nodes", "max_levels"):
-        if not solver["adapt"] and solver[key] != getattr(Settings, key):
+        if not (solver["adapt"] or "accuracy" in solver) and solver[key] != getattr(Settings, key):
             yield f"[solver] {key} has no effect, since the mesh is fixed. It limits adapt = true."
 
 

@@ -186,7 +186,7 @@ class NodeGraph(Unknowns):
             self.cell_stiffness,
             volumes,
             self.points,
-            self._periods,
+            self.periods,
             starts,
             neighbours,
             gamma,

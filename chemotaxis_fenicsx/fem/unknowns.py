@@ -46,7 +46,7 @@ class Unknowns:
     ) -> None:
         check_mesh(mesh)
         self.periodic = periodic_axes(mesh, periodic)
-        self._periods, self.mirrors = periods(mesh, self.periodic), mirrors
+        self.periods, self.mirrors = periods(mesh, self.periodic), mirrors
         self.comm = lasting(mesh.comm)
         PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
         load_kernels_on(self.comm)
@@ -86,7 +86,7 @@ class Unknowns:
     def wrapped(self, offsets: NDArray[np.float64]) -> NDArray[np.float64]:
         """Make vectors between points take the short way round each period, in place."""
         for axis in self.periodic:
-            period = self._periods[axis]
+            period = self.periods[axis]
             offsets[:, axis] -= period * np.rint(offsets[:, axis] / period)
         return offsets
 

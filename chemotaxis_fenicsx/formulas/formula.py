@@ -16,8 +16,10 @@ import ufl
 from ufl.classes import Expr
 
 from ..errors import InputError
+from ..model.lookup import Lookup
 from ..model.measured import Curve, Picture
 from ..model.pointwise import Pointwise, placeholders, uniform_value
+from ..model.smooth_noise import smooth_noise
 from . import hints
 from .notation import plain_text
 from .operations import FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Value, as_value, compare, of_data
@@ -27,6 +29,7 @@ MAX_BRACKETS = 50
 MAX_DEPTH = 200  # A sum of n terms is n deep.
 COORDINATES = ("x", "y", "z")
 
+_NOISE = "smooth_noise"
 _STRAY = re.compile(r"[^A-Za-z0-9_+\-*/^().,<>=! ]")
 _TOO_DEEP = f"Its operations are nested deeper than the limit of {MAX_DEPTH}."
 
@@ -50,6 +53,7 @@ class Formula:
 
     `declared` holds the case's own names. One that is not usable here has no built-in meaning.
     `advice` says, for some names, why they are not allowed. `data` are functions of the case's own.
+    With a `seed`, it may call smooth_noise.
     """
 
     def __init__(
@@ -61,7 +65,9 @@ class Formula:
         declared: Collection[str] = (),
         advice: Mapping[str, str] | None = None,
         data: Mapping[str, Curve | Picture] | None = None,
+        seed: int | None = None,
     ) -> None:
+        self._seed = seed
         self._label, self._text = label, " ".join(text.split())
         self._numbers = {"pi": math.pi, **parameters}
         self._allowed, self._advice, self._data = allowed, advice or {}, data or {}
@@ -115,9 +121,31 @@ class Formula:
         if isinstance(node, ast.Name) and node.id in self._allowed:
             self.names.add(node.id)
             return operator.itemgetter(node.id)
+        if (
+            isinstance(node, ast.Call)
+            and _NOISE not in self._taken
+            and getattr(node.func, "id", "") == _NOISE
+        ):
+            return self._noise(node, depth)
         operation, operands = self._operation(node)
         parts = [self._translate(operand, depth + 1) for operand in operands]
         return lambda variables: operation(*[part(variables) for part in parts])
+
+    def _noise(self, call: ast.Call, depth: int) -> _Builder:
+        if self._seed is None:
+            raise _Refusal(f"{_NOISE} can only stand in [initial].")
+        if len(call.args) != 1 or call.keywords:
+            raise _comma_or(self._text, f"{_NOISE} takes one argument, its length.")
+        argument, seed = self._translate(call.args[0], depth + 1), self._seed
+        self.names |= {*COORDINATES}
+
+        def build(variables: Mapping[str, Value]) -> Value:
+            if not (isinstance(length := argument(variables), float) and 0 < length < math.inf):
+                raise self._error(f"The length of {_NOISE} must be a positive number.")
+            noise: Any = smooth_noise(length, seed=seed)
+            return Lookup(_NOISE, noise, [ufl.as_ufl(variables[name]) for name in COORDINATES])
+
+        return build
 
     def _operation(self, node: ast.expr) -> tuple[Callable[..., Value], list[ast.expr]]:
         match node:
@@ -150,6 +178,8 @@ class Formula:
             return self._numbers[name]
         if name in self._data:
             raise _Refusal(hints.about_data(self._data[name]))
+        if name == _NOISE and name not in self._taken:
+            raise _Refusal(f"Give {_NOISE} its length, as in {_NOISE}(0.1).")
         advice = hints.about_name(name, [*self._allowed, *self._numbers])
         if name in self._taken:
             advice = "Only a coefficient may use a field, and a parameter only those above it."

@@ -36,11 +36,13 @@ class Scope:
         self._regions = {name: region for name, region in found.items() if name not in taken}
         self.hidden = [name for name in found if name in taken]
 
-    def parse(self, label: str, text: str, variables: Collection[str] = ()) -> Formula:
+    def parse(
+        self, label: str, text: str, variables: Collection[str] = (), seed: int | None = None
+    ) -> Formula:
         """A formula of the place and of `variables`."""
         allowed = [*COORDINATES, *self._regions, *variables]
         own = self._parameters, self._declared, self._advice, self._data
-        return Formula(label, text, allowed, *own)
+        return Formula(label, text, allowed, *own, seed)
 
     def place(self) -> dict[str, Any]:
         """The coordinates and the regions as UFL. Coordinates that the mesh lacks are zero."""

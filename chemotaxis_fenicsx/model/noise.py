@@ -43,4 +43,5 @@ def perturbed(mean: float | Field, amplitude: float | Field, *, seed: int) -> Fi
         centre, size = (value(x) if callable(value) else value for value in (mean, amplitude))
         return centre + size * uniform_noise(x, seed)
 
+    vars(field)["changes_with_the_mesh"] = True
     return field

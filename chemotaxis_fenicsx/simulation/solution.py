@@ -11,6 +11,7 @@ from ..fem.nodal import check_density
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
 from ..model.general import Start
+from ..model.smooth_noise import repeating
 from ..nonlinear.checks import review_step
 from ..parallel import largest, on_any
 from ..timestepping.bdf import BDF, Statistics
@@ -47,10 +48,11 @@ class Solution:
         """`fields` is filled, but keeps the Functions that it has on the same mesh."""
         self.problem, self.notices, self.equations = problem, problem.notices, problem.equations
         self.adaptation = MeshAdaptation(problem) if problem.settings.adapt else None
-        if self.adaptation is None:
-            discrete, history = problem.first, problem.begin(problem.first, starts)
-        else:
-            discrete, history = self.adaptation.begin(starts)
+        with repeating(problem.first.graph.periods.tolist()):
+            if self.adaptation is None:
+                discrete, history = problem.start, problem.begin(problem.start, starts)
+            else:
+                discrete, history = self.adaptation.begin(starts)
         self.discrete, self.bdf, self.history = discrete, BDF(discrete.implicit), history
         self.starts, self.fields, self.last_iterations = starts, fields, 0
         self.jumps = ParameterJumps(self.equations, self.graph.comm)
