@@ -9,7 +9,7 @@ class Notices:
     """Keeps messages until the state is whole, since a warning may be set to raise."""
 
     def __init__(self) -> None:
-        self._topics: set[str] = set()
+        self._topics: dict[str, str] = {}
         self._unsaid: list[str] = []
         self._looks: Counter[str] = Counter()
 
@@ -19,8 +19,12 @@ class Notices:
     def add(self, topic: str, message: str) -> None:
         """Note a message, unless there has been one on this topic."""
         if topic not in self._topics:
-            self._topics.add(topic)
+            self._topics[topic] = message
             self._unsaid.append(message)
+
+    def about(self, start: str) -> str:
+        """The first message whose topic begins so, if there has been one."""
+        return next((text for topic, text in self._topics.items() if topic.startswith(start)), "")
 
     def look(self, topic: str) -> int:
         """Count an occasion to check something. Returns how many there have been."""

@@ -74,7 +74,7 @@ def _check_resolved(
     found, (_, sampled) = graph.integral(abs(values)), sampled_integral(formula, graph)
     if not sampled / 2 <= found <= 2 * sampled:
         notices.add(
-            label,
+            f"resolution of {label}",
             f"{label} has features that are narrower than the cells: its integral is {found:.3g} "
             f"on this mesh, but finer sampling gives {sampled:.3g}. Refine the mesh there, or "
             "set adapt.",

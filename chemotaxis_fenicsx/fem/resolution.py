@@ -54,15 +54,31 @@ def sampled_integral(function: Callable[[Any], Any], graph: Unknowns) -> tuple[f
     return float(signed), float(size)
 
 
-def sampled_errors(data: Any, graph: Unknowns) -> Any:
-    """For each owned cell, the mean distance of a formula or a function from its interpolant."""
+def _interpolation_errors(data: Any, graph: Unknowns, points: int) -> Array | None:
+    """By owned cell, the means of a formula or a function less its interpolant, of the size of
+    that, and of its own size."""
     if isinstance(data, Expr):
         data = explicit(data) if varies_in_space(data) else None
     if not callable(data):
-        return 0.0
-    (hats, weights), nodes = _rule(graph, _MOST_POINTS // 4), node_weights(graph.space)
-    distance = np.hstack([-basis_at(graph.space, hats), np.eye(len(hats))])
+        return None
+    (hats, weights), nodes = _rule(graph, points), node_weights(graph.space)
+    basis, means = basis_at(graph.space, hats), []
     with collectively(graph.comm):
-        blocks = _samples(data, graph, np.vstack([nodes, hats]))
-        errors = np.concatenate([abs(values @ distance.T) @ weights for values in blocks])
-    return errors
+        for values in _samples(data, graph, np.vstack([nodes, hats])):
+            errors = values[:, len(nodes) :] - values[:, : len(nodes)] @ basis.T
+            means.append(np.array([errors, abs(errors), abs(values[:, len(nodes) :])]) @ weights)
+    return np.hstack(means)
+
+
+def sampled_errors(data: Any, graph: Unknowns) -> Any:
+    """For each owned cell, the mean distance of a formula or a function from its interpolant."""
+    means = _interpolation_errors(data, graph, _MOST_POINTS // 4)
+    return 0.0 if means is None else means[1]
+
+
+def missed_integral(data: Any, graph: Unknowns) -> float:
+    """The share of the integral of a formula or a function by which its interpolant is off."""
+    if (means := _interpolation_errors(data, graph, _MOST_POINTS // 20)) is None:
+        return 0.0
+    error, _, size = total(graph.comm, means @ cell_volumes(graph.space.mesh))
+    return float(abs(error) / (size or 1.0))

@@ -1,0 +1,58 @@
+"""What is to be solved, apart from its mesh and its steps."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ufl.classes import Expr
+
+from ...fem.data import switches_in_space
+from ...model.capacity_search import find_capacities
+from ...model.lookup import lookups_in
+from ...model.pointwise import varies_in_space
+from ...notices import Notices
+from ...simulation import Simulation, solution_of
+
+type Choice = dict[str, Any]  # Settings of a simulation, and `cells`, `rtol` and `max_step`.
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A built-in mesh, whose count of cells is free. Those along its axes go as `proportions`."""
+
+    proportions: tuple[float, ...]
+    is_round: bool
+    is_chosen: bool  # Whether the user gave the cells, which are then the proportions.
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`build` takes the settings that were chosen, and adds the user's own, which are `kept`."""
+
+    build: Callable[[Choice], Simulation]
+    times: tuple[float, float]
+    dimension: int
+    limits: Mapping[str, Any] = field(default_factory=dict)  # Further keywords of `run`.
+    kept: Mapping[str, Any] = field(default_factory=dict)
+    shape: Shape | None = None
+    has_own_parts: bool = False  # Whether a rule names a part of the boundary.
+
+
+def has_jumps(sim: Simulation) -> bool:
+    """Whether its data have conditions on the place, or pictures and tables of it."""
+    solution = solution_of(sim)
+    starts = [start.data for start in solution.starts.values() if isinstance(start.data, Expr)]
+    parts = [p for t in solution.equations.terms for p in (*t.coefficients, *t.prescribed)]
+    switches = [switch for part in parts for switch in part.switches()]
+    for datum in (*starts, *solution.equations.given(), *switches):
+        measured = (k for k in lookups_in(datum) if hasattr(k.grid, "knots"))
+        if switches_in_space(datum) or any(map(varies_in_space, measured)):
+            return True
+    return False
+
+
+def has_capacity(sim: Simulation) -> bool:
+    """Whether the equations keep an upper bound, as in volume filling."""
+    discretisation = solution_of(sim).discrete.discretisation
+    data = discretisation.coefficients.data.nodal()
+    return bool(find_capacities(discretisation.model, data, discretisation.graph, Notices()))
