@@ -19,7 +19,7 @@ _DEEPEST = 1e-12
 # One that would fall by this many e-folds within the run, and cannot recover, is being used up.
 _USED_UP = 50.0
 # No estimate can foresee that something is switched on, so a driven model gets this many steps.
-_FEWEST_STEPS = 100
+FEWEST_STEPS = 100
 
 
 class Defaults:
@@ -40,7 +40,7 @@ class Defaults:
         switched = (c for t in self._terms for c in t.coefficients if c.switches_on_fields)
         is_driven = steered or samples.is_driven or any(switched)
         self._supplies, self._has_supplies = samples.supplies, samples.supplies.any()
-        self._longest = given.max_step or (span / _FEWEST_STEPS if is_driven else math.inf)
+        self._longest = given.max_step or (span / FEWEST_STEPS if is_driven else math.inf)
         self._rtol, self._span = given.rtol, span
         self._stated = [given.atol.get(terms.name) for terms in self._terms]
         self._is_lost = [False] * len(self._terms)
