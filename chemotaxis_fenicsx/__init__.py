@@ -18,6 +18,7 @@ with environment.collector_paused():
     from .model.field import Field
     from .model.general import Model
     from .model.noise import perturbed
+    from .model.smooth_noise import smooth_noise
     from .model.stability import growth_rates
     from .observers.blow_up import BlowUp
     from .observers.progress import Progress
@@ -26,6 +27,7 @@ with environment.collector_paused():
     from .results.checkpoint import Checkpoint, load_checkpoint
     from .results.series import DiagnosticsFile, FieldSeries
     from .simulation import Observer, RunResult, Simulation, Stop
+    from .studies.accuracy import check, solve
     from .studies.sweep import read_sweep, sweep
     from .studies.verification import error_norms, observed_orders, with_exact_solution
 
@@ -59,6 +61,7 @@ __all__ = [
     "Value",
     "animate",
     "boundaries",
+    "check",
     "error_norms",
     "growth_rates",
     "load_checkpoint",
@@ -73,6 +76,8 @@ __all__ = [
     "read_picture",
     "read_sweep",
     "regions",
+    "smooth_noise",
+    "solve",
     "sweep",
     "with_exact_solution",
     "write_report",

@@ -11,7 +11,7 @@ from ..errors import InputError, choice, located, number, whole_number
 from ..formulas.formula import COORDINATES, Formula, check_name
 from ..meshes.shapes import DIMENSIONS, ROUND
 from ..results.folder import CASE_HEADING
-from ..settings import Settings
+from ..settings import Settings, checked_accuracy
 from ..timestepping.limits import DEFAULT_RTOL
 from .data_section import anchored, full_path
 from .field_form import FieldForm
@@ -43,6 +43,7 @@ class Case:
     source: str
     tables: dict[str, Table]
     notices: tuple[str, ...] = ()  # On what it gives in vain.
+    given: frozenset[str] = frozenset()  # The keys of [solver] that it has itself, and `cells`.
 
     @property
     def name(self) -> str:
@@ -83,7 +84,17 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
     if text.startswith(CASE_HEADING):  # A saved case has numbers in place of many formulas.
         parameters = [name for name in parameters if ("parameters", name) in overridden]
     unused = [*unused_parameters(tables, parameters, form.homes), *unused_data(resolved)]
-    return Case(source, resolved, (*unused, *unused_boundaries(resolved), *idle_settings(resolved)))
+    notices = (*unused, *unused_boundaries(resolved), *idle_settings(resolved))
+    given = {*tables.get("solver", {}), *tables["mesh"].keys() & {"cells"}}
+    return Case(source, resolved, notices, frozenset(given))
+
+
+def solver_table(settings: Settings, adaptive: bool) -> Table:
+    """[solver], with every default filled in."""
+    # A tol in the table would be obeyed, and so change the run.
+    tol = float(settings.tol) if settings.has_own_tol else None
+    order = int(settings.highest_order(adaptive))
+    return filled({}, asdict(settings) | {"tol": tol, "time_order": order})
 
 
 class _Resolver:
@@ -234,23 +245,23 @@ class _Resolver:
         return table
 
     def _solver(self, adaptive: bool) -> Table:
-        settings = Settings(**self._section("solver"))
-        # A tol in the table would be obeyed, and so change the run.
-        tol = float(settings.tol) if settings.has_own_tol else None
-        order = int(settings.highest_order(adaptive))
-        return filled({}, asdict(settings) | {"tol": tol, "time_order": order})
+        table = dict(self._section("solver"))
+        if (accuracy := table.pop("accuracy", False)) is False:
+            return solver_table(Settings(**table), adaptive)
+        accuracy = checked_accuracy("[solver] accuracy", accuracy)
+        return solver_table(Settings.with_any_scheme(table), True) | {"accuracy": accuracy}
 
     def _stop(self, time: Table, solver: Table) -> Table:
         table = {"steady_state": False, "blow_up": False} | self._section("stop")
         for key, value in table.items():
             if not isinstance(value, bool):
                 table[key] = self._switch_number(f"[stop] {key}", value)
-        if not (isinstance(table["blow_up"], bool) or solver["adapt"]):
+        if not (isinstance(table["blow_up"], bool) or solver["adapt"] or "accuracy" in solver):
             raise InputError(
                 f"[stop] blow_up = {table['blow_up']:g} is a peak to reach, which a fixed mesh "
                 "cannot follow. Set adapt = true in [solver], or write blow_up = true."
             )
-        if table["blow_up"] and solver["adapt"] and "step" in time:
+        if table["blow_up"] and solver["adapt"] and "step" in time and "accuracy" not in solver:
             raise InputError(
                 "[stop] blow_up with [solver] adapt follows a collapse to its end, which fixed "
                 "steps cannot. Leave out [time] step, or give rtol in its place."

@@ -26,7 +26,7 @@ from .notices import data_in_use
 from .resuming import allowed_changes, check_same_boundaries, check_same_probes, check_same_start
 from .saved import saved_data, saved_probes, saved_tables, saved_text, with_mesh_found
 from .setup import build_simulation, read_data
-from .summary import Summary
+from .summary import Judge, Summary
 from .warning_log import WarningLog
 from .wording import FOLLOW_THE_PEAK, closing_words, opening_words, past_the_limit
 
@@ -42,19 +42,14 @@ def run_case(
     overwrite: bool,
     say: Say,
     progress: Observer | None = None,
+    judge: Judge | None = None,
 ) -> int:
     """Returns the exit status: 0, or 128 plus the number of the signal that stopped the run.
 
-    `progress` takes the place of the bar.
+    `progress` takes the place of the bar. A `judge` knows the error of the result.
     """
     case = on_root(comm, lambda: with_mesh_found(case, say))
-    if out is None and (resume or overwrite):
-        out = on_root(comm, lambda: latest_folder(case, resume=resume))
-    if out is not None:
-        on_root(comm, lambda: folders.check_no_sweep(out, "Use another --out."))
-        on_root(comm, lambda: folders.check_case_is_ours(out))
-        if not (resume or overwrite):
-            on_root(comm, lambda: folders.check_unused(out))
+    out = on_root(comm, lambda: usable_folder(case, out, resume=resume, overwrite=overwrite))
     with ExitStack() as cleanup:
         log = cleanup.enter_context(WarningLog().listening())
         # Nothing on disk changes until the case has proved usable.
@@ -66,24 +61,37 @@ def run_case(
         text = on_root(comm, lambda: saved_text(case, folder, files, resume=resume))
         old_data = on_root(comm, lambda: saved_data(folder))
         if resume:
-            _resume(case, files, sim, folder, say)
+            if on_root(comm, lambda: folders.check_resumable(folder)):
+                _resume(case, files, sim, folder, say)
+            elif judge is None:
+                say(f"{folder} has no checkpoint yet, so the run starts from the beginning.")
         else:
             on_root(
                 comm,
                 lambda: (folders.remove_results if overwrite else folders.check_unused)(folder),
             )
+        on_root(comm, lambda: (folder / folders.CHECK).unlink(missing_ok=True))
         on_root(comm, lambda: log.open(folder, resume=resume))
         on_root(comm, lambda: write_copies(files, folder, old_data))
         on_root(comm, lambda: write_text(folder / folders.CASE, text))
-        summary = Summary(folder / folders.SUMMARY, log)
+        summary = Summary(folder / folders.SUMMARY, log, judge)
         return _run(case, sim, folder, say, summary, progress or Progress())
+
+
+def usable_folder(case: Case, out: Path | None, *, resume: bool, overwrite: bool) -> Path | None:
+    """The folder that a run may write to, or None if it is to make a new one."""
+    if out is None and (resume or overwrite):
+        out = latest_folder(case, resume=resume)
+    if out is not None:
+        folders.check_no_sweep(out, "Use another --out.")
+        folders.check_case_is_ours(out)
+        if not (resume or overwrite):
+            folders.check_unused(out)
+    return out
 
 
 def _resume(case: Case, files: Files, sim: Simulation, folder: Path, say: Say) -> None:
     comm = sim.mesh.comm
-    if not on_root(comm, lambda: folders.check_resumable(folder)):
-        say(f"{folder} has no checkpoint yet, so the run starts from the beginning.")
-        return
     earlier = on_root(comm, lambda: saved_tables(folder)) or case.tables
     used = data_in_use(case.tables)
     on_root(comm, lambda: check_same_data(folder, files, saved_data(folder), used))
@@ -123,7 +131,7 @@ def _run(
     )
     limits = {key: value for key, value in time.items() if key not in ("end", "step")}
     result = sim.run(time["end"], time.get("step"), **limits, observers=observers)
-    say(closing_words(summary.values, list(sim.fields), bool(sim.settings.adapt)))
+    say(closing_words(summary.values, list(sim.fields), bool(sim.settings.adapt), folder))
     if result.reason == "unresolved":
         say(FOLLOW_THE_PEAK)
     elif unresolved := summary.values["unresolved"]:

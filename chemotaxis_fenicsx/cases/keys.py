@@ -21,7 +21,7 @@ SECTIONS: dict[str, Collection[str]] = {
     "model": short_keys.KEYS,
     "initial": (*short_keys.INITIAL_KEYS, "seed"),
     "time": ("end", "step", "rtol", "atol", "max_step", "breakpoints"),
-    "solver": tuple(keywords(Settings)),
+    "solver": (*keywords(Settings), "accuracy"),
     "stop": ("steady_state", "blow_up"),
     "output": ("every", "checkpoint_every", "picture", "probes"),
 }

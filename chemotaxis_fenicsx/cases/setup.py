@@ -49,7 +49,8 @@ def build_simulation(case: Case, comm: MPI.Comm, files: Files | None = None) -> 
         _give_notice(case, hidden_regions(tables, scope.hidden))
         places = {"boundaries": parts, "periodic": periodic}
         places["probes"] = tables["output"].get("probes")
-        return Simulation(mesh, model, initial=initial, **places, **tables["solver"])
+        settings = {key: value for key, value in tables["solver"].items() if key != "accuracy"}
+        return Simulation(mesh, model, initial=initial, **places, **settings)
 
 
 def _give_notice(case: Case, notices: Iterable[str]) -> None:

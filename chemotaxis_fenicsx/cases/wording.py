@@ -1,6 +1,8 @@
 """The lines with which a run opens and closes."""
 
+import shlex
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..settings import Settings
@@ -16,7 +18,9 @@ def opening_words(name: str, nodes: int, processes: int, settings: Settings, end
     )
 
 
-def closing_words(summary: Mapping[str, Any], fields: Sequence[str], adapted: bool = False) -> str:
+def closing_words(
+    summary: Mapping[str, Any], fields: Sequence[str], adapted: bool, folder: Path
+) -> str:
     """From the entries of summary.json."""
 
     def shown(key: str, digits: int = 6) -> str:
@@ -37,9 +41,13 @@ def closing_words(summary: Mapping[str, Any], fields: Sequence[str], adapted: bo
             f"Its total amount is {shown(f'{name}_mass', 12)}."
             for name in fields
         ),
-        "The greatest share of an amount that was lost or gained by numerical error is "
-        f"{shown('mass_drift', 2)}.",
+        f"The drift of mass, the share of an amount that went astray, is {shown('mass_drift', 2)}.",
     ]
+    if summary.get("accuracy_reached"):
+        lines.append(summary["accuracy_message"])
+    elif "accuracy_reached" not in summary and summary["reason"] not in ("interrupted", "blow_up"):
+        command = f"chemotaxis check {shlex.quote(str(folder))}"
+        lines.append(f"The error of the solution was not estimated. To do so, run `{command}`.")
     return "\n  ".join([summary["message"], *lines])
 
 

@@ -21,7 +21,7 @@ from ..environment import VERSION
 from ..errors import InputError, SolverError
 from ..interrupts import stop_signals
 from ..plots.drawing import RenderingError
-from . import cases, plot, report, run, sweep, verify
+from . import cases, check, plot, report, run, sweep, verify
 from .parsing import WORLD, Parser, say
 
 _EXPECTED = (InputError, SolverError, RenderingError)
@@ -29,6 +29,7 @@ _TRACEBACK = "CHEMOTAXIS_TRACEBACK"
 _EXAMPLES = {
     "cases": "see what is bundled",
     "run gaussian": "run one, into results/gaussian",
+    "check results/gaussian": "estimate its error",
     "plot results/gaussian": "draw it",
     "report results/gaussian": "put it all on one page",
     "show gaussian > mine.toml": "start a case of your own",
@@ -46,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(metavar="COMMAND")
     parser.set_defaults(command=lambda _: _help(parser))
-    for module in (run, cases, plot, sweep, report, verify):
+    for module in (run, check, cases, plot, sweep, report, verify):
         module.register(commands)
     return parser
 

@@ -6,15 +6,21 @@ from typing import Any
 
 from ..cases.bundled import find_case
 from ..cases.case import read_case
-from ..cases.job import run_case
 from ..errors import InputError
 from ..parallel import on_root
+from ..studies.accuracy.job import run_as_asked
 from .parsing import WORLD, Parser, add_command, say
 
-_SHORTCUTS = {"scheme": "solver.scheme", "cells": "mesh.cells", "step": "time.step"}
+_SHORTCUTS = {
+    "scheme": "solver.scheme",
+    "cells": "mesh.cells",
+    "step": "time.step",
+    "accuracy": "solver.accuracy",
+}
 _EXAMPLES = {
     "run gaussian": "a bundled case",
-    "run mine.toml --cells 128 --out fine": "your own, on a finer mesh",
+    "run mine.toml --accuracy 0.01": "your own, with an error below 1%",
+    "run mine.toml --cells 128 --out fine": "on a finer mesh",
     "run mine.toml --resume --set time.end=2": "go on with its newest run",
 }
 
@@ -48,4 +54,4 @@ def _run(arguments: argparse.Namespace) -> int:
         raise InputError("Name a case file, or one of the cases that `chemotaxis cases` lists.")
     case = on_root(WORLD, lambda: read_case(find_case(name), name, overrides(arguments)))
     modes = {"resume": arguments.resume, "overwrite": arguments.overwrite}
-    return run_case(case, WORLD, arguments.out, say=say, **modes)
+    return run_as_asked(case, WORLD, arguments.out, say=say, **modes)

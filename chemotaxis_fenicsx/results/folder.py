@@ -15,6 +15,7 @@ from .series import frame_files
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.json"
 MANIFEST, REPORT = "sweep.json", "report.html"
+CHECK, SEARCH = "check.json", "accuracy.json"
 LOCK = ".chemotaxis.lock"
 SERIES, DIAGNOSTICS, WARNINGS = "fields.pvd", "diagnostics.csv", "warnings_so_far.json"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
@@ -110,7 +111,10 @@ def _take_lock(descriptor: int, path: Path) -> bool:
 
 def remove_results(folder: Path) -> None:
     """Delete what a run writes, and nothing else."""
-    for path in [*(folder / name for name in _RESULTS), *frame_files(folder / Path(SERIES).stem)]:
+    for path in [
+        *(folder / name for name in (*_RESULTS, CHECK, SEARCH)),
+        *frame_files(folder / Path(SERIES).stem),
+    ]:
         path.unlink(missing_ok=True)
     for name in _RESULTS:
         remove_drafts(folder / name)

@@ -36,6 +36,12 @@ class Simulation:
     `solver`, `tol`, `time_order`, `petsc_options`, ...) are in docs/api.md.
     """
 
+    # What `solve` has found out about the state that it returns. A further step forgets that.
+    estimated_error: float | None = None
+    accuracy_reached: bool | None = None
+    accurate_until: float | None = None
+    accuracy_message: str | None = None
+
     def __init__(
         self,
         mesh: Mesh,
@@ -77,6 +83,7 @@ class Simulation:
         old, problem = self._solution, self._solution.problem
         if self._runs:
             raise InputError("A run is going on. End it from the observer, and then call reset.")
+        self._forget_estimate()
         origin = problem.origin if t0 is None else self._agreed("t0", t0)
         starts, before = dict(old.starts), problem.origin
         if initial is not None:
@@ -143,6 +150,7 @@ class Simulation:
     def step(self, dt: float) -> None:
         """Take one step of size `dt`."""
         dt, solution = self._agreed("dt", dt, above=0), self._solution
+        self._forget_estimate()
         with one_blas_thread(), intercepted():
             solution.take_up_changes()
             if solution.adaptation:
@@ -189,10 +197,16 @@ class Simulation:
             if solution.adaptation:
                 solution.adaptation.aim_at(t_end, dt is None)
             self._runs += 1
+            if t_end > self.t:
+                self._forget_estimate()
             try:
                 return TimeLoop(self, solution, watchers).run(t_end, control)
             finally:
                 self._runs -= 1
+
+    def _forget_estimate(self) -> None:
+        self.estimated_error = self.accuracy_reached = None
+        self.accurate_until = self.accuracy_message = None
 
     def _control(
         self, t_end: float, dt: Any, limits: Limits, watchers: Sequence[Observer]
@@ -226,7 +240,12 @@ def solution_of(sim: Simulation) -> Solution:
 
 def with_settings(sim: Simulation, **changes: Any) -> Simulation:
     """A new simulation of the same problem from its start, with other settings and no probes."""
-    solution = sim._solution
-    initial = {name: start.data for name, start in solution.starts.items()}
-    keywords: Any = sim._keywords | changes | {"initial": initial, "t0": solution.problem.origin}
+    return of_the_same_problem(sim, {}, **sim._keywords | changes)
+
+
+def of_the_same_problem(sim: Simulation, initial: Mapping[str, Any], **settings: Any) -> Simulation:
+    """The same with none of its settings, and with other `initial` data for some fields."""
+    solution, places = sim._solution, {k: sim._keywords[k] for k in ("boundaries", "periodic")}
+    data = {name: start.data for name, start in solution.starts.items()} | {**initial}
+    keywords: Any = places | settings | {"initial": data, "t0": solution.problem.origin}
     return Simulation(sim.given_mesh, sim.model, **keywords)

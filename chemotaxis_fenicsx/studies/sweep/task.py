@@ -12,11 +12,11 @@ from typing import Any
 from mpi4py import MPI
 
 from ...cases.case import Case
-from ...cases.job import run_case
 from ...cases.setup import build_simulation
 from ...errors import AccuracyWarning, InputError, SolverError
 from ...results.folder import SUMMARY
 from ...simulation import Observer, Simulation, Stop
+from ..accuracy.job import run_as_asked
 from .inputs import SweptCase
 
 type Outcome = dict[str, Any]  # The entries of summary.json, or only `reason` and `message`.
@@ -88,7 +88,7 @@ class Runner:
             try:
                 if isinstance(case, SweptCase):
                     case.check_files()
-                run_case(
+                run_as_asked(
                     case,
                     MPI.COMM_SELF,
                     folder,
