@@ -8,7 +8,17 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import accuracy, adapting, generality, plotting, scaling, scratch, stepping, sweeps
+from . import (
+    accuracy,
+    adapting,
+    estimates,
+    generality,
+    plotting,
+    scaling,
+    scratch,
+    stepping,
+    sweeps,
+)
 from .problems import PROBLEMS
 from .processes import Row, hardware
 
@@ -30,6 +40,7 @@ def main() -> None:
         "ours": lambda: accuracy.rows(out, problems, with_peers=False),
         "scratch": scratch.rows,
         "stepping": stepping.rows,
+        "estimates": lambda: estimates.rows(out),
         "step": scaling.step,
         "ranks": scaling.ranks,
         "linear-solvers": scaling.linear_solvers,

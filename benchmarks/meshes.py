@@ -16,6 +16,7 @@ from chemotaxis_fenicsx.parallel import on_root
 _SHAPES: dict[str, tuple[int, Callable[[Any], object]]] = {
     "disk": (2, lambda occ: occ.addDisk(0, 0, 0, 1, 1)),
     "sphere": (2, lambda occ: occ.addSphere(0, 0, 0, 1)),
+    "square": (2, lambda occ: occ.addRectangle(0, 0, 0, 8, 8)),
     "ball": (3, lambda occ: occ.addSphere(0, 0, 0, 1)),
     "cube": (3, lambda occ: occ.addBox(0, 0, 0, 1, 1, 1)),
 }
@@ -41,7 +42,10 @@ def centred_square(comm: MPI.Comm, cells: int, grading: float = 0.0, **options: 
 def write_gmsh(
     path: Path, shape: str, size: float, grouped: bool = False, **options: float
 ) -> None:
-    """Mesh a unit disk, sphere, ball or cube. `options` are those under Mesh in Gmsh."""
+    """Mesh a unit disk, sphere, ball or cube, or a square of side 8.
+
+    `options` are those under Mesh in Gmsh.
+    """
     import gmsh
 
     gmsh.initialize(readConfigFiles=False, interruptible=False)

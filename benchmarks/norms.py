@@ -11,16 +11,21 @@ from .spectral import Series
 type Solution = fem.Function | Array
 
 
-def _on_simplices(u: fem.Function, truth: Series) -> tuple[Array, Array, Array]:
+def at_quadrature_points(u: fem.Function) -> tuple[Array, Array, Array]:
+    """The points, as rows of coordinates, the values there, and the weights."""
     space = u.function_space
     element, geometry = space.element.basix_element, space.mesh.geometry
     points, weights = basix.make_quadrature(element.cell_type, 2 * element.degree + 4)
     values = u.x.array[space.dofmap.list] @ element.tabulate(0, points)[0, :, :, 0].T
-    corners = geometry.x[geometry.dofmaps[0], : geometry.dim]
+    corners = geometry.x[geometry.dofmaps[0], : points.shape[1]]
     edges = corners[:, 1:] - corners[:, :1]
-    x = corners[:, :1] + points @ edges
-    exact = truth(x.reshape(-1, geometry.dim).T).reshape(values.shape)
-    return values, exact, np.outer(abs(np.linalg.det(edges)), weights)
+    x = (corners[:, :1] + points @ edges).reshape(-1, points.shape[1]).T
+    return x, values.ravel(), np.outer(abs(np.linalg.det(edges)), weights).ravel()
+
+
+def _on_simplices(u: fem.Function, truth: Series) -> tuple[Array, Array, Array]:
+    x, values, weights = at_quadrature_points(u)
+    return values, truth(x), weights
 
 
 def _on_grid(u: Array, truth: Series) -> tuple[Array, Array, Array]:

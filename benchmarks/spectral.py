@@ -77,7 +77,12 @@ def _exponential_weights(z: Array) -> list[Array]:
 
 
 def solve(problem: Problem, modes: int, steps: int) -> Series:
-    """u at the end, by exponential Runge-Kutta steps of order 4, without aliasing."""
+    """u at the end."""
+    return Series(problem, final_state(problem, modes, steps)[0])
+
+
+def final_state(problem: Problem, modes: int, steps: int) -> Array:
+    """The amplitudes of u and c, by exponential Runge-Kutta steps of order 4, without aliasing."""
     angles, scale = np.pi * np.arange(modes), np.where(np.arange(modes) == 0, 1.0, 2.0)
     k = angles / problem.side
 
@@ -115,7 +120,7 @@ def solve(problem: Problem, modes: int, steps: int) -> Series:
         f2 = rest(decay * state + half * f1)
         f3 = rest(decay * a + half * (2 * f2 - f0))
         state = decay**2 * state + first * f0 + 2 * middle * (f1 + f2) + last * f3
-    return Series(problem, state[0])
+    return state
 
 
 def reference(problem: Problem) -> Series:
