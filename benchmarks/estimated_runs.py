@@ -97,11 +97,11 @@ class Trial:
             "look": run["look_found"],
         }
 
-    def to_accuracy(self, accuracy: float) -> Result:
+    def to_accuracy(self, accuracy: float, with_cost: bool) -> Result:
         run = self.run(f"solver.accuracy={accuracy}")
         found = {key: run[key] for key in ("estimated_error", "accuracy_reached", "nodes", "steps")}
         found |= {"true": max(run["true"]), "seconds": run["cost"]}
-        if run["accuracy_reached"] and found["true"] <= accuracy:
+        if with_cost and run["accuracy_reached"] and found["true"] <= accuracy:
             found["cost"] = run["cost"] / self._cheapest(accuracy)
         return found
 
@@ -112,11 +112,11 @@ class Trial:
         tables = read_case(case, "found").tables
         cells, solver = np.array(tables["mesh"].get("cells", 0)), tables["solver"]
         options = {
-            "time.rtol": [tables["time"]["rtol"] * 4**n for n in range(1, 4)],
+            "time.rtol": [min(tables["time"]["rtol"] * 6**n, 0.1) for n in range(1, 4)],
             "mesh.cells": [
-                np.rint(cells / 1.25**n).astype(int).tolist()
+                np.rint(cells / 1.4**n).astype(int).tolist()
                 for n in range(1, 9)
-                if cells.min() > 2 * 1.25**n
+                if cells.min() > 2 * 1.4**n
             ],
             "solver.degree": [] if cells.any() else range(solver["degree"] - 1, 1, -1),
         }
@@ -148,5 +148,7 @@ def measure(name: str, parts: list[str]) -> Result:
         if "warning" in parts:
             found["warning"] = [*filter(None, map(trial.warned, (0.5, 1, 2)))]
         if "accuracy" in parts:
-            found["accuracy"] = {accuracy: trial.to_accuracy(accuracy) for accuracy in (1e-2, 1e-3)}
+            found["accuracy"] = {
+                accuracy: trial.to_accuracy(accuracy, "cost" in parts) for accuracy in (1e-2, 1e-3)
+            }
     return found

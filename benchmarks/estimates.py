@@ -89,7 +89,7 @@ def rows(out: Path) -> Iterator[Row]:
     results: Results = {}
     for name in NAMES:
         results[name] = probe(
-            "measure", name, ["check", "warning", "accuracy"], module="estimated_runs"
+            "measure", name, ["check", "warning", "accuracy", "cost"], module="estimated_runs"
         )
         (out / "estimated_runs.json").write_text(json.dumps(results, indent=2))
     for title, group in groups(results).items():

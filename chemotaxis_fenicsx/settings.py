@@ -52,7 +52,9 @@ class Settings:
     def __post_init__(self) -> None:
         choice("scheme", self.scheme, SCHEMES)
         choice("boundary_bounds", self.boundary_bounds, BOUNDARY_BOUNDS)
-        choice("initial_projection", self.initial_projection, ("interpolate", "ritz"))
+        choice(
+            "initial_projection", self.initial_projection, ("interpolate", "ritz", "conservative")
+        )
         for name in ("degree", "time_order"):
             choice(name, value := getattr(self, name), (1, 2, 3, 4))
             if not isinstance(value, _DefaultCount):
@@ -109,6 +111,11 @@ class Settings:
                     "nothing to do. Leave one of them out."
                 )
             return
+        if self.initial_projection == "conservative":
+            raise InputError(
+                f'initial_projection cannot be "conservative" with scheme="{self.scheme}", which '
+                'could not restore the sign. Use scheme="positive_galerkin".'
+            )
         if self.stepping == "imex":
             raise InputError(
                 f'stepping cannot be "imex" with scheme="{self.scheme}", whose steps are implicit. '

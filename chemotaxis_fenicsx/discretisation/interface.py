@@ -133,6 +133,10 @@ class Bounds(ABC):
     def confine(self, state: Array, held: list[bool]) -> None:
         """Move an interpolated state within the bounds that `held` before."""
 
+    def add_missed(self, state: Array, data: list[Any]) -> None:
+        """Give the interpolants of initial data the mass that they miss, with their signs kept."""
+        raise NotImplementedError
+
     def project(self, state: Array) -> float:
         """Move an iterate within the shared capacities. Returns its relative excess."""
         return 0.0

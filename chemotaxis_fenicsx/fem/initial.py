@@ -59,7 +59,7 @@ def initial_state(
             rows[-1] = ritz_projection(label, data, graph)
             signed = settings.scheme == "galerkin" or terms.signed or negative
             check_density(graph, f"The Ritz projection of {label}", rows[-1], signed=signed)
-        else:
+        elif settings.initial_projection == "interpolate":
             _check_resolved(label, data, rows[-1], graph, notices)
     return np.array(rows)
 

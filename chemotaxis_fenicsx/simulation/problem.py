@@ -128,6 +128,8 @@ class Problem:
         state = initial_state(starts, terms, graph, self.settings, self.notices)
         plain = History.fresh(self.origin, state.copy(), graph, np.empty(0)) if sketch else None
         try:
+            if self.settings.initial_projection == "conservative":
+                discrete.discretisation.bounds.add_missed(state, [s.data for s in starts.values()])
             fluxes, moved = discrete.implicit.make_consistent(state, self.origin)
         except TooNarrow:
             if plain is None:

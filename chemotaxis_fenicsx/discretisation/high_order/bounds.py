@@ -1,7 +1,11 @@
 """Decides which fields must be non-negative at every point, and has them corrected."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from ...fem.resolution import missed_moments
 from ...model.capacity_search import cannot_keep, find_capacities
 from ...notices import Notices
 from ...parallel import largest, on_any, total
@@ -51,6 +55,18 @@ class PolynomialBounds(Bounds):
                 equation.boundary.impose(w)
         try:
             return self._correct(state, held, None)
+        except StepFailure:
+            raise TooNarrow from None
+
+    def add_missed(self, state: Array, data: list[Any]) -> None:
+        """Each of Bernstein's coefficients takes its share, which is a lumped L2 projection."""
+        graph, held, indices = self._graph, self.hold(state), self._positivity.indices
+        for w, given in zip(state, data, strict=True):
+            moments = missed_moments(given, graph, partial(bernstein, indices))
+            masses = graph.extend(graph.summed(moments * graph.volumes))
+            w += self._positivity.values_of(masses * len(indices) / graph.patch_volumes)
+        try:
+            self._correct(state, held, None)
         except StepFailure:
             raise TooNarrow from None
 

@@ -139,7 +139,10 @@ class Positivity:
         """The function that has the coefficients of `w` at these nodes, and no others."""
         c = np.zeros(len(w))
         c[nodes] = self._graph.placed(self._coefficients(w))[nodes]
-        return self._graph.placed(self._to_values @ c[self._graph.by_cell])
+        return self.values_of(c)
+
+    def values_of(self, coefficients: Array) -> Array:
+        return self._graph.placed(self._to_values @ coefficients[self._graph.by_cell])
 
     def holds(self, w: Array) -> bool:
         """Whether the function is proved non-negative, to round-off."""

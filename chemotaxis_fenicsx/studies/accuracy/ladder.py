@@ -22,7 +22,7 @@ type Target = Callable[[Choice], Any]  # For a run, the error to stay below: one
 # A rung divides rtol by this. IMEX steps would stay the same under a power of 4.
 _TIGHTENING, _LEAST_RTOL = 6.0, 1e-11
 # Space or time is left as it is while its share of the differences is below this.
-_NEGLIGIBLE = 0.1
+_NEGLIGIBLE = 0.2
 # Runs that differ by more than this are too unlike for the share of one part to last.
 _UNLIKE = 0.2
 # The `work_of` a run from which differences that do not fall end the search. It is some seconds.
@@ -67,8 +67,10 @@ class Ladder:
         if subject.has_own_parts and meshes.shape and meshes.shape.is_chosen:
             meshes.shape = None
         sim = self._trials.build(meshes.choice(0))
+        if meshes.may_be_linear and has_capacity(sim):
+            meshes.is_linear = True
+            sim = self._trials.build(meshes.choice(0))
         self._has_jumps = has_jumps(sim) or subject.has_own_parts
-        meshes.is_linear |= meshes.may_be_linear and has_capacity(sim)
         if self._has_jumps and meshes.shape and meshes.shape.is_chosen:
             meshes.shape = None  # Its user may have put the faces of cells on the jumps.
             sim = self._trials.build(meshes.choice(0))

@@ -46,6 +46,8 @@ class Meshes:
             found["degree"], found["refine"] = self._degree_and_cuts(level)
         found["refine"] = found.get("refine", 0) + self._kept.get("refine", 0)
         found["scheme"] = self._kept.get("scheme", "afc" if self.is_linear else "positive_galerkin")
+        if not (self.is_linear or self.is_adapted or "initial_projection" in self._kept):
+            found["initial_projection"] = "conservative"
         return found | {"time_order": self._kept.get("time_order", 2 if self.is_linear else 4)}
 
     def _cells(self, level: int, degree: int) -> int | list[int]:

@@ -39,9 +39,11 @@ class Subject:
 
 
 def has_jumps(sim: Simulation) -> bool:
-    """Whether its data have conditions on the place, or pictures and tables of it."""
+    """Whether its data have conditions on the place, or pictures and tables of it. Initial
+    data that are projected do not count."""
     solution = solution_of(sim)
     starts = [start.data for start in solution.starts.values() if isinstance(start.data, Expr)]
+    starts = [] if sim.settings.initial_projection == "conservative" else starts
     parts = [p for t in solution.equations.terms for p in (*t.coefficients, *t.prescribed)]
     switches = [switch for part in parts for switch in part.switches()]
     for datum in (*starts, *solution.equations.given(), *switches):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...discretisation.interface import Array
+from ...discretisation.interface import Array, TooNarrow
 from ...errors import SolverError
 from ...fem.resolution import missed_integral
 from ...model.smooth_noise import repeating
@@ -110,7 +110,7 @@ class Trials:
                 del self._runs[old]
             try:
                 facts = self._run(choice)
-            except SolverError as error:
+            except (SolverError, TooNarrow) as error:
                 facts = Facts("failed", str(error))
             self.record["runs"][key] = asdict(facts)
             self.save()
@@ -158,6 +158,6 @@ def _missed_share(sim: Simulation) -> float:
     solution, shares = solution_of(sim), [0.0]
     with repeating(solution.graph.periods.tolist()):
         for terms, start in zip(solution.equations.terms, solution.starts.values(), strict=True):
-            if not terms.time_scale.is_zero:
+            if not (terms.time_scale.is_zero or sim.settings.initial_projection == "conservative"):
                 shares.append(missed_integral(start.data, solution.graph))
     return max(shares)
