@@ -57,7 +57,7 @@ def _climb(
 
 
 class Extremes:
-    """Samples each cell on a lattice, and searches those whose Bernstein bound lies beyond."""
+    """Samples the cells whose Bernstein bound lies beyond the nodes, and searches the best."""
 
     def __init__(self, graph: CellGraph) -> None:
         self._graph, self._powers = graph, np.ascontiguousarray(multi_indices(graph.space), "i8")
@@ -70,9 +70,14 @@ class Extremes:
     def __call__(self, w: Array) -> list[float]:
         """Minus the least value on this rank, and the greatest."""
         nodal = w[self._graph.by_cell]
-        values = without_round_off(np.vstack([nodal, self._basis @ nodal]))
         bounds, noise = self._to_bernstein @ nodal, _ROUND_OFF * abs(nodal).max(axis=0) + 1e-280
-        return [self._greatest(sign * values, sign * bounds, noise) for sign in (-1, 1)]
+        found = []
+        for sign, reach in ((-1, -bounds.min(axis=0)), (1, bounds.max(axis=0))):
+            cells = np.flatnonzero(reach >= (sign * nodal).max(initial=-np.inf) - noise)
+            near = sign * nodal[:, cells]
+            values = without_round_off(np.vstack([near, self._basis @ near]))
+            found.append(self._greatest(values, sign * bounds[:, cells], noise[cells]))
+        return found
 
     def _greatest(self, values: Array, bounds: Array, noise: Array) -> float:
         best = values.max(initial=-np.inf)
