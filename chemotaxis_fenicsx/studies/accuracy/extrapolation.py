@@ -18,8 +18,8 @@ _ALONE = 5.0  # The error, over a difference that has none before it.
 def remaining_error(differences: Sequence[Array], erratic: float = 0.0) -> Array:
     """The rest of their geometric series. Differences that grow give far more than themselves.
 
-    Where the data have jumps that cells cut through, the error goes with the width of the cells,
-    but its sign is `erratic`. That is then the factor by which the width has shrunk.
+    Where the data have jumps that cells cut through, the error falls slowly and its sign is
+    `erratic`. That is then the factor by which its bound has fallen with the last run.
     """
     last = differences[-1]
     if len(differences) == 1:

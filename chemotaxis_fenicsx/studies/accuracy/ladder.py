@@ -13,7 +13,7 @@ from ...settings import Settings
 from ...timestepping.defaults import FEWEST_STEPS
 from .extrapolation import remaining_error
 from .meshes import Meshes
-from .subject import Choice, has_capacity, has_jumps
+from .subject import Choice, has_capacity, order_at_jumps
 from .trials import Facts, Trials
 from .wording import settings_of
 
@@ -70,8 +70,8 @@ class Ladder:
         if meshes.may_be_linear and has_capacity(sim):
             meshes.is_linear = True
             sim = self._trials.build(meshes.choice(0))
-        self._has_jumps = has_jumps(sim) or subject.has_own_parts
-        if self._has_jumps and meshes.shape and meshes.shape.is_chosen:
+        self._order = 1 if subject.has_own_parts else order_at_jumps(sim)
+        if self._order == 1 and meshes.shape and meshes.shape.is_chosen:
             meshes.shape = None  # Its user may have put the faces of cells on the jumps.
             sim = self._trials.build(meshes.choice(0))
         topology = sim.given_mesh.topology
@@ -157,7 +157,9 @@ class Ladder:
             return ""
         if obstacle := self._obstacle(facts, excess):
             return obstacle
-        if not self._resting and apart > 10 * np.max(allowed) and len(self._differences) % 2:
+        # On a line, the run that tells the shares costs as much as a rung.
+        is_due = self._subject.dimension > 1 or len(self._differences) % 2
+        if is_due and not self._resting and apart > 3 * np.max(allowed):
             self._divide(before[0], choice, apart)
         for part, (error, then) in list(self._resting.items()):
             matters = (
@@ -170,8 +172,11 @@ class Ladder:
 
     def _errors(self, before: Facts, facts: Facts) -> Array:
         stride = max(facts.nodes / before.nodes, 1.0) ** (1 / self._subject.dimension)
-        is_erratic = self._has_jumps and stride > 1 and not self._meshes.is_adapted
-        errors = remaining_error(self._differences, stride * is_erratic) + facts.missed
+        is_erratic = self._order and stride > 1 and not self._meshes.is_adapted
+        errors = (
+            remaining_error(self._differences, stride**self._order if is_erratic else 0.0)
+            + facts.missed
+        )
         for error, then in self._resting.values():
             errors = errors + (error / 2 if then <= _UNLIKE else np.inf)
         return errors + (np.inf if facts.doubt else 0.0)

@@ -38,19 +38,22 @@ class Subject:
     has_own_parts: bool = False  # Whether a rule names a part of the boundary.
 
 
-def has_jumps(sim: Simulation) -> bool:
-    """Whether its data have conditions on the place, or pictures and tables of it. Initial
-    data that are projected do not count."""
+def order_at_jumps(sim: Simulation) -> int:
+    """The order in the width of the cells to which jumps in the data hold the error, or 0 if there
+    are none. A condition on the place counts as one, and so does a picture or a table of it."""
     solution = solution_of(sim)
-    starts = [start.data for start in solution.starts.values() if isinstance(start.data, Expr)]
-    starts = [] if sim.settings.initial_projection == "conservative" else starts
     parts = [p for t in solution.equations.terms for p in (*t.coefficients, *t.prescribed)]
-    switches = [switch for part in parts for switch in part.switches()]
-    for datum in (*starts, *solution.equations.given(), *switches):
-        measured = (k for k in lookups_in(datum) if hasattr(k.grid, "knots"))
-        if switches_in_space(datum) or any(map(varies_in_space, measured)):
-            return True
-    return False
+    if any(map(_jumps, [*solution.equations.given(), *(s for p in parts for s in p.switches())])):
+        return 1
+    starts = (start.data for start in solution.starts.values() if isinstance(start.data, Expr))
+    return any(map(_jumps, starts)) * (
+        2 if sim.settings.initial_projection == "conservative" else 1
+    )
+
+
+def _jumps(datum: Expr) -> bool:
+    measured = (lookup for lookup in lookups_in(datum) if hasattr(lookup.grid, "knots"))
+    return switches_in_space(datum) or any(map(varies_in_space, measured))
 
 
 def has_capacity(sim: Simulation) -> bool:
