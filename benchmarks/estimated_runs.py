@@ -58,13 +58,12 @@ class Trial:
         sim = build_simulation(read_case(self._out / "case.toml", "saved"), MPI.COMM_WORLD)
         cf.load_checkpoint(self._out / "checkpoint.h5", sim)
         found = json.loads((self._out / "summary.json").read_text())
-        shares, look = _timed(partial(uncertainties, sim))
+        _, look = _timed(partial(uncertainties, sim))
         errors = true_errors(sim, self._truth)
         return found | {
             "true": errors,
             "cost": seconds,
             "look": look,
-            "look_found": max(shares.values()),
         }
 
     def checked(self, *overrides: str) -> Result:
@@ -89,12 +88,11 @@ class Trial:
         run = self.run(
             f"mesh.cells={cells}", "time.rtol=1e-5" if len(cells) == 1 else "time.rtol=1e-4"
         )
-        is_warned = any("too coarse for" in text for text in run["warnings"])
+        is_warned = any("too coarse" in text or "narrower than" in text for text in run["warnings"])
         return {
             "true": max(run["true"]),
             "warned": is_warned,
             "cost": run["look"] / run["cost"],
-            "look": run["look_found"],
         }
 
     def to_accuracy(self, accuracy: float, with_cost: bool) -> Result:

@@ -8,7 +8,7 @@ from ..parallel import total
 from ..simulation import Simulation, solution_of
 
 # A field whose shape within the cells is this uncertain is off by over 1%.
-_MOST_UNCERTAIN = 0.01
+_MOST_UNCERTAIN = 0.02
 
 
 def uncertainties(sim: Simulation) -> dict[str, float]:
