@@ -1,6 +1,7 @@
 """Text in the encodings that people's programs save."""
 
 import codecs
+import math
 import re
 
 from .errors import InputError
@@ -31,3 +32,10 @@ def decoded(data: bytes) -> str:
         return re.sub(r"\r+\n?", "\n", _decode(data).lstrip("\ufeff"))
     except UnicodeDecodeError:
         raise InputError("It is not a text file, or it is cut short.") from None
+
+
+def percent(share: float) -> str:
+    """With two digits, and no exponent down to a millionth of one percent."""
+    if not share < 1:
+        return "100% or more"
+    return f"{100 * share:.{max(1 - math.floor(math.log10(max(100 * share, 1e-6))), 0)}f}%"

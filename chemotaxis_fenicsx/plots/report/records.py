@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...results.folder import SUMMARY
+from ...results.folder import CHECK, SUMMARY
 from ..drawing import RenderingError
 
 ENDINGS = {
@@ -80,6 +80,18 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not isinstance(summary, dict) or not isinstance(summary.get("warnings", []), list):
         raise InputError(f"{path} is damaged.")
     return summary
+
+
+def read_check(folder: Path) -> dict[str, Any]:
+    """It is empty if the run has not been checked."""
+    if not (path := folder / CHECK).exists():
+        return {}
+    try:
+        check = json.loads(path.read_bytes())
+        keys = ("error", "reliable", "flags", "fields", "probes", "over_time", "notes")
+        return {key: check[key] for key in keys} | {"blow_up_time": check.get("blow_up_time")}
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is damaged.") from None
 
 
 def warnings_in(summary: Mapping[str, Any]) -> list[str]:

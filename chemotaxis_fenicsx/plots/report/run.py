@@ -13,6 +13,7 @@ from ..diagnostics import diagnostics_figure
 from ..drawing import drawing
 from ..pictures import field_images, space_time_figure
 from . import records
+from .errors import errors_of
 from .images import Picture, drawn, embedded, panels, thinned
 from .page import write_page
 from .records import Gaps, Problem, shown
@@ -28,7 +29,7 @@ _FACTS = {
     "blow_up_mass": "Mass of the core",
     "steps": "Time steps",
     "nodes": "Mesh nodes",
-    "mass_drift": "Relative error in mass",
+    "mass_drift": "Drift of mass",
     "seconds": "Seconds",
     "ranks": "Processes",
 }
@@ -49,6 +50,9 @@ def write_run_page(folder: Path, problem: Problem) -> Path:
     frames, diagnostics, space_time = list[Picture](), list[Picture](), None
     with gaps.noting("summary"):
         summary = records.read_summary(folder)
+    errors: dict[str, Any] = {}
+    with gaps.noting("check"):
+        errors = errors_of(folder)
     if (folder / DIAGNOSTICS).exists():
         with gaps.noting("diagnostics"), drawing("They"):
             last_row, diagnostics = _diagnostics(folder / DIAGNOSTICS)
@@ -70,6 +74,8 @@ def write_run_page(folder: Path, problem: Problem) -> Path:
         facts={label: value for label, value in facts.items() if value},
         warnings=records.warnings_in(summary or {"warnings": saved_warnings(folder / WARNINGS)}),
         has_all_warnings="warnings" in summary,
+        errors=errors,
+        accuracy=records.without_folders(str(summary.get("accuracy_message", ""))),
         frames=frames,
         space_time=space_time,
         diagnostics=diagnostics,

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...simulation import RunResult, Simulation
+from ...text import percent
 from .ladder import Ladder, Verdict
 from .meshes import Meshes
 from .snapshots import Reference, Snapshot
 from .trials import Trials
-from .wording import OF_THE_SHAPE, percent
+from .wording import OF_THE_SHAPE
 
 # The search aims at this share of the accuracy. The rest is for the run that writes the results,
 # whose steps land on other times.

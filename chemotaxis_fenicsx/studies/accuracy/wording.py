@@ -1,20 +1,13 @@
 """What a search for an accuracy, and a check, say."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
+from ...text import percent
 from .subject import Choice
 
 OF_THE_SHAPE = "The estimate leaves out the error of the mesh's shape."
 OF_NOISE = "It changes with the mesh, so runs cannot converge. Use smooth_noise in its place."
-
-
-def percent(share: float) -> str:
-    """With two digits, and no exponent down to a millionth of one percent."""
-    if not share < 1:
-        return "100% or more"
-    return f"{100 * share:.{max(1 - math.floor(math.log10(max(100 * share, 1e-6))), 0)}f}%"
 
 
 def settings_of(choice: Choice, nodes: int) -> str:
