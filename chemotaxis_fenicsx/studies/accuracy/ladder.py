@@ -50,7 +50,7 @@ class Verdict:
 
 class Ladder:
     """Each rung refines space and time, but for a part that is `_resting`, with its error and the
-    difference between runs at which that was found."""
+    differences between runs, by time, at which that was found."""
 
     def __init__(
         self, trials: Trials, meshes: Meshes, rtol: float, say: Callable[[str], None]
@@ -80,7 +80,7 @@ class Ladder:
     def _restart(self) -> None:
         self._last: tuple[Choice, Facts] | None = None
         self._differences: list[Array] = []
-        self._resting: dict[str, tuple[Array, float]] = {}
+        self._resting: dict[str, tuple[Array, Array]] = {}
 
     def climb(self, target: Target) -> Verdict:
         """Raises a `SolverError` if no run reaches the end."""
@@ -165,7 +165,7 @@ class Ladder:
             matters = (
                 error[-1] > _NEGLIGIBLE * np.maximum(self._differences[-1][-1], 2 * allowed)
             ).any()
-            if matters or then > _UNLIKE >= apart:
+            if matters or then[-1, 0] > _UNLIKE >= apart:
                 del self._resting[part]
         self._refine(facts)
         return None
@@ -178,7 +178,7 @@ class Ladder:
             + facts.missed
         )
         for error, then in self._resting.values():
-            errors = errors + (error / 2 if then <= _UNLIKE else np.inf)
+            errors = errors + np.where(then <= _UNLIKE, error / 2, np.inf)
         return errors + (np.inf if facts.doubt else 0.0)
 
     def _divide(self, before: Choice, choice: Choice, apart: float) -> None:
@@ -189,7 +189,7 @@ class Ladder:
         shares = {"time": (before, between), "space": (between, choice)}
         for part, pair in shares.items():
             if (share := self._trials.distance(*pair))[-1].max() < _NEGLIGIBLE * apart:
-                self._resting[part] = share, apart
+                self._resting[part] = share, self._differences[-1].max(axis=1, keepdims=True)
 
     def _refine(self, facts: Facts) -> None:
         self.level += "space" not in self._resting or bool(facts.doubt)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,39 +17,27 @@ from .snapshots import Reference, Snapshot
 # Flags aim at 1%, of which space may have the first part, and time the second.
 GOOD, _IN_SPACE, _IN_TIME = 0.01, 0.005, 0.003
 UNRELIABLE = 0.2
-_OTHER_RTOL = 10.0
-_TELLING = 1.4  # Two runs tell the error in time if one has this many times the steps.
+_TIGHTER = 8.0  # On rtol.
+_MORE_STEPS = 1.4  # The least factor on the steps of the second run.
 
 
 def error_in_time(sim: Simulation, case: Case, reference: Reference) -> Array:
-    """At the points of `reference`, by Richardson's extrapolation from a run with other steps.
-
-    Longer steps are cheaper, but only with a formula of low order is their error foreseeable.
-    """
-    limits = {
-        key: value for key, value in case.tables["time"].items() if key not in ("end", "step")
-    }
-    step, steps = case.tables["time"].get("step"), sim.statistics.steps
-    order, own = sim.settings.highest_order(step is None), reference.values(Snapshot.of(sim))
-    for is_rougher in (True, False)[order > 2 and step is None :]:
-        if step is None:
-            changes = {"rtol": limits["rtol"] * (_OTHER_RTOL if is_rougher else 1 / _OTHER_RTOL)}
-            if not is_rougher:  # The frames may have kept the steps short.
-                longest = min(
-                    case.tables["output"]["every"] / 1.5, limits.get("max_step", math.inf) / 1.5
-                )
-                changes["max_step"] = longest
-        else:
-            changes = {"dt": sim.t / max(steps // 2, 1) if is_rougher else sim.t / steps / 2}
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                result = (other := with_settings(sim)).run(sim.t, **limits | changes)
-        except SolverError:
-            continue
-        ratio = steps / result.steps
-        if result.reason == "t_end" and (ratio > _TELLING or not is_rougher):
-            ratio = ratio if is_rougher else min(ratio, 1 / _TELLING)
-            return (reference.values(Snapshot.of(other)) - own) / (ratio**order - 1)
+    """At the points of `reference`, by Richardson's extrapolation from a run with shorter steps."""
+    time, steps = case.tables["time"], sim.statistics.steps
+    limits = {key: value for key, value in time.items() if key not in ("end", "step")}
+    if "step" in time:
+        limits["dt"] = sim.t / steps / 2
+    else:  # The frames may have kept the steps short.
+        longest = min(case.tables["output"]["every"], time.get("max_step", math.inf))
+        limits |= {"rtol": time["rtol"] / _TIGHTER, "max_step": longest / _MORE_STEPS}
+    own = reference.values(Snapshot.of(sim))
+    with warnings.catch_warnings(action="ignore"), suppress(SolverError):
+        if (result := (other := with_settings(sim)).run(sim.t, **limits)).reason == "t_end":
+            ratio, order = (
+                max(result.steps / steps, _MORE_STEPS),
+                sim.settings.highest_order("step" not in time),
+            )
+            return (own - reference.values(Snapshot.of(other))) / (1 - ratio**-order)
     return 0 * own
 
 
