@@ -20,6 +20,7 @@ PICTURES, RESULTS = ROOT / "docs/gallery", ROOT / "results/gallery"
 HEADING = """# Gallery
 
 Each bundled case, at the end of its run. A case on an interval is shown over x and t.
+Each is right to 2%, unless its file says that it is deliberately coarse.
 `chemotaxis show NAME > mine.toml` gives you its file to start from, and `python scripts/gallery.py`
 makes this page.
 """
