@@ -49,7 +49,8 @@ def run_commands(block, chemotaxis, *more):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/models.md", "docs/boundaries.md"]
+    "page",
+    ["README.md", "docs/tutorial.md", "docs/models.md", "docs/boundaries.md", "docs/accuracy.md"],
 )
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -82,6 +83,7 @@ def test_the_commands_of_the_tutorial_run(chemotaxis):
     assert Path("dish/report.html").exists() and Path("taxis/report.html").exists()
     assert json.loads(Path("dish/summary.json").read_text())["t"] == 0.3
     assert Path("dish/fields.gif").exists()
+    assert json.loads(Path("right/summary.json").read_text())["accuracy_reached"]
     assert json.loads(Path("results/dish/summary.json").read_text())["reason"] == "unresolved"
 
 
