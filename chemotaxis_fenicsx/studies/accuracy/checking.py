@@ -60,6 +60,8 @@ def _finished_run(folder: Path, say: Say) -> tuple[Case, dict[str, Any]]:
     summary = read_summary(folder)
     if summary.get("reason", "interrupted") in ("interrupted", "failed"):
         raise InputError(f"The run in {folder} has not finished. Go on with it by --resume.")
+    if not summary.get("steps"):
+        raise InputError(f"The run in {folder} took no step, so there is nothing to check.")
     case = read_case(folder / folders.CASE, str(folder / folders.CASE))
     return with_mesh_found(case, say), summary
 

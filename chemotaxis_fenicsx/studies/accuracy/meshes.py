@@ -30,6 +30,7 @@ class Meshes:
         scheme = kept.get("scheme", "afc" if of_afc else "positive_galerkin")
         self.is_linear = scheme != "positive_galerkin"
         is_bound = kept.get("time_order", 1) > 2 or kept.get("stepping") == "imex"
+        is_bound |= kept.get("initial_projection") == "conservative"
         self.may_be_linear = not (is_bound or kept.keys() & {"scheme", "degree"})
 
     def choice(self, level: int) -> Choice:
