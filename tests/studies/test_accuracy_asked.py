@@ -31,6 +31,12 @@ def test_the_true_error_is_within_the_accuracy(name, tmp_path):
     assert run["accuracy_reached"] and max(run["true"]) <= 0.002 >= run["estimated_error"]
 
 
+def test_a_run_that_misses_with_its_frames_is_made_again(tmp_path):
+    run = Trial("wake", tmp_path).run("solver.accuracy=0.001")
+    assert json.loads((tmp_path / "out/accuracy.json").read_text())["tightened"]
+    assert run["accuracy_reached"] and max(run["true"]) <= 0.001
+
+
 def test_the_saved_case_gives_the_same_result_with_no_search(chemotaxis):
     assert "is estimated at" in chemotaxis(*PURSUIT, "--out", "a").out
     assert "Looking for" not in chemotaxis("run", "a/case.toml", "--out", "b").out

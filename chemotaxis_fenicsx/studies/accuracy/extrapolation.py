@@ -28,4 +28,4 @@ def remaining_error(differences: Sequence[Array], erratic: float = 0.0) -> Array
     rate = (before + 1e-12) / (last + 1e-12)
     trusted = np.where(rate >= _FAST, _TRUSTED_IF_FAST, np.clip(rate, _SLOWEST, _TRUSTED))
     error = np.maximum(last, before / _FASTEST) / (trusted - 1) / np.clip(rate, 0.01, 1.0)
-    return np.maximum(error, before / erratic / max(erratic - 1, 0.4)) if erratic else error
+    return np.maximum(error, before / erratic / np.clip(erratic - 1, 0.4, 1)) if erratic else error

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,10 @@ _FREE = ("output", "stop", "max_nodes", "max_levels")
 
 class _Interrupted(Exception):
     """Its argument is the number of the signal."""
+
+
+class _Missed(Exception):
+    """The search has reached the accuracy, but the run that writes the results has not."""
 
 
 def run_as_asked(
@@ -77,24 +82,29 @@ def run_as_asked(
         except _Interrupted as interruption:
             say(f"The search so far is in {folder}. To go on, repeat the command with --resume.")
             return 128 + interruption.args[0]
-        found = with_choice(case, kept, verdict.cheapest or verdict.choice)
-        peak = verdict.blow_up_time is not None and (case.tables["stop"]["blow_up"] or True)
-        found.tables["stop"] = case.tables["stop"] | {"blow_up": peak}
-        on_root(comm, lambda: _drop_other_run(folder, found, trials.record))
     trials.pulse = lambda _: None
+    accuracy, record = case.tables["solver"]["accuracy"], trials.record
+    peak = verdict.blow_up_time is not None and (case.tables["stop"]["blow_up"] or True)
 
     def judge(sim: Simulation, result: RunResult) -> dict[str, Any]:
         outcome = search.outcome_of(sim, result)
+        if not (outcome.accuracy_reached or verdict.obstacle or record.get("tightened")):
+            raise _Missed
         if not outcome.accuracy_reached:
             warn(outcome.accuracy_message)
         error = outcome.estimated_error if math.isfinite(outcome.estimated_error) else None
-        return asdict(outcome) | {
-            "estimated_error": error,
-            "accuracy": case.tables["solver"]["accuracy"],
-        }
+        return asdict(outcome) | {"estimated_error": error, "accuracy": accuracy}
 
-    found = replace(found, notices=case.notices)
-    return run_case(found, comm, folder, resume=True, overwrite=False, judge=judge, **modes)
+    while True:
+        found = with_choice(case, kept, verdict.for_results(is_second="tightened" in record))
+        found.tables["stop"] = case.tables["stop"] | {"blow_up": peak}
+        found = replace(found, notices=case.notices)
+        on_root(comm, partial(_drop_other_run, folder, found, record))
+        try:
+            return run_case(found, comm, folder, resume=True, overwrite=False, judge=judge, **modes)
+        except _Missed:
+            say("With steps that land on its frames, that run missed the accuracy. Once more:")
+            record["tightened"] = True
 
 
 def _identity(case: Case) -> str:
@@ -141,12 +151,14 @@ def _save(folder: Path, record: dict[str, Any]) -> None:
 
 
 def _drop_other_run(folder: Path, found: Case, record: dict[str, Any]) -> None:
-    """With higher limits, a search that is resumed finds other settings than it did."""
-    if record.setdefault("found", settings := _settings(found)) != settings:
-        text = (folder / folders.CASE).read_text(encoding="utf-8")
-        folders.remove_results(folder)
-        write_text(folder / folders.CASE, text)
-    _save(folder, record | {"found": settings})
+    """The folder may hold a run that has missed, or that of a search with lower limits."""
+    with folders.locked(folder):
+        if record.setdefault("found", settings := _settings(found)) != settings:
+            text = (folder / folders.CASE).read_text(encoding="utf-8")
+            folders.remove_results(folder)
+            write_text(folder / folders.CASE, text)
+        record["found"] = settings
+        _save(folder, record)
 
 
 def _settings(case: Case) -> str:

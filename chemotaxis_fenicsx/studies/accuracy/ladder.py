@@ -47,6 +47,12 @@ class Verdict:
     def error(self) -> float:
         return float(self.errors[-1].max())
 
+    def for_results(self, is_second: bool = False) -> Choice:
+        """The settings of a run with observers, whose steps land on other times than the best's."""
+        if is_second:
+            return self.choice | {"rtol": float(f"{self.choice['rtol'] / _TIGHTENING:.2g}")}
+        return self.cheapest or self.choice
+
 
 class Ladder:
     """Each rung refines space and time, but for a part that is `_resting`, with its error and the

@@ -48,7 +48,8 @@ def solve_to(
     search = Search(trials := Trials(subject), accuracy, say)
     verdict = search.climb()
     if observers := list(observers):
-        settings, steps = split(verdict.cheapest or verdict.choice)
+        # Observers must see one run only, so it has the safer settings at once.
+        settings, steps = split(verdict.for_results(is_second=True))
         sim = build(settings)
         observers = [BlowUp()] * (verdict.blow_up_time is not None) + observers
         outcome = search.outcome_of(sim, sim.run(t_end, **limits | steps, observers=observers))
