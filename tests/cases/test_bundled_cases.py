@@ -81,7 +81,7 @@ def test_angiogenesis_is_right(run):
 
 
 def test_cells_cross_the_chamber_and_none_leave(run):
-    summary, at = run("gradient_chamber", "--set", "mesh.cells=[32, 16]")
+    summary, at = run("gradient_chamber")
     assert summary["cells_mass"] == pytest.approx(np.sqrt(np.pi / 20), rel=2e-3)
     assert at("cells", 1.5) > 10 * np.array(at("cells", 0.5))
     assert summary["attractant_flux_well"] > -summary["attractant_flux_left"] > 0

@@ -136,7 +136,8 @@ def test_a_mistake_is_named_before_anything_is_written(chemotaxis, lab, change, 
 def test_the_cells_of_the_bundled_maze_keep_to_the_way_out(chemotaxis):
     places = "{way=[9.5, 4], dead_end=[7.5, 1.5], other_end=[3.5, 1.5], wall=[5.5, 4.5]}"
     changes = ("time.step=2", "output.picture=false", f"output.probes={places}")
-    assert chemotaxis("run", "maze", "--out", "out", *(f"--set={c}" for c in changes)).err == ""
+    notices = chemotaxis("run", "maze", "--out", "out", *(f"--set={c}" for c in changes)).err
+    assert notices.count("notice") == 1 and "The mesh is too coarse" in notices
     found = summary("out")
     assert found["cells_at_way"] > 0.05 > 100 * found["cells_at_dead_end"]
     assert found["cells_at_other_end"] < 5e-4

@@ -29,7 +29,8 @@ def coloured(picture):
 
 def test_the_demo_writes_its_results_and_plain_lines_under_mpirun(tmp_path):
     printed = python(ROOT / "demos/run.py", "--cells", 16, "--step", 0.01, ranks=3, cwd=tmp_path)
-    assert printed.stderr == ""
+    (notice,) = printed.stderr.splitlines()
+    assert notice.startswith("notice: The mesh is too coarse")
     assert "\r" not in printed.stdout
     assert printed.stdout.count("100%") == printed.stdout.count("The results are in") == 1
     folder = tmp_path / "results/gaussian"

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 from launch import COMMAND, python
@@ -67,12 +68,24 @@ def test_a_run_speaks_plainly(chemotaxis):
     printed = chemotaxis(*SMALL).out
     assert "49 mesh nodes" in printed
     assert "5 time steps" in printed
-    assert not re.search("repair|extra diffusion|halved|drift|rank", printed)
+    assert not re.search("repair|extra diffusion|halved|numerical error|rank", printed)
+    assert "The drift of mass" in printed and "was not estimated" in printed
 
 
 def test_the_closing_lines_take_any_field_and_a_missing_value():
     summary = {"message": "Done.", "steps": 1, "seconds": 0, "rejected_steps": 2, "halvings": 1}
-    summary |= {"prey_min": 0.5, "prey_max": None, "prey_mass": 2, "mass_drift": 0}
-    words = closing_words(summary, ["prey"])
-    for part in ("3 times", "prey lies between 0.5 and not a number", "amount is 2."):
+    summary |= {
+        "prey_min": 0.5,
+        "prey_max": None,
+        "prey_mass": 2,
+        "mass_drift": 0,
+        "reason": "t_end",
+    }
+    words = closing_words(summary, ["prey"], False, Path("my run"))
+    for part in (
+        "3 times",
+        "prey lies between 0.5 and not a number",
+        "amount is 2.",
+        "check 'my run'",
+    ):
         assert part in words

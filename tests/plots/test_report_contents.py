@@ -53,7 +53,8 @@ def test_a_run_is_reported_whole_and_without_the_users_paths(chemotaxis, tmp_pat
     assert chemotaxis("report", tmp_path / "tube").out.strip() == f"{tmp_path}/tube/report.html"
     summary = json.loads(Path("tube/summary.json").read_text())
     assert "Finished Reached t = 0.04." in words("tube")
-    (warning,) = summary["warnings"]
+    warning, coarse = summary["warnings"]
+    assert coarse in words("tube", "warnings")
     assert warning.replace(f"{case.parent}/", "") in words("tube", "warnings")
     equations = words("tube", "equations")
     assert "∂cells∂t=∇·(0.1∇cells\N{MINUS SIGN}2cells1+food∇food)" in equations

@@ -31,7 +31,7 @@ def swept(browser, tmp_path_factory):
     home = tmp_path_factory.mktemp("report")
     (home / "tube.toml").write_text(TUBE)
     vary = {"solver.time_order": [1, 2], "parameters.chi": [4, 1, MARKUP]}
-    with pytest.warns(AccuracyWarning, match="unused"):
+    with pytest.warns(AccuracyWarning, match="unused|too coarse"):
         sweep(home / "tube.toml", vary, folder := home / "<i id=intruder>", jobs=1, progress=False)
     with (folder / "run-001/case.toml").open("a") as case:
         case.write(COMMENT)

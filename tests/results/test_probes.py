@@ -130,9 +130,9 @@ def test_a_probe_that_was_dropped_comes_back_only_in_its_place(chemotaxis):
 def test_the_summary_keeps_the_warnings_of_a_run_and_of_its_sequel(chemotaxis):
     printed = chemotaxis("run", *SHORT, "--set", "parameters.idle=1").err
     chemotaxis("run", "out/case.toml", "--resume", "--set", "time.end=0.15")
-    (warning,) = json.loads(Path("out/summary.json").read_text())["warnings"]
-    assert "idle" in warning
-    assert printed == f"notice: {warning}\n"
+    idle, coarse = json.loads(Path("out/summary.json").read_text())["warnings"]
+    assert "idle" in idle and "too coarse" in coarse
+    assert printed == f"notice: {idle}\nnotice: {coarse}\n"
 
 
 if __name__ == "__main__":
