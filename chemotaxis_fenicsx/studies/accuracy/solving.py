@@ -47,8 +47,8 @@ def solve_to(
     subject = Subject(build, (start, t_end), mesh.topology.dim, limits, kept, None, has_own_parts)
     search = Search(trials := Trials(subject), accuracy, say)
     verdict = search.climb()
-    if observers := list(observers):
-        # Observers must see one run only, so it has the safer settings at once.
+    if (observers := list(observers)) or not (verdict.obstacle or verdict.blow_up_time):
+        # Two rungs can agree by chance, where errors in space and in time offset each other.
         settings, steps = split(verdict.for_results(is_second=True))
         sim = build(settings)
         observers = [BlowUp()] * (verdict.blow_up_time is not None) + observers
