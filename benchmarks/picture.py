@@ -54,6 +54,9 @@ def draw(runs: dict[Ladder, list[Run]]) -> Figure:
         problem = PROBLEMS[name]
         for error in problem.thresholds:
             panel.axhline(error, color="grey", linestyle=":", linewidth=1)
+        low, high = panel.get_xlim()
+        panel.set_xlim(min(low, high / 12), high)  # Under a decade, the labels would crowd.
+        panel.xaxis.set_minor_formatter("")
         what = r"error of $\Vert u \Vert_2$" if problem.norm_only else "$L^2$ error of $u$"
         panel.set(title=name.capitalize(), xlabel="CPU seconds", ylabel=f"relative {what}")
     handles = [lines[label] for label in styles]

@@ -100,7 +100,7 @@ def linear_solvers(cells: int, settings: dict[str, Any]) -> Result:
     """The best CPU seconds of each choice, with setting up. They take turns."""
 
     def run(name: str) -> None:
-        sim = ours.simulation(PATTERN, cells, linear_solver=name, **settings)
+        sim = ours.simulation(PATTERN, cells, linear_solver=name, stepping="implicit", **settings)
         if (ran := sim.run(PATTERN.end, rtol=1e-3).linear_solver) != name:
             raise RuntimeError(f"{ran} ran in place of {name}.")
 
