@@ -42,7 +42,8 @@ class Indicator:
     def __init__(self, graph: Unknowns) -> None:
         self._graph, space = graph, graph.space
         mesh, element = space.mesh, element_of(space)
-        gradients, self.volumes = measure(corners := cell_points(mesh))
+        gradients, volumes = measure(corners := cell_points(mesh))
+        self.widths, self.volumes = volumes ** (1 / graph.dimension), graph.owned_volumes()
         corners, gradients = (rows[:, :, : mesh.geometry.dim] for rows in (corners, gradients))
         self._dofs = space.dofmap.list[: len(corners)].astype(np.uint32)
         self._vertices = cell_vertices(mesh).astype(np.uint32)

@@ -42,7 +42,7 @@ class BoundaryLayers:
         self._parts: list[Array] = []
         if self._driven:
             mesh = graph.space.mesh
-            facets, sizes = cell_facets(mesh), indicator.volumes ** (1 / mesh.topology.dim)
+            facets, sizes = cell_facets(mesh), indicator.widths
             self._spacing = sizes / discretisation.settings.degree  # Of the nodes.
             for name in sorted({n for t in self._driven for n in t.boundary if t.boundary[n]}):
                 is_at_part = np.isin(facets, parts.known[name]).any(axis=1)

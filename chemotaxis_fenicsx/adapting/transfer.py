@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from ..discretisation.interface import Discretisation
 from ..errors import SolverError
 from ..fem.cells import corner_pairs
-from ..fem.elements import basis_at, basis_means, node_weights
+from ..fem.elements import basis_at, node_weights
 from ..fem.unknowns import Unknowns
-from ..meshes.lineage import Refined, cell_count, cell_points, cell_volumes
+from ..meshes.lineage import Refined, cell_count, cell_points
 from ..meshes.search import Search
 from ..meshes.simplices import barycentric
 from ..parallel import total
@@ -34,7 +34,7 @@ class Side:
         self.discretisation = discretisation
         self.graph = discretisation.graph
         self.dofs = self.graph.space.dofmap.list[: len(refined.roots)]
-        self._volumes = cell_volumes(refined.mesh)
+        self._volumes = self.graph.owned_volumes()
         self._function = fem.Function(self.graph.space)
 
     def confine(self, state: Array, held: list[bool]) -> Array:
@@ -57,7 +57,7 @@ class Side:
     def by_root(self, rows: Array) -> Array:
         """The integral of each row over each owned cell of the given mesh."""
         given, comm = self.refined.given, self.graph.comm
-        means = basis_means(self.graph.space) @ self.by_cell(rows)
+        means = (self.graph.basis_means().T[:, None] @ self.by_cell(rows))[:, 0]
         ends = np.cumsum(comm.allgather(cell_count(given)))
         routes = Routes(comm, np.searchsorted(ends, self.refined.roots, side="right"))
         sums = np.zeros((cell_count(given), len(rows)))

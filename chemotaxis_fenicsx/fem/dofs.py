@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..meshes.lineage import cell_points
 from ..meshes.simplices import measure
 from ..routes import Routes
-from .elements import basis_means, multi_indices
+from .elements import multi_indices
 from .mirrors import Mirrors
 from .unknowns import Unknowns
 
@@ -20,15 +20,25 @@ type Array = NDArray[np.float64]
 class CellGraph(Unknowns):
     """The halo has the other nodes of the owned cells. Arrays by cell have the cell last."""
 
-    def __init__(self, mesh: Mesh, periodic: object, degree: int, mirrors: Mirrors | None) -> None:
-        super().__init__(mesh, periodic, degree, mirrors)
+    def __init__(
+        self,
+        mesh: Mesh,
+        periodic: object,
+        degree: int,
+        mirrors: Mirrors | None,
+        space: Any = None,
+        symmetry: str | None = None,
+    ) -> None:
+        super().__init__(mesh, periodic, degree, mirrors, space, symmetry)
         self.corners = cell_points(mesh)
         self.gradients, self.volumes = measure(self.corners)
+        if self.symmetry:
+            self.volumes *= self.symmetry.means(self.corners)
         numbers = self.nodes.numbers[self.space.dofmap.list[: len(self.corners)]]
         self.cells, ghosts = self._number_locally(numbers)
         self.numbers = np.concatenate([self.nodes.first + np.arange(self.owned), ghosts])
         self.by_cell = np.ascontiguousarray(self.cells.T, dtype=np.intp)
-        self.mass = self.extend(self.summed(basis_means(self.space)[:, None] * self.volumes))
+        self.mass = self.extend(self.summed(self.basis_means() * self.volumes))
         self.volume = self.integral(np.ones(self.size))
         self.patch_volumes = self.extend(self.summed(self.volumes))
 

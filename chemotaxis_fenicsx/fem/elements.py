@@ -57,3 +57,13 @@ def basis_means(space: fem.FunctionSpace) -> Array:
     element = element_of(space)
     points, weights = basix.make_quadrature(element.cell_type, element.degree)
     return weights @ basis_at(space, as_weights(points)) / weights.sum()
+
+
+def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
+    """Barycentric coordinates, and positive weights whose sum is 1."""
+    if dimension == 0:
+        return np.ones((1, 1)), np.ones(1)
+    cell = getattr(basix.CellType, ("interval", "triangle", "tetrahedron")[dimension - 1])
+    kind = basix.QuadratureType.xiao_gimbutas if dimension > 1 else basix.QuadratureType.default
+    points, weights = basix.make_quadrature(cell, degree, rule=kind)
+    return as_weights(points), weights / weights.sum()

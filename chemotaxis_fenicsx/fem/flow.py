@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from ufl.algorithms import estimate_total_polynomial_degree
 
 from ..errors import InputError
+from ..meshes.lineage import cell_points
 from ..model.lookup import lookups_in
 from ..model.pointwise import Pointwise, varies_in_space
 from ..parallel import on_any
 from .cells import corner_pairs
 from .data import Watch
+from .elements import as_weights
 from .graph import NodeGraph
 from .nodal_data import InCells
 
@@ -28,10 +30,11 @@ class Flow:
         mesh, self._name, self._graph = graph.space.mesh, components[0].name, graph
         entries = [graph.own(self._name, part.expression) for part in components]
         self.vector = ufl.as_vector(entries)
-        self.degree = 1 + min(max(_degree_of(self.vector, mesh), 1), 11)
+        self.degree = 1 + min(max(_degree_of(self.vector, mesh), 1), 11) + graph.symmetry.power
         points, weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
-        self._means = np.column_stack([1 - points.sum(axis=1), points]) * weights[:, None]
-        self._means /= weights.sum()
+        hats, symmetry = as_weights(points), graph.symmetry
+        self._means = hats * weights[:, None] / weights.sum()
+        self._weights = symmetry.relative(cell_points(mesh), hats).T if symmetry else 1.0
         self._components = [InCells(entry, points, graph) for entry in entries]
         self._watch = Watch(self.vector, graph)
         self.tau: NDArray[np.float64] = np.zeros((len(graph.edges), 2))
@@ -42,7 +45,8 @@ class Flow:
         if not (self._watch.changed() or self._is_broken):
             return False
         graph, routes = self._graph, self._graph.routes
-        means = np.stack([component() @ self._means for component in self._components], axis=-1)
+        values = (component() * self._weights for component in self._components)
+        means = np.stack([rows @ self._means for rows in values], axis=-1)
         self._is_broken = on_any(graph.comm, not np.isfinite(means).all())
         if self._is_broken:
             raise InputError(f"{self._name} is not finite.")

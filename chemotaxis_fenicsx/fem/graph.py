@@ -12,6 +12,7 @@ from ..model.pointwise import slope_from
 from ..parallel import total
 from . import transport
 from .cells import cells_around_owned_nodes, corner_pairs
+from .elements import quadrature
 from .matrix import Pattern
 from .mirrors import Mirrors
 from .nodes import CellRoutes
@@ -30,21 +31,31 @@ class NodeGraph(Unknowns):
     """
 
     def __init__(
-        self, mesh: Mesh, periodic: object = None, mirrors: Mirrors | None = None, space: Any = None
+        self,
+        mesh: Mesh,
+        periodic: object = None,
+        mirrors: Mirrors | None = None,
+        space: Any = None,
+        symmetry: str | None = None,
     ) -> None:
-        super().__init__(mesh, periodic, 1, mirrors, space)
+        super().__init__(mesh, periodic, 1, mirrors, space, symmetry)
         cells = cells_around_owned_nodes(self.nodes)
         self.cells, ghosts = self._number_locally(cells.nodes)
         self.cell_stiffness, self._cell_mass = cells.stiffness, cells.mass
         del cells
+        if self.symmetry:
+            means = self.symmetry.means(self.points[self.cells])
+            self.cell_stiffness *= means[:, None]
+            self._cell_mass = self._cell_mass * means
         self.on_boundary = self._boundary_nodes()
         self._find_edges()
         self.pattern = Pattern(self.comm, self.edges, self.owned, ghosts)
 
         corners = self.cells.shape[1]
         self.mass = np.zeros(self.size)
-        for nodes in self.cells.T:
-            self.mass += np.bincount(nodes, self._cell_mass * (corners + 1), self.size)
+        for a, nodes in enumerate(self.cells.T):
+            shares = self._cell_mass * (corners + 1) * self._weight_against(a)
+            self.mass += np.bincount(nodes, shares, self.size)
         self.halo.update(self.mass)
         self.volume = self.integral(np.ones(self.size))
         self.stiffness = self.edge_sums(self.cell_stiffness)
@@ -63,6 +74,14 @@ class NodeGraph(Unknowns):
     def cell_volumes(self) -> NDArray[np.float64]:
         corners = self.cells.shape[1]
         return self._cell_mass * corners * (corners + 1)
+
+    def _weight_against(self, *corners: int) -> Any:
+        """In each cell, by how much the symmetry changes the mean of a product of hat functions."""
+        if not self.symmetry:
+            return 1.0
+        hats, weights = quadrature(self.dimension, 4)
+        weights = weights * hats[:, corners].prod(axis=1)
+        return weights / weights.sum() @ self.symmetry.relative(self.points[self.cells], hats)
 
     def _boundary_nodes(self) -> NDArray[np.bool_]:
         """The owned nodes on a facet that belongs to a single cell.
@@ -99,7 +118,11 @@ class NodeGraph(Unknowns):
 
     def edge_mass(self) -> NDArray[np.float64]:
         """The entries m_ij of the consistent mass matrix."""
-        return self._sum_over_cells(self._cell_mass)
+        pairs = zip(self.cell_edges.T, corner_pairs(self.cells.shape[1]), strict=True)
+        sums = np.zeros(len(self.edges))
+        for edges, pair in pairs:
+            sums += np.bincount(edges, self._cell_mass * self._weight_against(*pair), len(sums))
+        return sums
 
     def edge_sums(self, cell_stiffness: NDArray[np.float64]) -> NDArray[np.float64]:
         """The entries s_ij of a stiffness matrix, from those of the cells."""
@@ -172,6 +195,8 @@ class NodeGraph(Unknowns):
     def mean_at_nodes(self, by_corner: NDArray[np.float64]) -> NDArray[np.float64]:
         """For each node, the mean over its cells, weighted by volume."""
         shares = self.cell_volumes[:, None] / self.cells.shape[1] * by_corner
+        if self.symmetry:
+            shares *= np.transpose([*map(self._weight_against, range(self.cells.shape[1]))])
         sums = np.zeros(self.size, dtype=shares.dtype)
         np.add.at(sums, self.cells, shares)
         return self.extend(sums / self.mass)

@@ -139,9 +139,10 @@ def ritz_projection(name: str, data: InitialData, graph: Unknowns) -> NDArray[np
     data = with_data_interpolated(data, graph.space.mesh, (family, 4))
     u, v = ufl.TrialFunction(graph.space), ufl.TestFunction(graph.space)
     measure = ufl.dx(degree=4 + 2 * graph.space.ufl_element().degree)
+    weight = graph.symmetry.weight(ufl.SpatialCoordinate(graph.space.mesh)[0])
     problem = LinearProblem(
-        compile_form((u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx),
-        compile_form((data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * measure),
+        compile_form(weight * (u * v + ufl.dot(ufl.grad(u), ufl.grad(v))) * ufl.dx),
+        compile_form(weight * (data * v + ufl.dot(ufl.grad(data), ufl.grad(v))) * measure),
         u=fem.Function(graph.space),
         petsc_options_prefix="chemotaxis_ritz_",
     )

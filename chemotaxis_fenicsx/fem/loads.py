@@ -72,6 +72,8 @@ def lumped_facets(facets: Any, time: fem.Constant, graph: NodeGraph) -> tuple[An
 
 
 def _assembler(shape: classes.Expr, measure: Any, graph: NodeGraph) -> Callable[[], Any]:
+    if graph.symmetry:
+        shape = shape * graph.symmetry.weight(ufl.SpatialCoordinate(graph.space.mesh)[0])
     if lookups_in(shape):
         return SummedLoad(shape, measure, graph)
     form = compile_form(shape * ufl.TestFunction(graph.space) * measure)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
-import basix
 import numpy as np
 import ufl
 from numpy.typing import NDArray
@@ -17,20 +16,9 @@ from ..parallel import collectively
 from .cells import place
 from .data import Data, Watch
 from .dofs import CellGraph
-from .elements import as_weights
 from .evaluation import evaluator
 
 type Array = NDArray[np.float64]
-
-
-def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
-    """Barycentric coordinates, and positive weights whose sum is 1."""
-    if dimension == 0:
-        return np.ones((1, 1)), np.ones(1)
-    cell = getattr(basix.CellType, ("interval", "triangle", "tetrahedron")[dimension - 1])
-    kind = basix.QuadratureType.xiao_gimbutas if dimension > 1 else basix.QuadratureType.default
-    points, weights = basix.make_quadrature(cell, degree, rule=kind)
-    return as_weights(points), weights / weights.sum()
 
 
 class Points:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from ufl.classes import Expr
 
-from ..meshes.lineage import cell_count, cell_points, cell_volumes
+from ..meshes.lineage import cell_count, cell_points
 from ..model.pointwise import explicit, varies_in_space
 from ..parallel import collectively, largest, total
 from .elements import basis_at, node_weights
@@ -41,20 +41,22 @@ def _rule(graph: Unknowns, points: int) -> tuple[Array, Array]:
 
 def _samples(
     function: Callable[[Any], Any], graph: Unknowns, hats: Array, cells: Any = slice(None)
-) -> Iterator[Array]:
-    """The finite values at these points of each owned cell, a block of cells at a time."""
+) -> Iterator[tuple[Array, Array]]:
+    """The finite values at these points of each owned cell, a block of cells at a time, and the
+    relative weights of the symmetry."""
     corners = cell_points(graph.space.mesh)[cells]
     for block in np.array_split(corners, len(corners) * len(hats) // _BLOCK + 1):
         x = (hats @ block).reshape(-1, 3).T.copy()
         values = np.broadcast_to(np.squeeze(function(x)) if len(block) else 0.0, x.shape[1:])
-        yield np.where(np.isfinite(values), values, 0.0).reshape(len(block), len(hats))
+        weights = graph.symmetry.relative(block, hats).T if graph.symmetry else np.ones((1, 1))
+        yield np.where(np.isfinite(values), values, 0.0).reshape(len(block), len(hats)), weights
 
 
 def sampled_integral(function: Callable[[Any], Any], graph: Unknowns) -> tuple[float, float]:
     """The integrals of a NumPy function and of its size."""
     hats, weights = _rule(graph, _MOST_POINTS)
-    means = [np.array([v, abs(v)]) @ weights for v in _samples(function, graph, hats)]
-    signed, size = total(graph.comm, np.hstack(means) @ cell_volumes(graph.space.mesh))
+    means = [np.array([v, abs(v)]) * w @ weights for v, w in _samples(function, graph, hats)]
+    signed, size = total(graph.comm, np.hstack(means) @ graph.owned_volumes())
     return float(signed), float(size)
 
 
@@ -75,9 +77,10 @@ def _reduced_errors(
     """For each owned cell, `reduce` of the function less its interpolant, and of the function."""
     nodes, basis, found = node_weights(graph.space), basis_at(graph.space, hats), []
     with collectively(graph.comm):
-        for values in _samples(function, graph, np.vstack([nodes, hats]), cells):
+        for values, weights in _samples(function, graph, np.vstack([nodes, hats]), cells):
             at_nodes, between = np.split(values, [len(nodes)], axis=1)
-            found.append(reduce(between - at_nodes @ basis.T, between))
+            weights = weights[:, -len(hats) :]
+            found.append(reduce((between - at_nodes @ basis.T) * weights, between * weights))
     return np.concatenate(found, axis=-1)
 
 
@@ -95,7 +98,7 @@ def missed_integral(data: Any, graph: Unknowns) -> float:
         return 0.0
     hats, weights = _rule(graph, _MOST_POINTS // 10)
     means = _reduced_errors(function, graph, hats, lambda e, f: np.array([e, abs(f)]) @ weights)
-    error, size = total(graph.comm, means @ cell_volumes(graph.space.mesh))
+    error, size = total(graph.comm, means @ graph.owned_volumes())
     return float(abs(error) / (size or 1.0))
 
 

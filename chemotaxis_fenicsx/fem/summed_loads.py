@@ -10,10 +10,10 @@ from ufl import classes
 from ..meshes.inheritance import cell_facets
 from ..meshes.lineage import cell_points
 from ..meshes.simplices import measure
-from .elements import as_weights
+from .elements import as_weights, quadrature
 from .evaluation import evaluator
 from .graph import NodeGraph
-from .points import quadrature, with_normal
+from .points import with_normal
 
 type Array = NDArray[np.float64]
 # The barycentric points of a rule, their weights, the cells, and the size of what each integrates.

@@ -21,7 +21,7 @@ from ..notices import Notices
 from ..settings import Settings
 from .cells import place
 from .data import INSIDE, Watch
-from .elements import as_weights
+from .elements import as_weights, quadrature
 from .features import (
     CONDUCTANCE,
     RESISTANCE,
@@ -33,7 +33,6 @@ from .features import (
     Rule,
     unresolved_feature,
 )
-from .points import quadrature
 from .sampling import Sampler, Simplices, inset
 from .unknowns import Unknowns
 
@@ -159,7 +158,7 @@ class TermResolution:
         if term.boundary is None:
             return Simplices(graph)
         mesh = graph.space.mesh
-        parts = self._parts if mesh is self._mesh else Parts(mesh, None, graph.periodic)
+        parts = self._parts if mesh is self._mesh else graph.parts()
         return Simplices(graph, parts.divide(term.field.boundary)[term.boundary])
 
     def _message(self, term: _Term, feature: Feature, is_whole: bool) -> str:

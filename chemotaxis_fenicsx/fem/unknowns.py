@@ -11,10 +11,14 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from ..compiled import load_kernels
+from ..meshes.lineage import cell_points
+from ..meshes.parts import Parts
 from ..meshes.periodic import periodic_axes, periods
+from ..meshes.symmetry import symmetry_of
 from ..model.pointwise import varies_in_space
 from ..parallel import collectively, lasting, on_root, total
 from .cells import check_mesh
+from .elements import basis_at, basis_means, element_of, quadrature
 from .halo import Halo
 from .mirrors import Mirrors, check_domain
 from .nodes import Nodes, node_points
@@ -30,7 +34,8 @@ def load_kernels_on(comm: MPI.Comm) -> None:
 class Unknowns:
     """Nodal arrays hold the `owned` nodes, numbered as in `space`, and then a halo.
 
-    A subclass chooses the halo, and gives `mass`: the integral of each basis function.
+    A subclass chooses the halo, and gives `mass`: the integral of each basis function. All its
+    integrals and volumes hold the weight of its `symmetry`.
     """
 
     size: int
@@ -42,10 +47,17 @@ class Unknowns:
     obtuse_share = 0.0
 
     def __init__(
-        self, mesh: Mesh, periodic: object, degree: int, mirrors: Mirrors | None, space: Any = None
+        self,
+        mesh: Mesh,
+        periodic: object,
+        degree: int,
+        mirrors: Mirrors | None,
+        space: Any = None,
+        symmetry: str | None = None,
     ) -> None:
         check_mesh(mesh)
         self.periodic = periodic_axes(mesh, periodic)
+        self.symmetry = symmetry_of(mesh, symmetry, self.periodic)
         self.periods, self.mirrors = periods(mesh, self.periodic), mirrors
         self.comm = lasting(mesh.comm)
         PETSc.garbage_cleanup(self.comm)  # Frees what earlier simulations have left.
@@ -77,6 +89,22 @@ class Unknowns:
         expression = expression if self.mirrors is None else self.mirrors(name, expression)
         check_domain(name, expression, self.space)
         return expression
+
+    def parts(self, given: Any = None) -> Parts:
+        """The named parts of its boundary."""
+        return Parts(self.space.mesh, given, self.periodic, bool(self.symmetry))
+
+    def owned_volumes(self) -> NDArray[np.float64]:
+        """Those of the cells that this rank owns."""
+        return self.symmetry.volumes(cell_points(self.space.mesh))
+
+    def basis_means(self) -> NDArray[np.float64]:
+        """The mean of each basis function: in one column, or in one for each owned cell."""
+        if not self.symmetry:
+            return basis_means(self.space)[:, None]
+        hats, weights = quadrature(self.dimension, element_of(self.space).degree + 2)
+        relative = self.symmetry.relative(cell_points(self.space.mesh), hats)
+        return basis_at(self.space, hats).T * weights @ relative
 
     @property
     def norm_weights(self) -> NDArray[np.float64]:

@@ -66,13 +66,16 @@ class Parts:
     """Finds facets by name. Nothing is built until one is asked for, since facets cost memory.
 
     `given` maps more names to a NumPy function of x or to local facet indices. The sides across
-    the axes in `periodic` are no boundary.
+    the axes in `periodic` are no boundary, and nor is x = 0 if that is an axis of symmetry.
     """
 
-    def __init__(self, mesh: Mesh, given: Any = None, periodic: Collection[int] = ()) -> None:
+    def __init__(
+        self, mesh: Mesh, given: Any = None, periodic: Collection[int] = (), has_axis: bool = False
+    ) -> None:
         if not isinstance(given, Mapping | None):
             raise InputError("boundaries must map names to functions of x or to facet indices.")
         self._mesh, self._given, self._periodic = mesh, dict(given or {}), periodic
+        self._has_axis = has_axis
         for name in self._given:
             if not isinstance(name, str) or name == "all":
                 raise InputError(f"{name!r} cannot name a part of the boundary.")
@@ -101,6 +104,12 @@ class Parts:
     def _seam(self) -> Facets:
         sides = [self.sides[name] for axis in self._periodic for name in SIDES[axis]]
         return np.concatenate([np.empty(0, dtype=np.int32), *sides])
+
+    @cached_property
+    def _axis(self) -> Facets:
+        facets, corners = self._exterior
+        near = bounds(self._mesh)[2][0] if self._has_axis else -np.inf
+        return facets[(corners[:, :, 0] <= near).all(axis=1)]
 
     @cached_property
     def known(self) -> dict[str, Facets]:
@@ -155,6 +164,8 @@ class Parts:
         facets = self.known[name]
         facets = facets[facets < topology.index_map(topology.dim - 1).size_local]
         self._refuse_if_empty(name, facets)
+        if not on_any(comm, len(facets := np.setdiff1d(facets, self._axis))):
+            raise InputError(f'"{name}" is the centre or the axis, which can have no condition.')
         if on_any(comm, not np.isin(facets, exterior).all()):
             raise InputError(f'"{name}" has facets inside the domain, where no condition can act.')
         if on_any(comm, np.isin(facets, self._seam).any()):

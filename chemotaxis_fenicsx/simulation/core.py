@@ -53,6 +53,7 @@ class Simulation:
         t0: float = 0.0,
         boundaries: Mapping[str, Any] | None = None,
         periodic: Iterable[str] | None = None,
+        symmetry: str | None = None,
         probes: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
@@ -62,11 +63,13 @@ class Simulation:
         self.given_mesh, self.model = mesh, check_model(model)
         self.settings, origin = Settings(**settings), number("t0", t0)
         starts = model.starts(u0, c0, initial)
-        self._keywords = settings | {"boundaries": boundaries, "periodic": periodic}
+        self._places: dict[str, Any] = {"boundaries": boundaries, "periodic": periodic}
+        self._places |= {"symmetry": symmetry}
+        self._keywords, self.symmetry = settings, symmetry
         self.fields: dict[str, fem.Function] = {}
         self._runs = 0  # Those that are going on.
         with one_blas_thread():
-            problem = Problem(mesh, model.general(), self.settings, origin, boundaries, periodic)
+            problem = Problem(mesh, model.general(), self.settings, origin, **self._places)
             self._probes = Probes({} if probes is None else probes, mesh)
             self._solution = Solution(problem, starts, self.fields)
         if probes:
@@ -245,7 +248,7 @@ def with_settings(sim: Simulation, **changes: Any) -> Simulation:
 
 def of_the_same_problem(sim: Simulation, initial: Mapping[str, Any], **settings: Any) -> Simulation:
     """The same with none of its settings, and with other `initial` data for some fields."""
-    solution, places = sim._solution, {k: sim._keywords[k] for k in ("boundaries", "periodic")}
+    solution, places = sim._solution, sim._places
     data = {name: start.data for name, start in solution.starts.items()} | {**initial}
     keywords: Any = places | settings | {"initial": data, "t0": solution.problem.origin}
     return Simulation(sim.given_mesh, sim.model, **keywords)

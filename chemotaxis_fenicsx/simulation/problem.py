@@ -12,6 +12,7 @@ from dolfinx.mesh import Mesh
 from ..adapting.transfer import Side
 from ..discretisation.interface import Discretisation, TooNarrow
 from ..discretisation.p1.elements import LinearElements
+from ..errors import InputError
 from ..fem.dofs import CellGraph
 from ..fem.fingerprint import Fingerprint
 from ..fem.graph import NodeGraph
@@ -66,12 +67,16 @@ class Problem:
         origin: float,
         boundaries: Mapping[str, Any] | None,
         periodic: Any,
+        symmetry: str | None = None,
     ) -> None:
         self.mesh, self.settings, self.origin, self.notices = mesh, settings, origin, Notices()
+        self._symmetry = symmetry
         self.options, graph = LinearOptions(settings), self._graph(mesh, periodic, None)
         self.periodic = ["xyz"[axis] for axis in graph.periodic]
-        self.parts = Parts(mesh, boundaries, graph.periodic)
+        self.parts = graph.parts(boundaries)
         self.equations = Equations(model.fields, mesh.ufl_domain(), fem.Constant(mesh, origin))
+        if symmetry and any(terms.is_manufactured for terms in self.equations.terms):
+            raise InputError("with_exact_solution knows no symmetry. Write the source yourself.")
         self.resolution = TermResolution(self.equations, mesh, self.parts, settings, self.notices)
         self.first = self.start = self._discretise(graph, self.parts, None)
         if settings.refine:
@@ -92,8 +97,8 @@ class Problem:
 
     def _graph(self, mesh: Mesh, periodic: Any, mirrors: Mirrors | None) -> NodeGraph | CellGraph:
         if self.settings.is_positive_galerkin:
-            return CellGraph(mesh, periodic, self.settings.degree, mirrors)
-        return NodeGraph(mesh, periodic, mirrors)
+            return CellGraph(mesh, periodic, self.settings.degree, mirrors, None, self._symmetry)
+        return NodeGraph(mesh, periodic, mirrors, None, self._symmetry)
 
     def _discretise(self, graph: Any, parts: Parts, cut: Refined | None) -> DiscreteProblem:
         arguments = (self.equations, graph, parts, self.settings, self.options, self.notices)
@@ -117,7 +122,7 @@ class Problem:
             return self.first
         hand_down(self.parts, refined)
         graph = self._graph(refined.mesh, self.periodic, Mirrors(refined))
-        return self._discretise(graph, Parts(refined.mesh, None, graph.periodic), refined)
+        return self._discretise(graph, graph.parts(), refined)
 
     def begin(
         self, discrete: DiscreteProblem, starts: dict[str, Start], sketch: bool = False
@@ -140,5 +145,6 @@ class Problem:
     @cached_property
     def fingerprint(self) -> Fingerprint:
         graph = self.first.graph
-        vertices = graph if isinstance(graph, NodeGraph) else NodeGraph(self.mesh, self.periodic)
-        return Fingerprint(self.equations, vertices, self.parts)
+        if not isinstance(graph, NodeGraph):
+            graph = NodeGraph(self.mesh, self.periodic, symmetry=self._symmetry)
+        return Fingerprint(self.equations, graph, self.parts)

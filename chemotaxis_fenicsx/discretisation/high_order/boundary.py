@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...fem.dofs import CellGraph
-from ...fem.elements import basis_at, element_of, node_weights
-from ...fem.points import PointData, Points, quadrature
+from ...fem.elements import basis_at, element_of, node_weights, quadrature
+from ...fem.points import PointData, Points
 from ...meshes.parts import Facets
 from ...model.boundary import Exchange, Flux, Outflow, Value
 from ...model.terms import BoundaryTerm, Terms
@@ -33,6 +33,9 @@ class NaturalPart:
         steepness = np.linalg.norm(inward, axis=0)
         self._normals = -inward / steepness
         self._weights = weights[:, None] * (dimension * graph.volumes[self.cells] * steepness)
+        if graph.symmetry:
+            means = graph.symmetry.means(graph.corners[self.cells])
+            self._weights = self._weights * graph.symmetry.weight(points.x[0]) / means
         self.supply = self.rate = 0 * self._weights
         self.level: Any = 0.0
         self._is_read = False

@@ -36,6 +36,10 @@ class PolynomialBounds(Bounds):
         self._coefficients, self._notices = coefficients, notices
         self._positivity = Positivity(integrals.graph)
         self._tests = bernstein(self._positivity.indices, integrals.pattern).T * integrals.weights
+        self._weighted, graph = integrals.weighted, self._graph
+        self._plain = graph.patch_volumes / len(self._tests)  # The integral of each such function.
+        if graph.symmetry:
+            self._plain = self._moments(np.float64(1))
         self.disturbance = np.zeros(len(equations))
 
     def hold(self, state: Array) -> list[bool]:
@@ -64,7 +68,7 @@ class PolynomialBounds(Bounds):
         for w, given in zip(state, data, strict=True):
             moments = missed_moments(given, graph, partial(bernstein, indices))
             masses = graph.extend(graph.summed(moments * graph.volumes))
-            w += self._positivity.values_of(masses * len(indices) / graph.patch_volumes)
+            w += self._positivity.values_of(masses / self._plain)
         try:
             self._correct(state, held, None)
         except StepFailure:
@@ -130,12 +134,16 @@ class PolynomialBounds(Bounds):
 
     def _masses(self, equation: Equation, state: Array, plain: bool) -> Array:
         """What each Bernstein function adds to the amount that the equation conserves."""
-        graph, n, coefficients = self._graph, equation.index, self._coefficients
+        n, coefficients = equation.index, self._coefficients
         if plain or coefficients.time_scale[n] > 0 or not coefficients.has_inertia[n]:
-            return graph.patch_volumes / len(self._tests)
-        scale = equation.time_scale(self._sample.move_to(state))
-        scale = np.broadcast_to(scale, (self._tests.shape[1], len(graph.volumes)))
-        return graph.extend(graph.summed(self._tests @ scale * graph.volumes)) + NEGLIGIBLE
+            return self._plain
+        return self._moments(equation.time_scale(self._sample.move_to(state))) + NEGLIGIBLE
+
+    def _moments(self, values: Any) -> Array:
+        """The integral of each Bernstein function times these values at the points."""
+        graph = self._graph
+        values = np.broadcast_to(self._weighted(values), (self._tests.shape[1], len(graph.volumes)))
+        return graph.extend(graph.summed(self._tests @ values * graph.volumes))
 
     def _is_drained(self, equation: Equation, step: Step) -> bool:
         terms, at_nodes = equation.terms, self._coefficients.at_nodes

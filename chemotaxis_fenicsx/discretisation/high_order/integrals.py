@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fem.dofs import CellGraph
-from ...fem.elements import element_of
-from ...fem.points import Points, quadrature
+from ...fem.elements import element_of, quadrature
+from ...fem.points import Points
 from ...model.pointwise import slope_from
 from .kernels import add_weak_form, has_negative, tabulate, take_if_new
 
@@ -28,9 +28,13 @@ class Integrals:
         element, self.graph = element_of(graph.space), graph
         self.dimension = graph.space.mesh.topology.dim
         # Exact for the mass matrix, and for the drift u grad c . grad v.
-        degree = max(2 * element.degree, 3 * element.degree - 2)
+        degree = max(2 * element.degree, 3 * element.degree - 2) + graph.symmetry.power
         self.pattern, self.weights = quadrature(self.dimension, degree)
         self.points = Points.in_cells(graph, self.pattern, self.weights)
+        # The weight of a symmetry, over the mean that the volumes hold.
+        self._relative: Any = None
+        if graph.symmetry:
+            self._relative = graph.symmetry.relative(graph.corners, self.pattern)
         # The basis functions, and then their derivatives along each axis.
         self._tables = element.tabulate(1, self.pattern[:, 1:].copy())[..., 0].copy()
         self._slopes = self._tables[1:].reshape(-1, element.dim)
@@ -74,8 +78,13 @@ class Integrals:
             found += metric[:, axis] * gradient[axis]
         return found
 
+    def weighted(self, values: Any) -> Any:
+        """Values at the points, as an integral over the cell's volume must take them."""
+        return values if self._relative is None else values * self._relative
+
     def integral(self, values: Any) -> float:
         """This rank's part."""
+        values = self.weighted(values)
         if values.ndim == 0:
             return float(values * self.graph.volumes.sum())
         return float((self.weights @ values if len(values) > 1 else values[0]) @ self.graph.volumes)
@@ -89,6 +98,12 @@ class Integrals:
         flux: Flux = NO_FLUX,
     ) -> None:
         """Add this rank's part of (stored + step source, phi_i) + step (flux, grad phi_i)."""
+        if self._relative is not None:  # Then the cells have no common mass matrix.
+            if len(stored):
+                gain = self.values(stored) / step
+                stored, source = NO_NODES, gain + source if len(source) else gain
+            source = self.weighted(source) if len(source) else source
+            flux = (flux[0], self.weighted(flux[1]), flux[2]) if len(flux[0]) else flux
         key, graph = (len(stored) > 0, len(source), len(flux[0]) > 0), self.graph
         if (tests := self._stacked.get(key)) is None:
             plain = self._tests[0]
@@ -103,7 +118,9 @@ class Integrals:
     def add_flux(self, sums: Array, flux: Array) -> None:
         """Add this rank's part of (flux, grad phi_i), for a flux that is `raised` already."""
         graph, shape = self.graph, (self.dimension, *self.shape)
-        rows = np.broadcast_to(flux * graph.volumes, shape).reshape(len(self._slopes), shape[2])
+        rows = np.broadcast_to(self.weighted(flux) * graph.volumes, shape).reshape(
+            len(self._slopes), shape[2]
+        )
         sums += np.bincount(graph.by_cell.ravel(), (self._flux_tests @ rows).ravel(), graph.size)
 
     def matrices(self, terms: dict[tuple[int, int], Any]) -> Array:
@@ -114,7 +131,7 @@ class Integrals:
             if key not in self._products:
                 pairs = self._tests[key[0]].T[:, :, None] * self._tables[key[1]][:, None]
                 self._products[key] = pairs.reshape(len(pairs), -1)
-            factors.append(np.atleast_2d(term * volumes))
+            factors.append(np.atleast_2d(self.weighted(term) * volumes))
             is_uniform = len(factors[-1]) < len(self.weights)
             products.append(self._products[key].sum(0)[None] if is_uniform else self._products[key])
         return (np.vstack(factors).T @ np.vstack(products)).reshape(len(volumes), nodes, nodes)

@@ -7,7 +7,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ...meshes.simplices import measure
 from ...parallel import collectively, on_root
 from ...plots.recording import Recording
 from .snapshots import Points, Reader, Snapshot, random_weights, relative_norms
@@ -39,7 +38,7 @@ class Frames:
                 )
             if self._comm.bcast(frame is not None and frame.grid is not grid):
                 grid = frame and frame.grid
-                cells, weights, points = _sample(grid, degree)
+                cells, weights, points = _sample(grid, degree, truth)
                 reader = Reader(points)
             assert reader is not None
             values = np.empty((0, len(names)))
@@ -50,7 +49,7 @@ class Frames:
         return found
 
 
-def _sample(grid: Any, degree: int) -> tuple[Any, Any, Points]:
+def _sample(grid: Any, degree: int, truth: Snapshot) -> tuple[Any, Any, Points]:
     """The corners of some cells, and a point in each. Above degree 1, a frame is right only at its
     nodes."""
     if grid is None:
@@ -62,4 +61,5 @@ def _sample(grid: Any, degree: int) -> tuple[Any, Any, Points]:
         nearest = weights == weights.max(axis=1, keepdims=True)
         weights = 1e-6 * weights + (1 - 1e-6) * nearest
     corners = grid.points[cells]
-    return cells, weights, Points((weights[:, None] @ corners)[:, 0], measure(corners)[1])
+    places = (weights[:, None] @ corners)[:, 0]
+    return cells, weights, Points(places, truth.symmetry.volumes(corners))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...discretisation.interface import Array
 from ...fem.elements import basis_at
-from ...meshes.lineage import cell_points, cell_volumes
+from ...meshes.lineage import cell_points
 from ...meshes.search import Search
 from ...parallel import total
 from ...simulation import Observer, Simulation, solution_of
@@ -28,7 +28,7 @@ class Snapshot:
 
     def __init__(self, discrete: DiscreteProblem, state: Array, greatest: Array) -> None:
         self.refined, self.space = discrete.refined, discrete.graph.space
-        self.by_cell = discrete.side.by_cell(state)
+        self.by_cell, self.symmetry = discrete.side.by_cell(state), discrete.graph.symmetry
         self.least = FAINTEST * greatest / discrete.graph.volume
 
     @classmethod
@@ -110,7 +110,8 @@ class Reference:
         self._cells = cells = np.repeat(np.arange(len(snapshot.by_cell)), each)
         weights = random_weights(len(cells), mesh.topology.dim + 1)
         places, roots = (weights[:, None] @ cell_points(mesh)[cells])[:, 0], snapshot.refined.roots
-        self._points = Points(places, cell_volumes(mesh)[cells], roots[cells], snapshot.given_cells)
+        volumes = snapshot.symmetry.volumes(cell_points(mesh))
+        self._points = Points(places, volumes[cells], roots[cells], snapshot.given_cells)
         self._basis, self._read = basis_at(snapshot.space, weights), Reader(self._points)
 
     def holds(self, snapshot: Snapshot) -> bool:
