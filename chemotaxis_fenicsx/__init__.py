@@ -18,6 +18,7 @@ with environment.collector_paused():
     from .model.field import Field
     from .model.general import Model
     from .model.noise import perturbed
+    from .model.nonlocal_term import Nonlocal
     from .model.smooth_noise import smooth_noise
     from .model.stability import growth_rates
     from .observers.blow_up import BlowUp
@@ -49,6 +50,7 @@ __all__ = [
     "InputError",
     "KellerSegel",
     "Model",
+    "Nonlocal",
     "Observer",
     "Outflow",
     "Progress",

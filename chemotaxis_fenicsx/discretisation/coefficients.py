@@ -60,7 +60,7 @@ class Coefficients:
         rates = {other: data(part) for other, part in (terms.linear or {}).items()}
         if terms.rates is not None and not any(map(np.ndim, rates.values())):
             self.rates[n] = [rates.get(other, 0.0) for other in (*range(len(self.rates)), None)]
-        is_free = terms.time_scale.is_zero and not terms.has_boundary_level
+        is_free = terms.time_scale.is_zero and not (terms.has_boundary_level or terms.kernel)
         if is_free and (terms.linear is not None or n not in terms.slopes):
             self.has_mean_zero[n] = not on_any(comm, np.any(rates.get(n, 0.0)))
         if self.has_mean_zero[n] and not (terms.signed and terms.moves):

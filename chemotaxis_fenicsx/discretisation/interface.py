@@ -3,7 +3,7 @@ field, halo included. Calls are collective, unless they return "this rank's part
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -168,6 +168,11 @@ class Discretisation(ABC):
     ) -> None:
         self.model, self.graph, self.settings = model, graph, settings
         self.options, self.notices = options, notices
+        self.convolutions: dict[int, Callable[[Array], Array]] = {}  # The nonlocal terms.
+        for terms in (terms for terms in model.terms if terms.kernel):
+            from .convolution import Convolution  # Only now, which spares others its kernels.
+
+            self.convolutions[terms.index] = Convolution(model, terms, graph, notices)
         self.linearisations: dict[tuple[tuple[int, ...], bool], Linearisation] = {}
 
     @abstractmethod

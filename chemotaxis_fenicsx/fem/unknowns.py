@@ -45,6 +45,8 @@ class Unknowns:
     mass: NDArray[np.float64]
     volume: float
     obtuse_share = 0.0
+    # A domain that grows is now so many times as long along each axis, and so many times as large.
+    stretch, dilation = np.ones(3), 1.0
 
     def __init__(
         self,

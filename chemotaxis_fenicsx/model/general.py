@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError, suggestion
 from .display.shown import ShowsEquations
 from .field import Field
+from .nonlocal_term import Nonlocal
 
 RESERVED = ("x", "y", "z", "t", "slope")
 
@@ -24,9 +25,9 @@ class Start:
 
 @dataclass(frozen=True)
 class Model(ShowsEquations):
-    """Any number of `Field`s, by name."""
+    """Any number of `Field`s and `Nonlocal` terms, by name."""
 
-    fields: Mapping[str, Field]
+    fields: Mapping[str, Any]
 
     def __post_init__(self) -> None:
         if not isinstance(self.fields, Mapping) or not self.fields:
@@ -34,8 +35,10 @@ class Model(ShowsEquations):
         object.__setattr__(self, "fields", MappingProxyType(dict(self.fields)))
         for name, equation in self.fields.items():
             self._check_name(name)
-            if not isinstance(equation, Field):
+            if not isinstance(equation, Field | Nonlocal):
                 raise InputError(f'The field "{name}" is {equation!r}. It must be a Field.')
+        if not any(isinstance(equation, Field) for equation in self.fields.values()):
+            raise InputError("A Model needs at least one Field besides its Nonlocal terms.")
         for name, equation in self.fields.items():
             equation.check(name, self.field_names)
 
@@ -79,6 +82,10 @@ class Model(ShowsEquations):
 
     def gather(self, what: str, first: Any, second: Any, named: Any) -> dict[str, Any]:
         """The same from the arguments of a function that also serves the front ends."""
+        plain = {k: v for k, v in (("u", first), ("c", second)) if v is not None}
+        is_named = all(k in self.fields and not isinstance(v, Mapping) for k, v in plain.items())
+        if plain and is_named and what == "state":  # These keywords are also names of fields.
+            first, second, named = None, None, {**named, **plain}
         if second is not None or (first is not None and named):
             raise InputError(f"For a Model, give {what} as one mapping of the names of the fields.")
         return self.by_field(what, (named or {}) if first is None else first)

@@ -27,6 +27,7 @@ class Splitting:
         read, self.seen_new = {b for n in self.elliptic for b in terms[n].slopes}, set[int]()
         for n in self.dynamic:
             slope = terms[n].slopes.get(n)
+            read |= {b for flux in terms[n].wall_fluxes for b in flux.reads}
             if n not in read and (slope is None or self._is_steady(slope)):
                 self.seen_new.add(n)
             read |= {*terms[n].slopes}
@@ -44,13 +45,14 @@ class Splitting:
 
     def _obstacle(self, terms: Terms) -> str | None:
         in_matrix = [terms.time_scale, *terms.diffusion]
-        for condition in filter(None, terms.boundary.values()):
+        for condition in (c for c in terms.boundary.values() if c and not c.flux):
             in_matrix += condition.data[:1] if condition.kind is Exchange else []
             in_matrix += terms.velocity if condition.kind is Outflow else []
         if terms.index in self.elliptic:
             later = self.elliptic[self.elliptic.index(terms.index) + 1 :]
             in_matrix += [self.decays[terms.index]] if terms.index in self.decays else []
-            if terms.drifts or terms.velocity or terms.linear is None or terms.needs & {*later}:
+            is_plain = not (terms.drifts or terms.velocity or terms.wall_fluxes)
+            if not is_plain or terms.linear is None or terms.needs & {*later}:
                 return f'"{terms.name}" has time scale 0, and one symmetric solve does not give it.'
         for part in in_matrix:
             if not self._is_steady(part):

@@ -7,10 +7,10 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, number
+from ..errors import InputError, choice, number
 from .chemotaxis import AnyModel, check_model
 from .pointwise import Pointwise, holds, no_mesh, uniform_value, varies_in_space
-from .terms import Equations
+from .terms import Equations, Terms
 
 
 def growth_rates(
@@ -20,6 +20,7 @@ def growth_rates(
     c: float | Mapping[str, float] | None = None,
     *,
     state: Mapping[str, float] | None = None,
+    dimension: int | None = None,
     **values: float,
 ) -> NDArray[np.float64]:
     """The rate at which a small wave cos(k x) about a uniform state grows, for each k.
@@ -27,10 +28,15 @@ def growth_rates(
     It is the largest real part of the eigenvalues of the linearised system. Patterns form
     where it is positive, at first with the wavelength 2 pi / k of its maximum. The state gives
     the fields by name, and must be steady. Those that are left out take their steady value.
+    The kernel of a nonlocal term acts in a space of this `dimension`, by default on a line.
     """
+    if dimension is not None and "dimension" in check_model(model).general().fields:
+        values, dimension = values | {"dimension": dimension}, None
+    choice("dimension", dimension := 1 if dimension is None else dimension, (1, 2, 3))
     given = check_model(model).uniform_state(u, c, {**(state or {}), **values})
     domain = no_mesh()
     kinetics = _Kinetics(model.general().fields, domain, ufl.Constant(domain))
+    kinetics.dimension = dimension
     unknown = [index for index, value in enumerate(given.values()) if value is None]
     guess = [
         1.0 if value is None else number(name, value, at_least=None if terms.signed else 0)
@@ -44,6 +50,9 @@ def growth_rates(
             transport[terms.index, other] -= steady[terms.index] * kinetics.value(chi, steady)
     waves = np.asarray(wavenumbers, dtype=float)[..., None, None]
     matrices = kinetics.jacobian(steady) - waves**2 * transport
+    for terms in (terms for terms in kinetics.terms if terms.kernel):
+        for other, slope in kinetics.sensed(terms, steady, waves[..., 0, 0]).items():
+            matrices[..., terms.index, other] = slope
     speeds = [kinetics.value(t.velocity[0], steady) if t.velocity else 0.0 for t in kinetics.terms]
     if any(speeds):
         matrices = matrices - 1j * waves * np.diag(speeds)
@@ -67,27 +76,40 @@ def growth_rates(
 class _Kinetics(Equations):
     """The terms of a model that remain in a uniform state."""
 
+    dimension = 1
+
+    def _gain(self, terms: Terms, wavenumbers: ArrayLike) -> Any:
+        assert terms.kernel is not None
+        return terms.kernel.transform(np.asarray(wavenumbers, dtype=float), self.dimension)
+
+    def sensed(self, terms: Terms, state: Any, wavenumbers: ArrayLike) -> dict[int, Any]:
+        """The slopes of K * g - w for waves of the fields, where `terms` is a nonlocal term."""
+        g, gain = terms.integrand, self._gain(terms, wavenumbers)
+        assert g is not None
+        return {n: gain * self.value(g.derivative(n), state) for n in g.reads} | {terms.index: -1}
+
     def value(self, part: Pointwise, state: NDArray[np.float64]) -> float:
         if any(map(varies_in_space, part.data)) or holds(part.expression, self.time):
             raise InputError(f"{part.name} varies in space or time, so no uniform state is steady.")
         return float(part([*state, np.float64(0)], {d: uniform_value(d) for d in part.data}))
 
     def rates(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        """An elliptic field that has mean zero takes no notice of a uniform supply."""
-        return np.array(
-            [
-                0.0
-                if t.signed and t.time_scale.is_zero and t.index not in t.slopes
-                else self.value(t.reaction, state) + self.value(t.source, state)
-                for t in self.terms
-            ]
-        )
+        return np.array([self._rate(terms, state) for terms in self.terms])
+
+    def _rate(self, terms: Terms, state: NDArray[np.float64]) -> float:
+        if terms.integrand:
+            return self._gain(terms, 0.0) * self.value(terms.integrand, state) - state[terms.index]
+        if terms.signed and terms.time_scale.is_zero and terms.index not in terms.slopes:
+            return 0.0  # It has mean zero, and takes no notice of a uniform supply.
+        return self.value(terms.reaction, state) + self.value(terms.source, state)
 
     def jacobian(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
         matrix = np.zeros((len(state), len(state)))
         for terms in self.terms:
             for other, slope in terms.slopes.items():
                 matrix[terms.index, other] = self.value(slope, state)
+            for other, gain in self.sensed(terms, state, 0.0).items() if terms.kernel else ():
+                matrix[terms.index, other] = gain
         return matrix
 
     def steady(self, guess: NDArray[np.float64], unknown: list[int]) -> NDArray[np.float64]:

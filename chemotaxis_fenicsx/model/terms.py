@@ -1,6 +1,6 @@
 """A model's coefficients as functions that can be evaluated and differentiated."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from ufl.classes import Expr
 from ..errors import InputError
 from .boundary import Exchange, Flux, Outflow, Value
 from .field import Field, frozen
+from .nonlocal_term import Kernel, Nonlocal
 from .pointwise import Pointwise, constants_of, placeholders, scalar_expression
 from .written import Symbols, build, label_of
 
@@ -23,6 +24,7 @@ class BoundaryTerm:
 
     kind: type
     data: list[Pointwise]
+    flux: Pointwise | None = None  # The whole inward flux, if the data hold fields.
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,13 @@ class Terms:
     linear: dict[int | None, Pointwise] | None  # The reaction's parts, if it is affine.
     source: Pointwise
     is_manufactured: bool  # Whether the source was made for a known solution.
+    kernel: Kernel | None = None  # A nonlocal term has this and an `integrand`, and no other terms.
+    integrand: Pointwise | None = None
+
+    @cached_property
+    def wall_fluxes(self) -> list[Pointwise]:
+        """The inward fluxes that depend on the fields."""
+        return [c.flux for c in self.boundary.values() if c and c.flux]
 
     @cached_property
     def drifts(self) -> dict[int, Pointwise]:
@@ -70,7 +79,8 @@ class Terms:
     @cached_property
     def needs(self) -> set[int]:
         """The unknowns that its equation holds."""
-        return {self.index, *self.drifts, *(n for part in self.coefficients for n in part.reads)}
+        parts = (*self.coefficients, *self.wall_fluxes)
+        return {self.index, *self.drifts, *(n for part in parts for n in part.reads)}
 
     @cached_property
     def is_degenerate(self) -> bool:
@@ -88,12 +98,13 @@ class Terms:
     @cached_property
     def has_boundary_level(self) -> bool:
         """Whether a condition ties the level of the field, as a prescribed flux does not."""
-        return any(c and c.kind is not Flux for c in self.boundary.values())
+        reacts = any(self.index in flux.reads for flux in self.wall_fluxes)
+        return reacts or any(c and c.kind is not Flux for c in self.boundary.values())
 
     @cached_property
     def has_boundary_value(self) -> bool:
         """Whether it has a Dirichlet or a Robin condition."""
-        return any(c and c.kind in (Value, Exchange) for c in self.boundary.values())
+        return any(c and (c.flux or c.kind in (Value, Exchange)) for c in self.boundary.values())
 
     @cached_property
     def rate_varies(self) -> bool:
@@ -104,11 +115,12 @@ class Terms:
     @cached_property
     def coefficients(self) -> list[Pointwise]:
         """What the user wrote that may depend on the fields."""
-        return [self.time_scale, *self.diffusion, *self.taxis.values(), self.reaction]
+        local = [self.time_scale, *self.diffusion, *self.taxis.values(), self.reaction]
+        return [*local, self.integrand] if self.integrand else local
 
     @cached_property
     def prescribed(self) -> list[Pointwise]:
-        """What the user wrote that depends on x and t alone."""
+        """The other data. Only those of a flux or an exchange may depend on the fields."""
         edges = (
             part for condition in self.boundary.values() if condition for part in condition.data
         )
@@ -136,7 +148,7 @@ class Terms:
 class Equations:
     """The `terms` of each field. Their unknowns are the fields, and then the slope."""
 
-    def __init__(self, fields: Mapping[str, Field], domain: ufl.Mesh, time: Any) -> None:
+    def __init__(self, fields: Mapping[str, Any], domain: ufl.Mesh, time: Any) -> None:
         self.names, self.time = tuple(fields), time
         self.slope_index = len(self.names)
         self._unknowns = placeholders(len(self.names) + 1, domain)
@@ -173,7 +185,19 @@ class Equations:
             raise InputError(f"{label} is a matrix, so it cannot depend on the fields.")
         return parts
 
-    def _terms(self, index: int, name: str, field: Field) -> Terms:
+    def _nonlocal(self, index: int, name: str, term: Nonlocal) -> Terms:
+        given = self.symbols.fields[term.of] if isinstance(term.of, str) else term.of
+        integrand = self.part(f'What "{name}" integrates', given)
+        if index in integrand.reads:
+            raise InputError(f'{integrand.name} cannot hold "{name}" itself.')
+        label = getattr(term.kernel, "label", f'The kernel of "{name}"')
+        kernel = Kernel(label, term.kernel, term.radius, term.average)
+        idle = self._terms(index, name, Field(time_scale=0, signed=True))
+        return replace(idle, kernel=kernel, integrand=integrand)
+
+    def _terms(self, index: int, name: str, field: Field | Nonlocal) -> Terms:
+        if isinstance(field, Nonlocal):
+            return self._nonlocal(index, name, field)
         with_slope = replace(self.symbols, slope=self._unknowns[-1])
         reaction = self.part(f'The reaction of "{name}"', field.reaction)
         source = self.part(f'The source of "{name}"', field.source)
@@ -213,13 +237,24 @@ class Equations:
     def _condition(self, name: str, part: str, condition: Any) -> BoundaryTerm | None:
         if condition is None:
             return None
-        data = vars(condition).items()
-        return BoundaryTerm(
-            type(condition), [self.part(f'The {k} of "{name}" on "{part}"', v) for k, v in data]
-        )
+        given, kind = vars(condition).items(), type(condition)
+        data = [self.part(f'The {key} of "{name}" on "{part}"', value) for key, value in given]
+        if kind is Value or not any(datum.reads for datum in data):
+            return BoundaryTerm(kind, data)
+        flux = data[0].expression
+        if kind is Exchange:
+            flux *= data[1].expression - self.symbols.fields[name]
+        label = data[0].name if kind is Flux else f'The exchange of "{name}" on "{part}"'
+        return BoundaryTerm(kind, data, Pointwise(label, flux, self._unknowns))
+
+    def with_fields_at(self, part: Pointwise, values: Sequence[float]) -> Expr:
+        """A part in which each field has one value."""
+        numbers = {self._unknowns[n]: ufl.as_ufl(float(values[n])) for n in part.reads}
+        return ufl.replace(part.expression, numbers) if numbers else part.expression
 
     def _check(self, terms: Terms) -> None:
-        for part in (part for part in terms.prescribed if part.reads):
+        values = (c.data[0] for c in terms.boundary.values() if c and c.kind is Value)
+        for part in (part for part in (terms.source, *terms.velocity, *values) if part.reads):
             advice = " Put this term in the reaction." if part is terms.source else ""
             raise InputError(
                 f'{part.name} depends on "{self.names[part.reads[0]]}", but it can only be a '
@@ -261,7 +296,9 @@ class Equations:
         while groups:
             ready = next(g for g in groups if all({*needs[n]} <= {*order, *g} for n in g))
             groups.remove(ready)
-            order += sorted(ready, key=lambda n: bool(self.terms[n].taxis))
+            order += sorted(
+                ready, key=lambda n: (not self.terms[n].kernel, bool(self.terms[n].taxis))
+            )
         return order
 
 

@@ -22,7 +22,8 @@ class FieldGroups:
 
     def begin(self, fields: list[int]) -> None:
         """Newton's method couples each cycle. Picard's starts with none, to keep the sign."""
-        cycles = [fields] if self.is_monolithic else self._model.cycles
+        local = [n for n in fields if not self._model.terms[n].kernel]
+        cycles = [local] if self.is_monolithic else self._model.cycles
         cycles = [found for cycle in cycles if (found := [n for n in cycle if n in fields])]
         self._fields, self._segregated, self._monolithic = fields, cycles, list[list[int]]()
         if self._discretisation.has_jacobian:

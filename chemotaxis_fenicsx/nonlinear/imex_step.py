@@ -85,7 +85,10 @@ class ImexStep:
                 seen[n] = solved[n]
         _blend(share, solved.ravel(), state.ravel())
         for n in self._splitting.elliptic:
-            made[n], fluxes[n] = self._split[n].solve(state[n], 1.0, state, state)
+            if convolution := discretisation.convolutions.get(n):
+                state[n] = discretisation.graph.extend(convolution(state))
+            else:
+                made[n], fluxes[n] = self._split[n].solve(state[n], 1.0, state, state)
         balance = self._close_mass_balance(step, state, made, fluxes)
         balance = restore_sign(discretisation, step, state, balance)
         self.noise += discretisation.bounds.disturbance

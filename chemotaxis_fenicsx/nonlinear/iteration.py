@@ -49,7 +49,8 @@ class Iteration:
         discretisation.bounds.begin(step)
         self.order.begin(fields)
         if self._newton:
-            self._newton.begin(step, (discretisation.linearisation(*g) for g in self.order.groups))
+            local = (g for g in self.order.groups if g[0][0] not in discretisation.convolutions)
+            self._newton.begin(step, (discretisation.linearisation(*group) for group in local))
         self.correction.fill(0.0)
         self._excess = 0.0
         self._least_scales = np.array(
@@ -81,16 +82,10 @@ class Iteration:
         small, sizes, self.count = tols * self.scales, np.zeros((7, len(state))), self.count + 1
         self.order.review(state, step)
         for fields, coupled in self.order.groups:
-            matrix = discretisation.linearisation(fields, coupled)
-            if self._newton:
-                has_inertia = all(discretisation.coefficients.has_inertia[n] for n in fields)
-                self._newton.keep_current(matrix, state, has_inertia)
-            residuals = [self._free(n, self._equations[n].residual(state, coupled)) for n in fields]
-            matrix.solve(state, residuals, self.correction, small)
+            unseen = self._find_corrections(fields, coupled, state, small)
             for n in fields:
                 change, *sizes[1:4, n] = self._correct(n, state[n], coupled or self.settings.repair)
-                sizes[4, n] = matrix.hidden_error
-                sizes[0, n] = max(change, matrix.hidden_error, sizes[0, n])
+                sizes[4, n], sizes[0, n] = unseen, max(change, unseen, sizes[0, n])
         sizes[5:, 0] = discretisation.bounds.project(state), interrupts.are_waiting()
         changes, scales, excess, dips, hidden, overfull, interrupted = largest(graph.comm, sizes)
         if interrupted[0]:
@@ -119,6 +114,22 @@ class Iteration:
             self.rate = min(max(greatest / self._last_change, 0.9 * self.rate, 0.01), 1.0)
         self._last_change = greatest
         return error
+
+    def _find_corrections(
+        self, fields: tuple[int, ...], coupled: bool, state: Array, small: Array
+    ) -> float:
+        """Write those of one group. Returns the error that they may hide."""
+        discretisation, first = self.discretisation, fields[0]
+        if convolution := discretisation.convolutions.get(first):
+            self.correction[first] = convolution(state) - state[first, : self.graph.owned]
+            return 0.0
+        matrix = discretisation.linearisation(fields, coupled)
+        if self._newton:
+            has_inertia = all(discretisation.coefficients.has_inertia[n] for n in fields)
+            self._newton.keep_current(matrix, state, has_inertia)
+        residuals = [self._free(n, self._equations[n].residual(state, coupled)) for n in fields]
+        matrix.solve(state, residuals, self.correction, small)
+        return matrix.hidden_error
 
     def _free(self, field: int, residual: Array) -> Array:
         """A residual without its Dirichlet rows, and with no part along a free constant."""

@@ -44,7 +44,8 @@ class PolynomialBounds(Bounds):
 
     def hold(self, state: Array) -> list[bool]:
         dips = largest(self._graph.comm, [*map(has_negative, state)]).tolist()
-        return [not (e.terms.signed or dip) for e, dip in zip(self._equations, dips, strict=True)]
+        signed = [e.terms.signed and not e.terms.kernel for e in self._equations]
+        return [not (is_signed or dip) for is_signed, dip in zip(signed, dips, strict=True)]
 
     def start(self, state: Array) -> float:
         held, model = self.hold(state), self._coefficients.model
@@ -99,7 +100,7 @@ class PolynomialBounds(Bounds):
         graph, share, own = self._graph, 0.0, slice(self._graph.owned)
         self.disturbance.fill(0.0)
         for n, (equation, w) in enumerate(zip(self._equations, state, strict=True)):
-            if not held[n] or equation.boundary.lowest < 0:
+            if not held[n] or equation.boundary.lowest < 0 or equation.terms.kernel:
                 continue
             if not self._positivity.holds(w):
                 if step is not None and self._is_drained(equation, step):

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...model.chemotaxis import AnyModel, check_model
 from ...model.field import frozen
 from ...model.general import Model
+from ...model.nonlocal_term import Nonlocal
 from ...model.written import Symbols, build
 
 type Exact = Callable[[Any, Any], Any]
@@ -28,6 +29,8 @@ def with_exact_solution[M: AnyModel](
     Each field has one, by name: `lambda x, t:` returning UFL. It must meet the boundary
     conditions. The short forms of a model take them as `u` and `c`.
     """
+    if any(isinstance(f, Nonlocal) for f in check_model(model).general().fields.values()):
+        raise InputError("with_exact_solution cannot derive the source of a nonlocal term.")
     given = check_model(model).gather("exact", u, c, {**(exact or {}), **functions})
     for name, function in given.items():
         if not callable(function):

@@ -1,0 +1,168 @@
+"""A nonlocal term at the nodes, for any discretisation. It stays out of every matrix."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..fem.dofs import CellGraph
+from ..fem.elements import basis_at, element_of, pieces, quadrature
+from ..fem.fourier_grid import FourierGrid
+from ..fem.points import PointData, Points
+from ..fem.splines import deposit
+from ..fem.unknowns import Unknowns, load_kernels_on
+from ..meshes.parts import bounds
+from ..model.terms import Equations, Terms
+from ..notices import Notices
+from ..parallel import largest, total
+from ..settings import StepFailure
+
+type Array = NDArray[np.float64]
+
+# The grid has about as many knots as the mesh has nodes, and three within the radius. But it has
+# no more than this many for each node, and this many besides.
+_KNOTS_A_NODE, _SPARE_KNOTS = 4, 2**14
+
+
+class _Quadrature:
+    """Of the integrand in some cells, each cut into pieces that are no wider than the grid's."""
+
+    def __init__(
+        self, model: Equations, terms: Terms, graph: CellGraph, cells: Any, cuts: int
+    ) -> None:
+        assert terms.integrand is not None
+        dimension, self._integrand = graph.dimension, terms.integrand
+        degree = 2 * element_of(graph.space).degree + graph.symmetry.power
+        if terms.kernel and not terms.kernel.is_uniform:
+            degree = 5 if dimension == 1 else 2
+        hats, weights = quadrature(dimension, degree)
+        hats = (hats @ pieces(dimension, cuts) / cuts).reshape(-1, dimension + 1)
+        weights = np.tile(weights, cuts**dimension) / cuts**dimension
+        self.points = Points(graph, hats[None], cells, np.zeros(len(cells), dtype=np.int8))
+        self._data = PointData(self.points, [terms.integrand], model.time)
+        self._basis, self._nodes = basis_at(graph.space, hats), graph.by_cell[:, cells].copy()
+        self.weights = weights[:, None] * graph.volumes[cells]
+        if graph.symmetry:
+            self.weights *= graph.symmetry.relative(graph.corners[cells], hats)
+
+    def masses(self, rows: dict[int, Array], floored: list[int]) -> Array:
+        """The integrand times the weights. Between its nodes, an iterate may dip below zero."""
+        self._data.read(only_timed=False)
+        fields = {n: self._basis @ row[self._nodes] for n, row in rows.items()}
+        for n in floored:
+            np.maximum(fields[n], 0.0, out=fields[n])
+        return (self._data(self._integrand, fields) * self.weights).ravel()
+
+
+class Convolution:
+    """Every rank holds the whole grid, and adds to it the masses of its own cells."""
+
+    def __init__(self, model: Equations, terms: Terms, graph: Unknowns, notices: Notices) -> None:
+        assert terms.kernel is not None and terms.integrand is not None
+        self._model, self._name, self._graph = model, terms.name, graph
+        self._kernel, self._integrand, mesh = terms.kernel, terms.integrand, graph.space.mesh
+        load_kernels_on(graph.comm)
+        if isinstance(graph, CellGraph):
+            self._cells = graph
+        else:
+            axes = ["xyz"[axis] for axis in graph.periodic]
+            self._cells = CellGraph(mesh, axes, 1, graph.mirrors, graph.space, graph.symmetry.name)
+        self._grid: FourierGrid | None = None
+        cuts = np.ones(len(self._cells.volumes), dtype=int)
+        if not self._kernel.is_uniform:
+            cuts = self._lay_grid(notices)
+        self._rules = [
+            _Quadrature(model, terms, self._cells, np.flatnonzero(cuts == count), count)
+            for count in sorted({*np.concatenate(graph.comm.allgather(np.unique(cuts))).tolist()})
+        ]
+        self._stretch = np.zeros(3)  # For which the grid has the kernel.
+        if self._grid:
+            self._nodes = self._grid.places(graph.points[: graph.owned])
+            self._places = [self._grid.places(r.points.x.reshape(3, -1).T) for r in self._rules]
+            for rule in self._rules:
+                del rule.points.x  # It is made again if the integrand needs it.
+            self._follow_the_domain()
+
+    def _lay_grid(self, notices: Notices) -> NDArray[np.int64]:
+        """Choose the grid, and return the cuts along each edge of each cell.
+
+        On a box of equal cells its knots are in step with them, so a uniform field has no ripple.
+        """
+        graph, radius, degree = (
+            self._cells,
+            self._kernel.radius,
+            element_of(self._cells.space).degree,
+        )
+        if graph.symmetry:
+            raise InputError(
+                f'"{self._name}" has a kernel or a radius, which does not combine with a symmetry. '
+                "Mesh the whole body."
+            )
+        low, high, near = bounds(graph.space.mesh)
+        spans, extents = high - low > near, np.ptp(graph.corners, axis=1)
+        sizes = np.maximum(
+            extents, extents.max(axis=1, keepdims=True, initial=0) * (graph.dimension < spans.sum())
+        )
+        *logs, count = total(graph.comm, [*np.log(sizes[:, spans]).sum(axis=0), len(sizes)])
+        usual, counts = np.exp(np.array(logs) / count), np.zeros(3)
+        width = (usual * graph.stretch[spans]).max()
+        if radius is not None and radius < width * (1 - 1e-6):
+            notices.add(
+                f"radius of {self._name}",
+                f'The radius of "{self._name}" is {radius:g}, which is below the width of a cell, '
+                f"{width:.3g}. So the mesh cannot show what is sensed. Refine it.",
+            )
+        finer = max(degree, np.ceil(3 * width / (radius or np.inf) - 0.01))
+        counts[spans] = np.ceil((high - low)[spans] / usual - 0.01) * finer
+        excess = counts[spans].prod() / (_KNOTS_A_NODE * graph.global_size + _SPARE_KNOTS)
+        counts = np.ceil(counts / max(excess, 1.0) ** (1 / spans.sum())).astype(np.int64)
+        self._grid = FourierGrid(low, high, counts, graph.periodic)
+        knots = (extents[:, spans] * counts[spans] / (high - low)[spans]).max(axis=1, initial=0)
+        cuts = np.maximum(np.ceil(knots - 0.3), 1)
+        return np.where(cuts <= 8, cuts, 2 ** np.ceil(np.log2(cuts))).astype(np.int64)
+
+    def _follow_the_domain(self) -> None:
+        assert self._grid is not None
+        if np.array_equal(self._stretch, stretch := self._graph.stretch):
+            return
+        self._grid.set_kernel(self._kernel, stretch)
+        self._stretch, self._divisor = stretch, 1 / self._graph.dilation
+        if self._kernel.average:
+            self._divisor = self._spread([rule.weights.ravel() for rule in self._rules])
+            ends = [-self._divisor.min(initial=np.inf), abs(self._divisor).max(initial=0.0)]
+            if -(ends := largest(self._graph.comm, ends))[0] <= 1e-9 * ends[1]:
+                raise InputError(
+                    f"{self._kernel.label} has an integral that is not positive, so it gives no "
+                    "average. Set average to false."
+                )
+
+    def _spread(self, masses: list[Array]) -> Array:
+        assert self._grid is not None
+        found = self._grid.empty()
+        for places, part in zip(self._places, masses, strict=True):
+            deposit(places, part, self._grid.shape, found)
+        return self._grid.convolve(total(self._graph.comm, found), self._nodes)
+
+    def __call__(self, state: Array) -> Array:
+        """The term at the owned nodes, at the current time. It is collective."""
+        graph, cells, reads = self._graph, self._cells, self._integrand.reads
+        rows = {n: state[n] if cells is graph else cells.extend(state[n]) for n in reads}
+        dips = largest(graph.comm, [-state[n].min(initial=0.0) for n in reads])
+        densities = [not self._model.terms[n].signed for n in reads]
+        floored = np.compress((dips == 0) & densities, reads).tolist() if reads else []
+        masses = [rule.masses(rows, floored) for rule in self._rules]
+        (whole,) = total(graph.comm, [sum(part.sum() for part in masses)])
+        if not np.isfinite(whole):
+            raise StepFailure(f"{self._integrand.name} is not finite")
+        if self._grid is None:
+            is_mean = self._kernel.average
+            factor = 1 / graph.volume if is_mean else self._kernel.profile * graph.dilation
+            return np.full(graph.owned, factor * whole)
+        self._follow_the_domain()
+        values = self._spread(masses) / self._divisor
+        # The transform is only close to the integral, which cannot be negative here.
+        (below,) = largest(graph.comm, [-min(part.min(initial=0.0) for part in masses)])
+        if self._grid.is_positive and not below:
+            np.maximum(values, 0.0, out=values)
+        return values
