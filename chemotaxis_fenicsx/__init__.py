@@ -15,6 +15,7 @@ with environment.collector_paused():
     from .meshes.parts import boundaries, regions
     from .model.boundary import Exchange, Flux, Outflow, Value
     from .model.chemotaxis import Chemotaxis, KellerSegel, Signal
+    from .model.event import Event
     from .model.field import Field
     from .model.general import Model
     from .model.noise import perturbed
@@ -42,6 +43,7 @@ __all__ = [
     "Checkpoint",
     "Chemotaxis",
     "DiagnosticsFile",
+    "Event",
     "Exchange",
     "Field",
     "FieldSeries",

@@ -12,6 +12,8 @@ from ..meshes.parts import Facets, Parts, precedence
 from ..model.boundary import Flux, Value
 from ..model.terms import BoundaryTerm, Terms
 from ..parallel import largest, total
+from ..settings import StepFailure
+from .reacting_wall import ReactingWall
 
 type Array = NDArray[np.float64]
 
@@ -28,6 +30,10 @@ class BoundaryPart(Protocol):
     level: Any
     supply: Any
     rate: Any
+    wall: ReactingWall | None  # If its data hold fields.
+
+    def react(self, state: Array, rule: int) -> None:
+        """Set the supply and the rate of a `wall` for this state."""
 
     def read(self) -> bool:
         """Take up new data, refuse any that make no sense, and say whether there were some."""
@@ -53,6 +59,7 @@ class BoundaryConditions[Part: BoundaryPart]:
             raise InputError(f'The boundary of "{terms.name}": {error}') from None
         self.parts = {name: part(c, facets[name]) for name, c in terms.boundary.items() if c}
         self.natural = [part for part in self.parts.values() if part.kind is not Value]
+        self.walls = [part.wall for part in self.natural if part.wall]
         names = [name for name in precedence(self.parts) if self.parts[name].kind is Value]
         self.dirichlet, setter = [self.parts[name] for name in names], np.full(graph.size, -1)
         for name in names:
@@ -61,21 +68,24 @@ class BoundaryConditions[Part: BoundaryPart]:
         self.owned = self.fixed[self.fixed < graph.owned]
         self._part_of = setter[self.owned]
         self.lowest = self.highest = 0.0  # Of the values and the outside levels.
-        self.takes = self.feeds = False  # Whether a prescribed flux is negative, or positive.
+        # Whether a flux takes from an empty field, and whether one adds to the field.
+        self.takes = self.feeds = self._takes = self._feeds = False
+        self.draining: list[str] = []  # The names of the walls that take from an empty field.
         self.version = 0  # Counts the changes of the rates, which are in the matrix.
 
     def read(self, w: Array | None = None) -> None:
         """Take up the time and the user's data. `w` tells what is round-off for this field."""
-        parts, comm = self.parts.values(), self._graph.comm
-        rates = [part.rate.copy() for part in self.natural]
-        if not (sum(part.read() for part in parts) or self.lowest):
+        comm, rates = self._graph.comm, [part.rate.copy() for part in self.natural]
+        if not (sum(part.read() for part in self.parts.values()) or self.lowest):
             return
+        parts = [part for part in self.parts.values() if not part.wall]
         levels = np.concatenate([[0.0], *(np.ravel(part.level) for part in parts)])
         fluxes = np.concatenate([[0.0], *(p.supply.ravel() for p in parts if p.kind is Flux)])
         moved = not all(map(np.array_equal, rates, (part.rate for part in self.natural)))
         extremes = [-levels.min(), levels.max(), -fluxes.min(), fluxes.max(), moved]
         below, self.highest, takes, feeds, moved = largest(comm, extremes)
         self.lowest, self.takes, self.feeds = -below, takes > 0, feeds > 0
+        self._takes, self._feeds = self.takes, self.feeds
         self.version += int(moved)
         if below > 0 and not self._signed and w is not None:
             # A formula such as sin(2 pi x) misses its zeros by round-off.
@@ -84,6 +94,19 @@ class BoundaryConditions[Part: BoundaryPart]:
                 self.lowest = 0.0
                 for part in (part for part in parts if part.kind is not Flux):
                     part.level, part.supply = np.maximum(part.level, 0), np.maximum(part.supply, 0)
+
+    def react(self, state: Array, rule: int) -> None:
+        """Take up the fields at the walls that react. It is collective."""
+        if not self.walls:
+            return
+        for part in (part for part in self.natural if part.wall):
+            part.react(state, rule)
+        flags = largest(self._graph.comm, [[w.takes, w.feeds, w.is_broken] for w in self.walls]) > 0
+        if flags[:, 2].any():
+            raise StepFailure(f"{self.walls[flags[:, 2].argmax()].name} is not finite")
+        self.draining = [wall.name for wall, row in zip(self.walls, flags, strict=True) if row[0]]
+        self.takes = self._takes or bool(self.draining)
+        self.feeds = self._feeds or bool(flags[:, 1].any())
 
     def impose(self, w: Array) -> None:
         for part in self.dirichlet:

@@ -14,6 +14,13 @@ from ..model.terms import Equations, Terms
 from ..parallel import largest, on_any
 
 
+def follow_growth(model: Equations, graph: Unknowns) -> None:
+    """Stretch the graph as the domain is at the model's time."""
+    if growth := model.growth:
+        time = float(model.time.value)
+        graph.stretch_to(growth.stretch(time), growth.dilation(time))
+
+
 class Coefficients:
     """`data` has the values at the points at which the discretisation integrates."""
 
@@ -37,6 +44,7 @@ class Coefficients:
         """Take up what depends on a new time, or else all that the user has changed."""
         if time is not None:
             self.model.time.value = time
+        follow_growth(self.model, self._graph)
         has_changed = self.data.read(only_timed=time is not None)
         self.revision += has_changed and time is None
         if not (has_changed or time is None or self._is_refused):

@@ -18,7 +18,7 @@ from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..settings import Settings
 from .boundary import BoundaryConditions
-from .coefficients import Coefficients
+from .coefficients import Coefficients, follow_growth
 
 type Array = NDArray[np.float64]
 
@@ -168,6 +168,7 @@ class Discretisation(ABC):
     ) -> None:
         self.model, self.graph, self.settings = model, graph, settings
         self.options, self.notices = options, notices
+        follow_growth(model, graph)
         self.convolutions: dict[int, Callable[[Array], Array]] = {}  # The nonlocal terms.
         for terms in (terms for terms in model.terms if terms.kernel):
             from .convolution import Convolution  # Only now, which spares others its kernels.

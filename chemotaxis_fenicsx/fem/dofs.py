@@ -41,6 +41,13 @@ class CellGraph(Unknowns):
         self.mass = self.extend(self.summed(self.basis_means() * self.volumes))
         self.volume = self.integral(np.ones(self.size))
         self.patch_volumes = self.extend(self.summed(self.volumes))
+        self._set_metric()
+
+    def _set_metric(self) -> None:
+        """`metric` has the products of the gradients of the barycentric coordinates."""
+        gradients = self.gradients / self.stretch
+        self.metric = np.einsum("kag,kbg->abk", gradients, gradients)[:, :, None].copy()
+        self.weighted_metric = self.metric[:, :, 0] * self.volumes
 
     def summed(self, values: Any, nodes: Any = None) -> Array:
         """For each owned node, the sum of its entries in all cells, or in all of `nodes`."""

@@ -28,7 +28,8 @@ def probe_values(names: list[str], name: str) -> list[float]:
 class Fingerprint:
     """Weighted means over the vertices of the mesh, whatever the degree of the elements."""
 
-    def __init__(self, model: Equations, graph: NodeGraph, parts: Parts) -> None:
+    def __init__(self, model: Equations, graph: NodeGraph, parts: Parts, rules: list[Any]) -> None:
+        self._rules = rules
         self._model, self._graph, self._data = model, graph, NodalData(model, graph)
         position = graph.points[: graph.owned] / graph.volume ** (1 / graph.dimension)
         self._weights = (2 + np.sin(position @ (1.1, 2.3, 3.7))) / graph.volume
@@ -55,6 +56,7 @@ class Fingerprint:
         for terms in model.terms:
             parts = {"time_scale": [terms.time_scale], "diffusion": terms.diffusion}
             parts |= {"reaction": [terms.reaction]}
+            parts |= {"integrand": [terms.integrand]} if terms.integrand else {}
             keys = {f"{key} of {terms.name}": value for key, value in parts.items()}
             keys |= {
                 f"sensitivity of {terms.name} to {names[n]}": [c] for n, c in terms.taxis.items()
@@ -72,30 +74,58 @@ class Fingerprint:
                 for model.time.value in times:
                     means.append(self._mean(slice(None), load.values()))
             found |= self._flow_and_boundary(terms, times)
+        for number, rule in enumerate(self._rules, 1):
+            for n, part in rule.values.items():
+                found[f"value that event {number} gives {names[n]}"] = self._sample([part], times)
         model.time.value = time
-        return {key: means and total(graph.comm, means).tolist() for key, means in found.items()}
+        found = {key: means and total(graph.comm, means).tolist() for key, means in found.items()}
+        return found | self._without_the_mesh(times)
+
+    def _without_the_mesh(self, times: tuple[float, float]) -> Samples:
+        """The growth, the kernels, and the schedule of each event so far."""
+        found: Samples = {}
+        if growth := self._model.growth:
+            found["growth"] = growth.stretch(times[0]).tolist()
+        for terms in self._model.terms:
+            if kernel := terms.kernel:
+                radius = kernel.radius or self._graph.volume ** (1 / self._graph.dimension)
+                values = kernel(radius * np.array([0.013, 0.21, 0.59, 0.93])).tolist()
+                found[f"kernel of {terms.name}"] = [
+                    kernel.radius or 0.0,
+                    float(kernel.average),
+                    *values,
+                ]
+        for number, rule in enumerate(self._rules, 1):
+            past = [time for time in rule.event.at or () if time <= times[0]]
+            found[f"schedule of event {number}"] = [rule.event.every or 0.0, *past]
+        return found
+
+    def _sample(
+        self, parts: list[Pointwise], times: Any, nodes: Any = None, sizes: Any = None
+    ) -> Any:
+        """Means of formulas over some nodes, by default all. Each field has one value."""
+        model, graph, names = self._model, self._graph, list(self._model.names)
+        if nodes is None:
+            nodes, sizes = slice(graph.owned), graph.mass[: graph.owned]
+        fields = [probe_values(names, name)[1] for name in names]
+        expressions = [model.with_fields_at(part, fields) for part in parts]
+        formulas, x = [*map(explicit, expressions)], graph.points[nodes].T
+        if not all(formulas) or any(map(model.handles, expressions)):
+            return None
+        values = (f(x, {model.time: np.float64(t)}) for f in formulas if f for t in times)
+        return [self._mean(nodes, sizes * v) for v in values]
 
     def _mean(self, nodes: Any, integrals: Any) -> float:
         return float(self._weights[nodes] @ np.nan_to_num(integrals, posinf=0.0, neginf=0.0))
 
     def _flow_and_boundary(self, terms: Terms, times: tuple[float, float]) -> Samples:
-        model, graph = self._model, self._graph
         found: Samples = {}
-
-        def sample(key: str, parts: list[Pointwise], nodes: Any, sizes: Any) -> None:
-            formulas, found[key] = [explicit(part.expression) for part in parts], None
-            if all(formulas) and not any(model.handles(part.expression) for part in parts):
-                x = graph.points[nodes].T
-                values = (f(x, {model.time: np.float64(t)}) for f in formulas if f for t in times)
-                found[key] = [self._mean(nodes, sizes * v) for v in values]
-
         if terms.velocity:
-            owned = slice(graph.owned)
-            sample(f"velocity of {terms.name}", terms.velocity, owned, graph.mass[owned])
+            found[f"velocity of {terms.name}"] = self._sample(terms.velocity, times)
         for name, condition in terms.boundary.items():
             if condition:
                 nodes, areas = self._facets[terms.name, name]
                 what = f"{condition.kind.__name__.lower()} of {terms.name} on {name}"
                 found[f"place of the {what}"] = [self._mean(nodes[: len(areas)], areas)]
-                sample(what, condition.data, nodes[: len(areas)], areas)
+                found[what] = self._sample(condition.data, times, nodes[: len(areas)], areas)
         return found

@@ -47,6 +47,7 @@ class NodeGraph(Unknowns):
             means = self.symmetry.means(self.points[self.cells])
             self.cell_stiffness *= means[:, None]
             self._cell_mass = self._cell_mass * means
+        self._given_stiffness = self.cell_stiffness  # That of a domain that has not grown.
         self.on_boundary = self._boundary_nodes()
         self._find_edges()
         self.pattern = Pattern(self.comm, self.edges, self.owned, ghosts)
@@ -145,11 +146,22 @@ class NodeGraph(Unknowns):
 
     def tensor_stiffness(self, matrices: NDArray[np.float64]) -> NDArray[np.float64]:
         """The entries s_ij for one matrix of diffusion, or one for each cell."""
+        return self.edge_sums(self._cell_matrices(matrices))
+
+    def _set_metric(self) -> None:
+        factors = self.stretch[: self.space.mesh.geometry.dim]
+        if (factors == factors[0]).all():
+            self.cell_stiffness = self._given_stiffness / factors[0] ** 2
+        else:
+            self.cell_stiffness = self._cell_matrices(np.diag(factors**-2))
+        self.stiffness = self.edge_sums(self.cell_stiffness)
+
+    def _cell_matrices(self, matrices: NDArray[np.float64]) -> NDArray[np.float64]:
         gradients = self.gradients()[:, :, : matrices.shape[-1]]
         flows = gradients @ matrices
         pairs = corner_pairs(self.cells.shape[1])
         entries = np.column_stack([(flows[:, a] * gradients[:, b]).sum(axis=1) for a, b in pairs])
-        return self.edge_sums(self.cell_volumes[:, None] * entries)
+        return self.cell_volumes[:, None] * entries
 
     def offsets(self, i: Any, j: Any) -> NDArray[np.float64]:
         """The vectors from the nodes i to their neighbours j, also across a periodic seam."""
@@ -159,7 +171,7 @@ class NodeGraph(Unknowns):
         """grad phi_a = sum_b S^K_ab (x_b - x_a) / |K|, by cell, corner and axis."""
         gradients = np.zeros((*self.cells.shape, 3))
         for p, (a, b) in enumerate(corner_pairs(self.cells.shape[1])):
-            part = self.cell_stiffness[:, p, None] * self.offsets(
+            part = self._given_stiffness[:, p, None] * self.offsets(
                 self.cells[:, a], self.cells[:, b]
             )
             gradients[:, a] += part
@@ -208,7 +220,7 @@ class NodeGraph(Unknowns):
         starts, neighbours = self.pattern.row_starts, self.pattern.neighbours
         transport.patch_asymmetry(
             self.cells,
-            self.cell_stiffness,
+            self._given_stiffness,
             volumes,
             self.points,
             self.periods,

@@ -60,11 +60,11 @@ def initial_state(
             signed = settings.scheme == "galerkin" or terms.signed or negative
             check_density(graph, f"The Ritz projection of {label}", rows[-1], signed=signed)
         elif settings.initial_projection == "interpolate":
-            _check_resolved(label, data, rows[-1], graph, notices)
+            check_resolved(label, data, rows[-1], graph, notices)
     return np.array(rows)
 
 
-def _check_resolved(
+def check_resolved(
     label: str, data: Any, values: NDArray[np.float64], graph: Unknowns, notices: Notices
 ) -> None:
     """A user's Python function may draw random numbers, so only a formula is sampled again."""

@@ -1,6 +1,6 @@
 """Polynomials as linear functions on pieces of their cells, which any viewer draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import basix
 import basix.ufl
@@ -16,22 +16,28 @@ type Array = NDArray[np.float64]
 
 
 def as_linear_pieces(
-    fields: Mapping[str, fem.Function],
+    fields: Mapping[str, fem.Function], stretch: Sequence[float] = ()
 ) -> tuple[Array, NDArray[np.int32], dict[str, Array]]:
     """The points, the simplices of the owned cells, and the values of each field at the points.
 
-    A cell of degree p > 1 is cut into 2p along each edge, or into p if it is a tetrahedron.
+    A cell of degree p > 1 is cut into 2p along each edge, or into p if it is a tetrahedron. The
+    points are those of a domain that has grown by the `stretch`.
     """
     space = next(iter(fields.values())).function_space
     mesh, degree = space.mesh, element_of(space).degree
     dofs = space.dofmap.list[: cell_count(mesh)]
+    factors = np.array([*stretch, 1.0, 1.0, 1.0][:3])
     if degree == 1:
-        return node_points(space), dofs, {name: field.x.array for name, field in fields.items()}
+        return (
+            factors * node_points(space),
+            dofs,
+            {name: field.x.array for name, field in fields.items()},
+        )
     dimension = mesh.topology.dim
     cuts = degree if dimension == 3 else 2 * degree
     even = basix.LagrangeVariant.equispaced
     fine = fem.functionspace(mesh, basix.ufl.element("Lagrange", mesh.basix_cell(), cuts, even))
-    points, nodes = node_points(fine), fine.dofmap.list[: len(dofs)]
+    points, nodes = factors * node_points(fine), fine.dofmap.list[: len(dofs)]
     basis, arrays = basis_at(space, node_weights(fine)), {}
     for name, field in fields.items():
         arrays[name] = np.zeros(len(points))

@@ -47,6 +47,7 @@ class Unknowns:
     obtuse_share = 0.0
     # A domain that grows is now so many times as long along each axis, and so many times as large.
     stretch, dilation = np.ones(3), 1.0
+    stretches = 0  # Counts its changes.
 
     def __init__(
         self,
@@ -91,6 +92,15 @@ class Unknowns:
         expression = expression if self.mirrors is None else self.mirrors(name, expression)
         check_domain(name, expression, self.space)
         return expression
+
+    def stretch_to(self, stretch: NDArray[np.float64], dilation: float) -> None:
+        """Let products of gradients be those of the stretched domain. Volumes stay as they are."""
+        if not np.array_equal(stretch, self.stretch):
+            self.stretch, self.dilation, self.stretches = stretch, dilation, self.stretches + 1
+            self._set_metric()
+
+    def _set_metric(self) -> None:
+        raise NotImplementedError
 
     def parts(self, given: Any = None) -> Parts:
         """The named parts of its boundary."""

@@ -1,6 +1,7 @@
 """What may happen to a field at a part of the boundary. With no condition, nothing crosses.
 
-Each datum is a number, UFL, or a function of `x` and `t`.
+Each datum is a number, UFL, or a function of `x` and `t`. Those of a `Flux` and an `Exchange` may
+take fields too.
 """
 
 from dataclasses import dataclass

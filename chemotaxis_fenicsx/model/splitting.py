@@ -41,7 +41,9 @@ class Splitting:
         self.obstacle = next(filter(None, map(self._obstacle, terms)), None)
 
     def _is_steady(self, part: Pointwise) -> bool:
-        return not (part.is_nonlinear or holds(part.expression, self._model.time))
+        """On a domain that grows, the matrices are made anew for each step anyway."""
+        is_timed = holds(part.expression, self._model.time) and not self._model.growth
+        return not (part.is_nonlinear or is_timed)
 
     def _obstacle(self, terms: Terms) -> str | None:
         in_matrix = [terms.time_scale, *terms.diffusion]

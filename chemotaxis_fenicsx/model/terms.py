@@ -1,10 +1,13 @@
 """A model's coefficients as functions that can be evaluated and differentiated."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
+import numpy as np
 import ufl
 from scipy.sparse import csgraph, csr_array
 from ufl.algorithms import extract_coefficients
@@ -13,6 +16,7 @@ from ufl.classes import Expr
 from ..errors import InputError
 from .boundary import Exchange, Flux, Outflow, Value
 from .field import Field, frozen
+from .growth import Growth
 from .nonlocal_term import Kernel, Nonlocal
 from .pointwise import Pointwise, constants_of, placeholders, scalar_expression
 from .written import Symbols, build, label_of
@@ -145,11 +149,29 @@ class Terms:
         return [*self.coefficients, *(self.linear or {}).values(), *self.velocity]
 
 
-class Equations:
-    """The `terms` of each field. Their unknowns are the fields, and then the slope."""
+class _Fixed(ufl.Constant):
+    """A number that UFL does not see through."""
 
-    def __init__(self, fields: Mapping[str, Any], domain: ufl.Mesh, time: Any) -> None:
-        self.names, self.time = tuple(fields), time
+    is_fixed = True
+
+    def __init__(self, domain: ufl.Mesh, value: float) -> None:
+        super().__init__(domain)
+        self.value = np.array(value, dtype=np.float64)
+
+
+class Equations:
+    """The `terms` of each field. Their unknowns are the fields, and then the slope.
+
+    With a `growth` they are those on the given mesh, per unit of the current volume: a velocity, a
+    matrix of diffusion and a boundary flux are divided by the stretch. The graph of the unknowns
+    stretches the other gradients, and the time formula dilutes the fields.
+    """
+
+    def __init__(
+        self, fields: Mapping[str, Any], domain: ufl.Mesh, time: Any, growth: Growth | None = None
+    ) -> None:
+        self.names, self.time, self.growth, self._domain = tuple(fields), time, growth, domain
+        self._factors = growth.factors(time) if growth else []
         self.slope_index = len(self.names)
         self._unknowns = placeholders(len(self.names) + 1, domain)
         symbols = dict(zip(self.names, self._unknowns, strict=False))
@@ -159,7 +181,17 @@ class Equations:
     def part(self, label: str, value: Any, symbols: Symbols | None = None) -> Pointwise:
         label = label_of(value, label)
         value = build(label, 0 if value is None else value, symbols or self.symbols)
-        return Pointwise(label, scalar_expression(label, value), self._unknowns)
+        found = Pointwise(label, scalar_expression(label, value), self._unknowns)
+        if self.growth:
+            return found.like(self.growth.stretched(found.expression, self._domain, self._factors))
+        return found
+
+    def _over_stretch(self, parts: list[Pointwise], rank: int) -> list[Pointwise]:
+        """The entries of a vector or a matrix, over the stretch along each of their axes."""
+        axes = list(product(self._factors, repeat=rank))
+        if len(axes) != len(parts):  # There is no growth, or the shape is refused later.
+            return parts
+        return [p.like(p.expression / math.prod(f)) for p, f in zip(parts, axes, strict=True)]
 
     def _entries(self, label: str, value: Any) -> Any:
         """A scalar part, or nested tuples of them for a vector or a matrix."""
@@ -183,7 +215,7 @@ class Equations:
             raise InputError(f"{label} must be a scalar, or a square matrix as a list of rows.")
         if len(parts) > 1 and any(entry.reads for entry in parts):
             raise InputError(f"{label} is a matrix, so it cannot depend on the fields.")
-        return parts
+        return self._over_stretch(parts, 2) if parts[1:] else parts
 
     def _nonlocal(self, index: int, name: str, term: Nonlocal) -> Terms:
         given = self.symbols.fields[term.of] if isinstance(term.of, str) else term.of
@@ -232,13 +264,16 @@ class Equations:
         parts = parts if isinstance(parts, tuple) else (parts,)
         if not all(isinstance(part, Pointwise) for part in parts):
             raise InputError(f"{label} must be a vector.")
-        return list(parts)
+        return self._over_stretch(list(parts), 1)
 
     def _condition(self, name: str, part: str, condition: Any) -> BoundaryTerm | None:
         if condition is None:
             return None
         given, kind = vars(condition).items(), type(condition)
         data = [self.part(f'The {key} of "{name}" on "{part}"', value) for key, value in given]
+        if self.growth and kind in (Flux, Exchange):
+            share = self.growth.area_over_volume(self._domain, self._factors)
+            data[0] = data[0].like(share * data[0].expression)
         if kind is Value or not any(datum.reads for datum in data):
             return BoundaryTerm(kind, data)
         flux = data[0].expression
@@ -249,7 +284,8 @@ class Equations:
 
     def with_fields_at(self, part: Pointwise, values: Sequence[float]) -> Expr:
         """A part in which each field has one value."""
-        numbers = {self._unknowns[n]: ufl.as_ufl(float(values[n])) for n in part.reads}
+        # As Constants, since UFL raises an error where it folds numbers that have no result.
+        numbers = {self._unknowns[n]: _Fixed(self._domain, values[n]) for n in part.reads}
         return ufl.replace(part.expression, numbers) if numbers else part.expression
 
     def _check(self, terms: Terms) -> None:

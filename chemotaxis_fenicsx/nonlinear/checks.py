@@ -39,6 +39,8 @@ def check_signs(discretisation: Discretisation, state: Array, fields: Iterable[i
                 f'The boundary draws "{terms.name}" to {lowest:.3g}, which is negative. If that is '
                 "meant, set signed to true.",
             )
+        for name in equation.boundary.draining:
+            notices.add(f"drain of {name}", _drains(name, terms.name))
         if terms.reaction.is_zero or topic in notices:
             continue
         # A field that is negative already is not the fault of this reaction.
@@ -48,9 +50,12 @@ def check_signs(discretisation: Discretisation, state: Array, fields: Iterable[i
         ]
         drains = np.any(discretisation.coefficients.at_nodes(terms.reaction, usual) < 0)
         if on_any(discretisation.graph.comm, drains):
-            notices.add(
-                topic,
-                f'{terms.reaction.name} is negative where "{terms.name}" is zero, so it can '
-                f'drive "{terms.name}" below zero. If that is meant, state it as a Field with '
-                f'signed set to true. If not, make the loss vanish with "{terms.name}".',
-            )
+            notices.add(topic, _drains(terms.reaction.name, terms.name))
+
+
+def _drains(term: str, name: str) -> str:
+    return (
+        f'{term} is negative where "{name}" is zero, so it can drive "{name}" below zero. If that '
+        "is meant, state it as a Field with signed set to true. If not, make the loss vanish with "
+        f'"{name}".'
+    )

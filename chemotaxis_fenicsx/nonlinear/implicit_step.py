@@ -77,9 +77,9 @@ class ImplicitStep:
         may_join = discretisation.has_jacobian and len(fields) > 1
         iteration.is_unaccelerated, moved = False, None
         while True:
-            iteration.begin(step, fields)
             count, may_upwind = iteration.count, self._has_taxis and not step.upwinds
             try:
+                iteration.begin(step, fields)
                 if step.is_initial:
                     return self._solve_elliptic(step, state)
                 balance = restore_sign(discretisation, step, state, self.solver.solve(state))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..discretisation.interface import NEGLIGIBLE, Array, Discretisation, Step
+from ..discretisation.reacting_wall import NEWTON
 from ..parallel import total
 
 _ROUND_OFF = 2e-15
@@ -135,6 +136,7 @@ def boundary_fluxes(
     found = []
     for n, equation in enumerate(discretisation.equations):
         if (boundary := equation.boundary).parts:
+            boundary.react(state, NEWTON)
             # The balance of a step tells the flux through a single Dirichlet part.
             is_needed = len(boundary.dirichlet) > (not step.is_initial)
             residual = equation.residual(state, n in coupled) / step.size if is_needed else None

@@ -79,18 +79,19 @@ class BlowUp(Observer):
 
     def _report(self, sim: Simulation, peak: Peak, left: float) -> Stop:
         time, dimension = sim.t + left, sim.mesh.geometry.dim
-        error, mass = self._error(sim, time), peak.core_mass(sim)
+        error, mass = self._error(sim, time), peak.core_mass(sim) * solution_of(sim).graph.dilation
+        where = peak.now.place * solution_of(sim).stretch_at(sim.t)
         bound = "Its error is unknown, since a rougher run did not blow up near that time"
         if error is not None:
             error += left
             bound = f"Its error is about {error:.1g}"
         message = (
             f"{list(sim.fields)[peak.index]} blows up at t = {time:.7g}. {bound}. The peak has "
-            f"reached {peak.height:.3g} at {place(peak.now.place, dimension)}, and the mass of "
+            f"reached {peak.height:.3g} at {place(where, dimension)}, and the mass of "
             f"its core is {mass:.4g}."
         )
         findings: dict[str, object] = {"time": time, "error": error, "mass": mass}
-        findings |= {"place": tuple(peak.now.place[:dimension].tolist())}
+        findings |= {"place": tuple(where[:dimension].tolist())}
         return Stop("blow_up", message, findings={f"blow_up_{k}": v for k, v in findings.items()})
 
     def _error(self, sim: Simulation, time: float) -> float | None:

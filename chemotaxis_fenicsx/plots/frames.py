@@ -93,6 +93,7 @@ class Frame:
     time: float
     grid: Grid
     fields: Mapping[str, Array]
+    symmetry: str | None = None
 
 
 def edges_of(cells: Cells) -> Cells:
@@ -114,12 +115,14 @@ def joined_fields(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
 
 def joined(parts: Sequence[Frame]) -> Frame:
     grid = joined_grid([part.grid for part in parts])
-    return Frame(parts[0].time, grid, joined_fields([part.fields for part in parts]))
+    return Frame(
+        parts[0].time, grid, joined_fields([part.fields for part in parts]), parts[0].symmetry
+    )
 
 
 def own_part(sim: Simulation) -> Frame:
     """The cells that this rank owns. The call is collective."""
-    points, cells, arrays = as_linear_pieces(sim.fields)
+    points, cells, arrays = as_linear_pieces(sim.fields, sim.stretch)
     used, renumbered = np.unique(cells, return_inverse=True)
     grid = Grid(points[used], renumbered.reshape(cells.shape))
-    return Frame(sim.t, grid, {name: values[used] for name, values in arrays.items()})
+    return Frame(sim.t, grid, {name: values[used] for name, values in arrays.items()}, sim.symmetry)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..results.index import read_index
+from ..results.index import read_index, symmetry_in
 from .frames import Array, Frame, Grid, joined_fields, joined_grid
 
 # An animation goes through its frames twice, and keeps them if they fit into this many bytes.
@@ -26,7 +26,7 @@ class Recording:
         if not (index := read_index(path)):
             raise InputError(f"{path} has no frames.")
         self.path, self.times = path, np.array([time for time, _ in index])
-        self._files = [file for _, file in index]
+        self._files, self._symmetry = [file for _, file in index], symmetry_in(path)
         self._kept: dict[int, Frame] = {}
         self._room = _MOST_KEPT
         self._mesh: tuple[list[str | None], Grid] | None = None
@@ -49,7 +49,7 @@ class Recording:
             return self._kept[number]
         file = self._files[number]
         try:
-            frame = Frame(float(self.times[number]), *self._read(file))
+            frame = Frame(float(self.times[number]), *self._read(file), self._symmetry)
         except OSError as error:
             raise InputError(
                 f"The frame {error.filename} cannot be read: {error.strerror}."

@@ -105,6 +105,7 @@ class Checkpoint(Observer):
         header |= {"statistics": asdict(state.statistics)}
         header |= {"degree": degree_of(graph), "periodic": graph.periodic}
         header |= {"refined": state.refined is not None, "overhead": state.overhead}
+        header |= {"symmetry": graph.symmetry.name, "events": state.events}
         nodes = node_signature(graph)
         with collectively(graph.comm):
             states = np.array([state[:, : graph.owned] for state in history.states])
@@ -145,6 +146,5 @@ def load_checkpoint(path: str | PathLike[str], sim: Simulation) -> None:
     steps, control = tuple(saved["steps"]), {name: saved[key] for key, name in _CONTROL.items()}
     history = History(saved["time"], tuple(past), steps, masses, greatest, fluxes, **control)
     statistics = Statistics(**saved["statistics"])
-    solution_of(sim).restore(
-        State(history, statistics, refined=refined, overhead=saved["overhead"])
-    )
+    events = tuple((time, number) for time, number in saved["events"])
+    solution_of(sim).restore(State(history, statistics, refined, saved["overhead"], events))

@@ -16,7 +16,7 @@ from ..parallel import collectively
 from . import shared_file
 from .blocks import Block
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MESH = ["given/cells", "given/vertices", "refined/cells", "refined/vertices"]
 _MESH += ["refined/roots", "refined/corners"]
 # For each dataset, the axis along which the ranks share it.
@@ -72,7 +72,7 @@ def _read_share(
             "Upgrade chemotaxis-fenicsx."
         )
     header = json.loads(file["header"][...].tobytes()) | {"version": version}
-    header = {"order": 1, "strain": 0.0} | header
+    header = {"order": 1, "strain": 0.0, "symmetry": None, "events": []} | header
     if version < 3:
         header |= {"degree": 1, "refined": False, "overhead": 1.0, "settling": 0}
     names = ["nodes", "states", *(_MESH if header["refined"] else ())]

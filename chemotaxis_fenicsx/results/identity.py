@@ -99,6 +99,8 @@ def check_space(graph: Unknowns, header: dict[str, Any]) -> None:
     """Refuse other elements or seams. Before format 3, only the nodes told of the seams."""
     if (saved := header["degree"]) != (ours := degree_of(graph)):
         raise InputError(f"has elements of degree {saved}, not {ours}.")
+    if header["symmetry"] != graph.symmetry.name:
+        raise InputError(f"is from another model: its symmetry is {header['symmetry'] or 'none'}.")
     if (axes := header.get("periodic", graph.periodic)) != graph.periodic:
         names = " and ".join("xyz"[axis] for axis in axes) or "no axis"
         raise InputError(f"is from another mesh: it is periodic along {names}.")

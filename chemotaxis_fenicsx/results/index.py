@@ -18,7 +18,7 @@ from .files import naming, replacing
 
 type Frame = tuple[float, Path]
 
-_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
+_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1"%b>\n<Collection>\n'
 _TAIL = b"\n</Collection>\n</VTKFile>\n"
 _LEAST_ROOM = 512
 
@@ -32,12 +32,18 @@ def read_index(path: Path) -> list[Frame]:
         raise InputError(f"{path} is damaged, or is no series in time: {error}.") from None
 
 
+def symmetry_in(path: Path) -> str | None:
+    """That of the simulation whose series this is."""
+    return ElementTree.parse(path).getroot().get("symmetry")
+
+
 class Index:
     """Makes the file `path` list `frames`, and adds to it."""
 
-    def __init__(self, path: Path, frames: Sequence[Frame]) -> None:
+    def __init__(self, path: Path, frames: Sequence[Frame], symmetry: str | None = None) -> None:
         self._path = path
-        self._text = bytearray(_HEAD + b"".join(map(self._entry, frames)))
+        head = _HEAD % (f' symmetry="{symmetry}"'.encode() if symmetry else b"")
+        self._text = bytearray(head + b"".join(map(self._entry, frames)))
         found = path.read_bytes() if path.exists() else b""
         self._room = len(found) - len(self._text) - len(_TAIL)
         if found != self._text + b" " * self._room + _TAIL:

@@ -36,7 +36,9 @@ class _Series(Observer):
                     f"{self.path} exists. Choose another path, or pass resume=True to go on "
                     "from a checkpoint and replace what came after it."
                 )
-            until = sim.t + _round_off(sim.t) if sim.statistics.steps else -math.inf
+            until = (
+                sim.t + _round_off(sim.t) if sim.statistics.steps or sim.event_times else -math.inf
+            )
             is_ahead = self._last is not None and self._last > until
             if self.path.exists() and self._stamp() == self._left_as and not is_ahead:
                 return self._last
@@ -97,13 +99,14 @@ class FieldSeries(_Series):
         self._count = 0
 
     def start(self, sim: Simulation, t_end: float) -> None:
+        self._symmetry = sim.symmetry
         super().start(sim, t_end)
         self._count = sim.mesh.comm.bcast(self._count)
 
     def _keep_until(self, time: float) -> float | None:
         frames = read_index(self.path) if self.path.exists() else []
         frames = [frame for frame in frames if frame[0] <= time]
-        self._index, self._count = Index(self.path, frames), len(frames)
+        self._index, self._count = Index(self.path, frames, self._symmetry), len(frames)
         self._folder.mkdir(exist_ok=True)
         for file in frame_files(self._folder):
             if int(re.findall(r"\d+", file.name)[0]) >= self._count:
@@ -111,7 +114,7 @@ class FieldSeries(_Series):
         return frames[-1][0] if frames else None
 
     def _record(self, sim: Simulation) -> None:
-        file = write_frame(self._folder / f"frame_{self._count:06d}", sim.fields)
+        file = write_frame(self._folder / f"frame_{self._count:06d}", sim.fields, sim.stretch)
         with collectively(sim.mesh.comm):
             if self._index is not None:
                 self._index.append((sim.t, file))
@@ -128,12 +131,23 @@ class DiagnosticsFile(_Series):
     """Writes `sim.diagnostics()` to the CSV file `path`. Keywords are as in `FieldSeries`.
 
     A file with other columns keeps them and gains the new ones. Cells without a value are empty.
+    An event has two rows with the same time, whatever the schedule: before it and after it.
     """
+
+    _owes_a_row = False
+
+    def before_event(self, sim: Simulation) -> None:
+        if self._is_new(sim.t):
+            self.observe(sim)
+        self._owes_a_row = True
+
+    def is_due(self, before: float | None, now: float, steps: int) -> bool:
+        return self._owes_a_row or super().is_due(before, now, steps)
 
     def _keep_until(self, time: float) -> float | None:
         return drop_rows_after(self.path, time)
 
     def _record(self, sim: Simulation) -> None:
-        row = sim.diagnostics()
+        row, self._owes_a_row = sim.diagnostics(), False
         if sim.mesh.comm.rank == 0:
             append_row(self.path, row)

@@ -3,7 +3,7 @@
 DOLFINx's own writer saves its index only when it is closed, and cannot go on after a restart.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -15,13 +15,15 @@ from ..parallel import collectively, on_root
 from .files import replacing, write_text
 
 
-def write_frame(stem: Path, fields: Mapping[str, fem.Function]) -> Path:
+def write_frame(
+    stem: Path, fields: Mapping[str, fem.Function], stretch: Sequence[float] = ()
+) -> Path:
     """Write a .vtu file for each rank that has cells. Returns the file that stands for all."""
     import meshio
 
     space = next(iter(fields.values())).function_space
     comm, topology = space.mesh.comm, space.mesh.topology
-    points, cells, arrays = as_linear_pieces(fields)
+    points, cells, arrays = as_linear_pieces(fields, stretch)
     piece = stem.with_name(f"{stem.name}{f'_{comm.rank}' if comm.size > 1 else ''}.vtu")
     with collectively(comm):
         if len(cells):

@@ -74,6 +74,16 @@ class MeshAdaptation:
             problem.begin(discrete, starts), discrete.discretisation, starts
         )
 
+    def for_event(
+        self, discrete: DiscreteProblem, history: History, sketches: dict[str, Start]
+    ) -> Change | None:
+        """A finer mesh on which to apply an event again, if the `history` after it needs one."""
+        shares = self._estimator_on(discrete).at_start(history, sketches)
+        try:
+            return self._adapter.change(discrete.refined, Estimate(shares, shares), 1, False)
+        except MeshLimit:
+            return None  # The next step reports it.
+
     def _skips(self, history: History, steps: int) -> bool:
         is_routine = self._adaptive and steps > _FIRST_STEPS and len(history.steps) > 2
         return is_routine and steps % _STEPS_BETWEEN_LOOKS > 0

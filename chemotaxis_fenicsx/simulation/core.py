@@ -1,7 +1,9 @@
 """`Simulation`, which checks the user's calls and hands them to its parts."""
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from dolfinx import fem
@@ -13,6 +15,8 @@ from ..errors import InputError, SolverError, number, suggestion
 from ..fem.initial import InitialData
 from ..interrupts import intercepted
 from ..model.chemotaxis import AnyModel, check_model
+from ..model.event import Event
+from ..model.general import Start
 from ..parallel import collectively, largest
 from ..settings import Settings
 from ..timestepping.bdf import Statistics
@@ -54,6 +58,8 @@ class Simulation:
         boundaries: Mapping[str, Any] | None = None,
         periodic: Iterable[str] | None = None,
         symmetry: str | None = None,
+        growth: Any = None,
+        events: Iterable[Event] | None = None,
         probes: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
@@ -63,18 +69,24 @@ class Simulation:
         self.given_mesh, self.model = mesh, check_model(model)
         self.settings, origin = Settings(**settings), number("t0", t0)
         starts = model.starts(u0, c0, initial)
+        events = list(events) if isinstance(events, Iterable) else events
         self._places: dict[str, Any] = {"boundaries": boundaries, "periodic": periodic}
-        self._places |= {"symmetry": symmetry}
+        self._places |= {"symmetry": symmetry, "growth": growth, "events": events}
         self._keywords, self.symmetry = settings, symmetry
         self.fields: dict[str, fem.Function] = {}
         self._runs = 0  # Those that are going on.
         with one_blas_thread():
             problem = Problem(mesh, model.general(), self.settings, origin, **self._places)
-            self._probes = Probes({} if probes is None else probes, mesh)
-            self._solution = Solution(problem, starts, self.fields)
+            self._probes = Probes({} if probes is None else probes, mesh, may_leave=bool(growth))
+            self._begin(problem, starts)
         if probes:
             self.diagnostics()  # It refuses a probe whose column is taken.
         problem.notices.give()
+
+    def _begin(self, problem: Problem, starts: dict[str, Start]) -> None:
+        self._solution = solution = Solution(problem, starts, self.fields)
+        solution.agenda.row = partial(_row, weakref.proxy(solution), self._probes)
+        solution.agenda.arm()
 
     def reset(
         self, initial: Mapping[str, InitialData] | None = None, t0: float | None = None
@@ -88,7 +100,7 @@ class Simulation:
             raise InputError("A run is going on. End it from the observer, and then call reset.")
         self._forget_estimate()
         origin = problem.origin if t0 is None else self._agreed("t0", t0)
-        starts, before = dict(old.starts), problem.origin
+        starts, before = dict(old.given_starts), problem.origin
         if initial is not None:
             for name, data in self.model.general().by_field("initial", initial).items():
                 if any(data is field for field in self.fields.values()):
@@ -97,7 +109,7 @@ class Simulation:
         with one_blas_thread():
             try:
                 problem.restart(origin)
-                self._solution = Solution(problem, starts, self.fields)
+                self._begin(problem, starts)
             except BaseException:  # The run that was there can go on.
                 problem.origin, problem.equations.time.value = before, old.t
                 old.bdf.implicit = old.discrete.implicit
@@ -124,6 +136,16 @@ class Simulation:
         return self._solution.t
 
     @property
+    def stretch(self) -> tuple[float, ...]:
+        """The factor on each axis by which the domain has grown. `mesh` keeps its given size."""
+        return tuple(self._solution.stretch_at(self.t)[: self.given_mesh.geometry.dim].tolist())
+
+    @property
+    def event_times(self) -> tuple[float, ...]:
+        """The times at which events have happened since the start."""
+        return tuple(dict.fromkeys(time for time, _ in self._solution.agenda.log))
+
+    @property
     def statistics(self) -> Statistics:
         """Counts of steps and iterations, and the largest repair, since the start."""
         return self._solution.statistics
@@ -141,17 +163,19 @@ class Simulation:
     def diagnostics(self) -> dict[str, float]:
         """Time, step size, mass and extremes of each field, free energy and iterations."""
         self._solution.take_up_changes()
-        row = diagnostics_row(self._solution)
-        return self._probes.with_columns(row, self.fields)
+        return _row(self._solution, self._probes)
 
     def values_at(self, point: Any) -> dict[str, float]:
         """The value of each field at a point of the mesh."""
         self._solution.take_up_changes()
-        found = Probes({"it": point}, self.given_mesh, "The point").values(self.fields)
+        stretch = self._solution.stretch_at(self.t)
+        found = Probes({"it": point}, self.given_mesh, "The point", stretch).values(
+            self.fields, stretch
+        )
         return dict(zip(self.fields, found[:, 0].tolist(), strict=True))
 
     def step(self, dt: float) -> None:
-        """Take one step of size `dt`."""
+        """Take one step of size `dt`. An event within it divides it."""
         dt, solution = self._agreed("dt", dt, above=0), self._solution
         self._forget_estimate()
         with one_blas_thread(), intercepted():
@@ -159,8 +183,12 @@ class Simulation:
             if solution.adaptation:
                 solution.adaptation.aim_at(None)
             try:
-                control = FixedSteps(solution.bdf, solution.problem.origin, dt)
-                solution.take_step(control, self.t + dt)
+                origin, end = solution.problem.origin, self.t + dt
+                solution.agenda.arm()
+                solution.let_events_happen()
+                solution.take_step(control := FixedSteps(solution.bdf, origin, dt), end)
+                while solution.let_events_happen() and self.t < end - slack(end, origin):
+                    solution.take_step(control, end)
             except MeshLimit as limit:
                 raise SolverError(at_limit(self.t, limit).message) from None
 
@@ -194,6 +222,8 @@ class Simulation:
             raise InputError("atol, max_step or breakpoints differ between ranks.")
         with one_blas_thread():
             solution.take_up_changes()
+            if solution.problem.growth:
+                solution.problem.growth.check_until(self.t, t_end)
             control = self._control(t_end, dt, limits, watchers)
             solution.limits = limits if dt is None else None
             solution.breakpoints = limits.breakpoints
@@ -236,6 +266,11 @@ class Simulation:
         return checked
 
 
+def _row(solution: Solution, probes: Probes) -> dict[str, float]:
+    stretch = solution.stretch_at(solution.t)
+    return probes.with_columns(diagnostics_row(solution), solution.fields, stretch)
+
+
 def solution_of(sim: Simulation) -> Solution:
     """What lies behind a simulation. It is for the package's own use, and may change."""
     return sim._solution
@@ -249,6 +284,6 @@ def with_settings(sim: Simulation, **changes: Any) -> Simulation:
 def of_the_same_problem(sim: Simulation, initial: Mapping[str, Any], **settings: Any) -> Simulation:
     """The same with none of its settings, and with other `initial` data for some fields."""
     solution, places = sim._solution, sim._places
-    data = {name: start.data for name, start in solution.starts.items()} | {**initial}
+    data = {name: start.data for name, start in solution.given_starts.items()} | {**initial}
     keywords: Any = places | settings | {"initial": data, "t0": solution.problem.origin}
     return Simulation(sim.given_mesh, sim.model, **keywords)

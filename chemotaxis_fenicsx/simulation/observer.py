@@ -39,6 +39,9 @@ class Observer(Scheduled):
         """Look at the simulation. Return a `Stop`, or a reason as a string, to end the run."""
         return None if self._action is None else self._action(sim)
 
+    def before_event(self, sim: Watched) -> None:
+        """Called with the state just before an event. `observe` sees the state after it."""
+
     def finish(self, sim: Watched, result: RunResult) -> None:
         """Called when a run ends, also if a step has failed."""
 

@@ -25,9 +25,19 @@ _SAG = 0.1
 
 
 class Probes:
-    """`points` maps names to coordinates. One outside `mesh` is refused."""
+    """`points` maps names to coordinates. One outside `mesh`, with this `stretch`, is refused.
 
-    def __init__(self, points: Any, mesh: Mesh, what: str = 'The probe "{}"') -> None:
+    If the domain grows, a point `may_leave` it instead, and has no value while it is outside.
+    """
+
+    def __init__(
+        self,
+        points: Any,
+        mesh: Mesh,
+        what: str = 'The probe "{}"',
+        stretch: Any = 1.0,
+        may_leave: bool = False,
+    ) -> None:
         with collectively(mesh.comm):
             if not isinstance(points, Mapping):
                 raise InputError(f"probes is {points!r}. It must map names to points.")
@@ -39,14 +49,18 @@ class Probes:
         if len({str((self._names, rows)), *mesh.comm.allgather(str((self._names, rows)))}) > 1:
             raise InputError("The probes differ between ranks.")
         self._mesh, self._cells, self._weights = mesh, np.empty(0, dtype=int), np.empty((0, 0))
+        self._stretch, self._is_outside = stretch * np.ones(3), np.zeros(len(rows), dtype=bool)
+        self._may_leave = may_leave
         if rows:
-            self._refuse_outside(self._locate(mesh))
+            found = self._locate(mesh)
+            if not may_leave:
+                self._refuse_outside(found)
 
-    def _locate(self, mesh: Mesh) -> list[tuple[float, float, Array]]:
-        """For each point: how far it is from its cell, how far it may be, and the nearest place."""
+    def _locate(self, mesh: Mesh) -> list[Array]:
+        """Find the cell of each point, and return the nearest places in the mesh."""
         corners, comm = cell_points(mesh), mesh.comm
         boxes = corners.min(axis=1), corners.max(axis=1)
-        own = [_nearest(corners, *boxes, point) for point in self._points]
+        own = [_nearest(corners, *boxes, point) for point in self._points / self._stretch]
         found = [
             min(enumerate(offers), key=lambda offer: offer[1][0])
             for offers in zip(*comm.allgather(own), strict=True)
@@ -54,32 +68,38 @@ class Probes:
         self._mesh = mesh
         self._cells = np.array([offer[1] if rank == comm.rank else -1 for rank, offer in found])
         self._weights = np.array([offer[2] for _, offer in found])
-        return [(offer[0], offer[3], offer[4]) for _, offer in found]
+        low, high, round_off = bounds(mesh)
+        is_curved = np.count_nonzero(high - low > round_off) > mesh.topology.dim
+        slack = _ROUNDED * (high - low).max() + round_off.max()
+        self._is_outside = np.array([o[0] > slack + is_curved * _SAG * o[3] for _, o in found])
+        return [offer[4] * self._stretch for _, offer in found]
 
-    def _refuse_outside(self, found: list[tuple[float, float, Array]]) -> None:
-        low, high, round_off = bounds(self._mesh)
-        slack, dimension = _ROUNDED * (high - low).max() + round_off.max(), self._mesh.geometry.dim
-        is_curved = np.count_nonzero(high - low > round_off) > self._mesh.topology.dim
-        for label, point, (gap, size, near) in zip(self._labels, self._points, found, strict=True):
-            if gap > slack + is_curved * _SAG * size:
-                raise InputError(
-                    f"{label} at {place(point, 3 if point[dimension:].any() else dimension)} is "
-                    f"outside the mesh. A point of the mesh near it is {place(near, dimension)}."
-                )
+    def _refuse_outside(self, nearest: list[Array]) -> None:
+        dimension = self._mesh.geometry.dim
+        for n in np.flatnonzero(self._is_outside).tolist():
+            point = self._points[n]
+            raise InputError(
+                f"{self._labels[n]} at {place(point, 3 if point[dimension:].any() else dimension)} is "
+                f"outside the mesh. A point of the mesh near it is {place(nearest[n], dimension)}."
+            )
 
-    def values(self, fields: Mapping[str, fem.Function]) -> Array:
+    def values(self, fields: Mapping[str, fem.Function], stretch: Array) -> Array:
         """By field and point, on the current mesh."""
         space = next(iter(fields.values())).function_space
-        if space.mesh is not self._mesh:
+        if space.mesh is not self._mesh or not np.array_equal(stretch, self._stretch):
+            self._stretch = stretch
             self._locate(space.mesh)
         here, found = self._cells >= 0, np.zeros((len(fields), len(self._names)))
         basis, dofs = basis_at(space, self._weights[here]), space.dofmap.list[self._cells[here]]
         found[:, here] = [(field.x.array[dofs] * basis).sum(axis=1) for field in fields.values()]
-        return total(space.mesh.comm, found)
+        return np.where(self._is_outside & self._may_leave, np.nan, total(space.mesh.comm, found))
 
-    def with_columns(self, row: dict[str, float], fields: Mapping[str, Any]) -> dict[str, float]:
+    def with_columns(
+        self, row: dict[str, float], fields: Mapping[str, Any], stretch: Array
+    ) -> dict[str, float]:
         """A row of diagnostics, with FIELD_at_PROBE added."""
-        for field, values in zip(fields, self.values(fields) if self._names else (), strict=False):
+        found = self.values(fields, stretch) if self._names else ()
+        for field, values in zip(fields, found, strict=False):
             for name, value in zip(self._names, values.tolist(), strict=True):
                 if (column := f"{field}_at_{name}") in row:
                     raise InputError(f'The probe "{name}" gives a second {column}. Rename it.')

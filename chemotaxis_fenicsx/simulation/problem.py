@@ -1,8 +1,8 @@
 """What the user gave, and its discretisation on the given mesh or on a refined one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,14 +23,17 @@ from ..fem.unknowns import Unknowns, load_kernels_on
 from ..linalg.options import LinearOptions
 from ..meshes.inheritance import hand_down
 from ..meshes.lineage import Refined
-from ..meshes.parts import Parts
+from ..meshes.parts import Parts, bounds
 from ..meshes.remeshing import refined_evenly
+from ..model.event import Event
 from ..model.general import Model, Start
+from ..model.growth import Growth
 from ..model.terms import Equations
 from ..nonlinear.implicit_step import ImplicitStep
 from ..notices import Notices
 from ..settings import Settings
 from ..timestepping.history import History
+from .events import rules_of
 
 
 class DiscreteProblem:
@@ -55,6 +58,18 @@ class DiscreteProblem:
         self.discretisation.refresh()
 
 
+def _growth_of(given: Any, graph: Unknowns, origin: float) -> Growth:
+    powers = np.ones(graph.space.mesh.geometry.dim)
+    low, high, near = bounds(graph.space.mesh)
+    spans = (high - low > near)[: len(powers)]
+    powers *= spans * graph.dimension / spans.sum()
+    powers[0] += graph.symmetry.power
+    growth = Growth(given, powers.tolist(), origin)
+    if spans.sum() > graph.dimension and not growth.is_even:
+        raise InputError("A curved surface or a network can only grow by one factor on all axes.")
+    return growth
+
+
 class Problem:
     """It belongs to the given mesh, on which it is `first`. Runs begin on `start`, which is that or
     its uniform refinement."""
@@ -68,15 +83,22 @@ class Problem:
         boundaries: Mapping[str, Any] | None,
         periodic: Any,
         symmetry: str | None = None,
+        growth: Any = None,
+        events: Iterable[Event] | None = None,
     ) -> None:
         self.mesh, self.settings, self.origin, self.notices = mesh, settings, origin, Notices()
         self._symmetry = symmetry
         self.options, graph = LinearOptions(settings), self._graph(mesh, periodic, None)
         self.periodic = ["xyz"[axis] for axis in graph.periodic]
         self.parts = graph.parts(boundaries)
-        self.equations = Equations(model.fields, mesh.ufl_domain(), fem.Constant(mesh, origin))
-        if symmetry and any(terms.is_manufactured for terms in self.equations.terms):
-            raise InputError("with_exact_solution knows no symmetry. Write the source yourself.")
+        self.growth = None if growth is None else _growth_of(growth, graph, origin)
+        time = fem.Constant(mesh, origin)
+        self.equations = Equations(model.fields, mesh.ufl_domain(), time, self.growth)
+        if (symmetry or self.growth) and any(t.is_manufactured for t in self.equations.terms):
+            raise InputError(
+                "with_exact_solution knows neither symmetry nor growth. Write the source yourself."
+            )
+        self.rules = rules_of(events, self.equations)
         self.resolution = TermResolution(self.equations, mesh, self.parts, settings, self.notices)
         self.first = self.start = self._discretise(graph, self.parts, None)
         if settings.refine:
@@ -124,6 +146,13 @@ class Problem:
         graph = self._graph(refined.mesh, self.periodic, Mirrors(refined))
         return self._discretise(graph, graph.parts(), refined)
 
+    def on_given_mesh(self, starts: dict[str, Start]) -> dict[str, Start]:
+        """Initial data are functions of the current place, which a growth may have moved."""
+        if self.growth is None or (self.growth.stretch(self.origin) == 1).all():
+            return starts
+        moved = partial(self.growth.at_start, domain=self.mesh.ufl_domain(), time=self.origin)
+        return {name: replace(start, data=moved(start.data)) for name, start in starts.items()}
+
     def begin(
         self, discrete: DiscreteProblem, starts: dict[str, Start], sketch: bool = False
     ) -> History:
@@ -147,4 +176,4 @@ class Problem:
         graph = self.first.graph
         if not isinstance(graph, NodeGraph):
             graph = NodeGraph(self.mesh, self.periodic, symmetry=self._symmetry)
-        return Fingerprint(self.equations, graph, self.parts)
+        return Fingerprint(self.equations, graph, self.parts, self.rules)

@@ -30,6 +30,7 @@ class RunResult:
     blow_up_mass: float | None = None
     linear_solver: str = "none"
     stepping: str = "none"
+    event_times: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

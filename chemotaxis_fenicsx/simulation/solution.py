@@ -1,5 +1,7 @@
 """The current fields on the current mesh, and how one step replaces them."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +9,7 @@ from dolfinx import fem
 
 from .. import interrupts
 from ..adapting.adapter import Change
+from ..discretisation.interface import Array
 from ..fem.nodal import check_density
 from ..fem.unknowns import Unknowns
 from ..meshes.lineage import Refined
@@ -19,8 +22,11 @@ from ..timestepping.control import StepControl
 from ..timestepping.history import History
 from ..timestepping.limits import Limits
 from ..timestepping.parameter_jumps import ParameterJumps
+from ..timestepping.schedule import slack
 from ..timestepping.table_peaks import TablePeaks
 from .adaptation import MeshAdaptation
+from .agenda import Agenda, Log
+from .events import Rule
 from .problem import DiscreteProblem, Problem
 
 _MOST_MOVED = 0.01
@@ -34,6 +40,7 @@ class State:
     statistics: Statistics
     refined: Refined | None = None  # The mesh of the history, unless that is the given one.
     overhead: float = 1.0  # The cells that the last rebuild added, for each that was asked for.
+    events: Log = ()
 
 
 class Solution:
@@ -48,7 +55,9 @@ class Solution:
         """`fields` is filled, but keeps the Functions that it has on the same mesh."""
         self.problem, self.notices, self.equations = problem, problem.notices, problem.equations
         self.adaptation = MeshAdaptation(problem) if problem.settings.adapt else None
-        with repeating(problem.first.graph.periods.tolist()):
+        self.given_starts, starts = starts, problem.on_given_mesh(starts)
+        self.agenda, self.stride = Agenda(problem.rules, problem.origin), 0.0
+        with repeating((problem.first.graph.periods * self.stretch_at(problem.origin)).tolist()):
             if self.adaptation is None:
                 discrete, history = problem.start, problem.begin(problem.start, starts)
             else:
@@ -76,6 +85,10 @@ class Solution:
     def t(self) -> float:
         return self.history.time
 
+    def stretch_at(self, time: float) -> Array:
+        """The factor on each of three axes by which the domain has grown."""
+        return self.problem.growth.stretch(time) if self.problem.growth else np.ones(3)
+
     @property
     def statistics(self) -> Statistics:
         return self.bdf.statistics
@@ -91,7 +104,9 @@ class Solution:
         """The current state, with what the user has written to the fields."""
         self.take_up_changes()
         overhead = self.adaptation.overhead if self.adaptation else 1.0
-        return State(self.history, replace(self.statistics), self.discrete.cut, overhead)
+        return State(
+            self.history, replace(self.statistics), self.discrete.cut, overhead, self.agenda.log
+        )
 
     def restore(self, state: State) -> None:
         """Go on from a state of the same given mesh and model."""
@@ -99,11 +114,17 @@ class Solution:
         same = state.refined is self.discrete.cut
         self._enter(self.discrete if same else self.problem.on(state.refined), state.history)
         self.bdf.statistics = replace(state.statistics)
+        self.agenda.log = state.events
         if self.adaptation:
             self.adaptation.overhead = state.overhead
 
     def take_step(self, control: StepControl, target: float) -> None:
-        """Take one step, and take it again on each new mesh that it turns out to need."""
+        """Take one step, and take it again on each new mesh that it turns out to need.
+
+        It ends at the first event. The caller lets that happen.
+        """
+        if (event := self.agenda.next_time(self.t)) < target - slack(target, self.problem.origin):
+            target = event
         before = self.statistics.iterations
         steps = self.statistics.steps
         adaptation = self.adaptation
@@ -116,16 +137,63 @@ class Solution:
             ):
                 self.statistics.rejected_steps += 1
                 history = control.advance(self.history, target)
+            previous, self.stride = self.history, max(history.time - self.t, history.proposal)
+            self._adopt(history)
+            if self.agenda.rules:
+                history = self._until_a_condition_turns(control, previous)
             self.statistics.steps += 1
             self.last_iterations = self.statistics.iterations - before
-            previous = self.history
-            self._adopt(history)
             self._count_moved(history.moved - previous.moved)
         discretisation, dipped = self.discrete.discretisation, self.bdf.solver.dipped
         review_step(discretisation, history.states[0], dipped, history.undershoot)
         self.problem.resolution.review(self.graph)
         self._peaks.review(discretisation, previous, history)
         self.notices.give()
+
+    def _until_a_condition_turns(self, control: StepControl, previous: History) -> History:
+        """The last step, or else as much of it as leads to the first event on a condition."""
+        whole = self.history
+
+        def go_to(time: float) -> History:
+            history, trial = previous, copy(control)
+            while history.time < time:
+                history = trial.advance(history, time)
+            self._adopt(history)
+            return history
+
+        try:
+            found = self.agenda.first_crossing((previous.time, whole.time), go_to) or whole
+        except BaseException:
+            self._adopt(previous)
+            raise
+        self._adopt(replace(found, proposal=whole.proposal))
+        return self.history
+
+    def let_events_happen(self, beforehand: Callable[[], object] = bool) -> bool:
+        """Apply those that are due, and those that they trigger. Returns whether there were any."""
+        agenda, count = self.agenda, len(self.agenda.log)
+        while agenda.rules and (due := agenda.take_due(self.t, self.stride)):
+            if len(agenda.log) == count:
+                beforehand()
+            with interrupts.held(self.graph.comm):
+                for number in due:
+                    self._apply(agenda.rules[number])
+                    agenda.log += ((self.t, number),)
+            self.notices.give()
+        return len(agenda.log) > count
+
+    def _apply(self, rule: Rule) -> None:
+        new = rule.applied(self.discrete, self.history)
+        for _ in range(self.problem.settings.max_levels if self.adaptation else 0):
+            assert self.adaptation is not None
+            sketches = rule.sketches(self.history, self.graph.volume)
+            if not self._move(self.adaptation.for_event(self.discrete, new, sketches)):
+                break
+            new = rule.applied(self.discrete, self.history)
+        rule.check_resolved(self.graph, self.notices)
+        moved = new.moved - self.history.moved
+        self._adopt(new)
+        self._count_moved(moved)
 
     def _count_moved(self, share: float) -> None:
         self.statistics.moved_mass += share

@@ -49,6 +49,7 @@ class TimeLoop:
                     watcher.start(self._sim, t_end)
             closing.enter_context(intercepted())
             try:
+                solution.agenda.arm()
                 stop, last = self._notify(None), t_end - slack(t_end, origin)
                 while stop is None and (now := solution.t) < last:
                     target = min((w.next_time(now) for w in watchers if w.lands), default=math.inf)
@@ -64,6 +65,8 @@ class TimeLoop:
             return self._finish(stop or Stop("t_end", f"Reached t = {t_end:g}."))
 
     def _notify(self, before: float | None) -> Stop | None:
+        """Let the events happen that are due, and then call the observers that are."""
+        self._solution.let_events_happen(self._announce_event)
         if not self._watchers:
             return None
         sim, comm, stop = self._sim, self._sim.mesh.comm, None
@@ -79,6 +82,11 @@ class TimeLoop:
                 stop = next(filter(None, comm.allgather(stop)))
         return stop
 
+    def _announce_event(self) -> None:
+        for watcher in self._watchers:
+            with collectively(self._sim.mesh.comm):
+                watcher.before_event(self._sim)
+
     def _finish(self, stop: Stop) -> RunResult:
         sim = self._sim
         counts = {k: v - getattr(self._before, k) for k, v in asdict(sim.statistics).items()}
@@ -92,6 +100,7 @@ class TimeLoop:
             seconds=time.perf_counter() - self._clock,
             linear_solver=_joined(self._solution.problem.options.iterations - self._solves),
             stepping=_joined(self._solution.bdf.taken - self._kinds),
+            event_times=sim.event_times,
             **counts,
             **stop.findings,
         )

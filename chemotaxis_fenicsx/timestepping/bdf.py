@@ -2,7 +2,8 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -78,7 +79,12 @@ class BDF:
         Adaptive steps bring their own `accuracy`, the `tol` and `tolerances` of a `Step`, and learn
         from their error whether the past can be trusted.
         """
-        implicit, statistics = self.implicit, self.statistics
+        implicit, statistics, time = (
+            self.implicit,
+            self.statistics,
+            min(history.time + size, latest),
+        )
+        history = self.seen_from(history, time)
         highest = self.settings.highest_order(bool(accuracy))
         self.solver, imex = (
             implicit,
@@ -99,12 +105,12 @@ class BDF:
                 shortest = min(history.steps[: highest - 1], default=0.0)
                 if len(history.states) < highest or size > _HIGH_ORDER_RATIO * shortest:
                     with suppress(StepFailure):  # A stage of a stiff decay can be negative.
-                        found = sdirk_step(history, size, self.settings.tol, latest, implicit.solve)
+                        solve = partial(self._solve_stage, time)
+                        found = sdirk_step(history, size, self.settings.tol, latest, solve)
                         return self._advanced(history, size, *found)
                     order = 1
             start, implicit_size, added = self._start(history, size, order)
             tol, tolerances = accuracy or (self.settings.tol, None)
-            time = min(history.time + size, latest)
             masses = history.masses + added
             last = history.states[0]
             controls = (tol, history.undershoot, tolerances, is_last_resort)
@@ -122,6 +128,24 @@ class BDF:
             self.iterations = implicit.iteration.count - before[0] + self.took_imex
             statistics.iterations += self.iterations
             statistics.linear_iterations += linear.total() - before[1]
+
+    def dilution(self, start: float, end: float) -> float:
+        """The factor by which the growth of the domain changes a density between two times."""
+        growth = self.discretisation.model.growth
+        return growth.dilation(start) / growth.dilation(end) if growth else 1.0
+
+    def seen_from(self, history: History, time: float) -> History:
+        """The formulas act on amounts, so all states must be densities in the domain of one time."""
+        return history.diluted(self.dilution(history.time, time))
+
+    def _solve_stage(self, end: float, step: Step, state: Array) -> Balance:
+        """Solve a stage whose data and result are densities in the domain at the `end`."""
+        factor = self.dilution(end, step.time)
+        scaled = {key: factor * getattr(step, key) for key in ("start", "last", "masses")}
+        state *= factor
+        balance = self.implicit.solve(replace(step, **scaled), state)
+        state /= factor
+        return replace(balance, net_sources=balance.net_sources / factor)
 
     def _start(self, history: History, size: float, order: int) -> tuple[Array, float, Array]:
         """The start and the size of the implicit step of the highest order that keeps the bounds,

@@ -175,7 +175,7 @@ class AdaptiveSteps(StepControl):
                 continue
             self._defaults.note_trial(history, new, bdf.discretisation.graph.volume)
             order = min(bdf.order, len(old.steps))
-            errors = self._norm(old, new, order)
+            errors = self._norm(bdf.seen_from(old, min(new.time, self._latest)), new, order)
             factor = step_factor(error := errors[order], order)
             # The states relax to a new mesh by about their error in space. That is none in time.
             if history.settling and 1 < error <= settings.mesh_tolerance / self._rtol:

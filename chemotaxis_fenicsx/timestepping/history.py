@@ -37,6 +37,13 @@ class History:
     def without_past(self) -> "History":
         return replace(self, states=self.states[:1], steps=(), order=1)
 
+    def diluted(self, factor: float) -> "History":
+        """With every density times a factor, as on a domain that has grown by its inverse."""
+        if factor == 1:
+            return self
+        states, masses = tuple(factor * state for state in self.states), factor * self.masses
+        return replace(self, states=states, masses=masses, greatest=factor * self.greatest)
+
     def advanced(
         self, state: NDArray[np.float64], step: float, balance: Balance, depth: int
     ) -> "History":

@@ -40,13 +40,12 @@ class TimeSamples:
             found = [(inside, graph.points, None), (terms.source.data, graph.points, terms.source)]
             for name, part in equation.boundary.parts.items():
                 data = [p for c in [terms.boundary[name]] if c for p in c.data]
-                found += [
-                    ([d for p in data for d in p.data], part.places, data[-1] if data else None)
-                ]
+                timed = [d for p in data for d in (*p.data, *(p.switches() if p.reads else ()))]
+                found += [(timed, part.places, data[-1] if data and not data[-1].reads else None)]
             for expressions, points, supply in found:
                 if timed := [e for e in expressions if holds(e, time)]:
                     groups.append((terms.index, Clocks(timed, time, points, graph.comm), supply))
-        self.is_driven = bool(groups)
+        self.is_driven = bool(groups or model.growth)
         if not groups or end <= start:
             return
         # Uneven spacing keeps the samples from falling in step with a period.
@@ -75,7 +74,8 @@ class TimeSamples:
 
     def _find_tables(self, clocks: Clocks, time: object) -> None:
         for lookup in dict.fromkeys(found for e in clocks.expressions for found in lookups_in(e)):
-            if len(lookup.ufl_operands) == 1 and holds(lookup, time):
+            is_table = len(lookup.ufl_operands) == 1 and hasattr(lookup.grid, "knots")
+            if is_table and holds(lookup, time):
                 tables, arguments = (clocks.of(e) for e in (lookup, *lookup.ufl_operands))
                 knots, times = lookup.grid.knots[0], self.times
                 rows = [crossing_times(times, argument(times), knots) for argument in arguments]

@@ -9,22 +9,25 @@ from ...fem.elements import basis_at, element_of, node_weights, quadrature
 from ...fem.points import PointData, Points
 from ...meshes.parts import Facets
 from ...model.boundary import Exchange, Flux, Outflow, Value
-from ...model.terms import BoundaryTerm, Terms
+from ...model.terms import BoundaryTerm, Equations, Terms
 from ..interface import Array
+from ..reacting_wall import ReactingWall
 
 
 class NaturalPart:
     """A `BoundaryPart` with a Neumann or Robin condition, or an outflow."""
 
     def __init__(
-        self, term: BoundaryTerm, facets: Facets, terms: Terms, time: Any, graph: CellGraph
+        self, term: BoundaryTerm, facets: Facets, terms: Terms, model: Equations, graph: CellGraph
     ) -> None:
         dimension, self.kind = graph.space.mesh.topology.dim, term.kind
         rule, weights = quadrature(dimension - 1, max(2 * element_of(graph.space).degree + 1, 4))
         patterns = np.array([np.insert(rule, k, 0.0, axis=1) for k in range(dimension + 1)])
         points = Points.on_facets(graph, patterns, facets)
         self.parts = terms.velocity if self.kind is Outflow else term.data
-        self.data, self.cells = PointData(points, self.parts, time), points.cells
+        self.wall = ReactingWall(term.flux, terms.index, model.terms) if term.flux else None
+        self.parts = self.wall.parts if self.wall else self.parts
+        self.data, self.cells = PointData(points, self.parts, model.time), points.cells
         self.nodes, self.places = graph.by_cell[:, self.cells], points.x.reshape(3, -1).T
         self.basis = basis_at(graph.space, patterns)[points.kinds].transpose(1, 2, 0)
         gradients = graph.gradients[self.cells]
@@ -41,7 +44,7 @@ class NaturalPart:
         self._is_read = False
 
     def read(self) -> bool:
-        if not self.data.read(only_timed=False) and self._is_read:
+        if (not self.data.read(only_timed=False) and self._is_read) or self.wall:
             return False
         self._is_read = False
         for part in self.parts:
@@ -61,6 +64,13 @@ class NaturalPart:
     def values(self, w: Array) -> Array:
         return np.einsum("qik,ik->qk", self.basis, w[self.nodes])
 
+    def react(self, state: Array, rule: int) -> None:
+        assert self.wall is not None
+        fields = {n: self.values(state[n]) for n in self.wall.reads}
+        self.supply, self.rate = (
+            self.wall.linearised(fields, self.data.values, rule) * self._weights
+        )
+
     def supplied(self) -> Array:
         """(supply, phi_i), by node of each facet's cell."""
         return np.einsum("qik,qk->ik", self.basis, self.supply)
@@ -75,6 +85,7 @@ class DirichletPart:
 
     kind: type = Value
     supply = rate = np.empty(0)
+    wall = None
 
     def __init__(self, term: BoundaryTerm, facets: Facets, time: Any, graph: CellGraph) -> None:
         weights, self._graph, self.parts = node_weights(graph.space), graph, term.data

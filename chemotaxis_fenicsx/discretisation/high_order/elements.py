@@ -35,9 +35,7 @@ class LagrangeElements(Discretisation):
         self._data = data = PointData(integrals.points, reversed(inside), model.time)
         self.coefficients = Coefficients(model, data, graph)
         self._sample = sample = Sample(integrals, len(model.terms))
-        self.equations = [
-            Equation(t, integrals, data, sample, parts, model.time) for t in model.terms
-        ]
+        self.equations = [Equation(t, integrals, data, sample, parts, model) for t in model.terms]
         for equation in self.equations:
             equation.peers = self.equations
         self.bounds = PolynomialBounds(

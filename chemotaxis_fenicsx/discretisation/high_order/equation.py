@@ -14,10 +14,11 @@ from ...fem.points import PointData
 from ...meshes.parts import Facets, Parts
 from ...model.boundary import Value
 from ...model.pointwise import Pointwise
-from ...model.terms import BoundaryTerm, Terms
+from ...model.terms import BoundaryTerm, Equations, Terms
 from ...parallel import on_any
 from ..boundary import BoundaryConditions
 from ..interface import Array, Step
+from ..reacting_wall import NEWTON
 from .boundary import DirichletPart, NaturalPart
 from .integrals import NO_FLUX, NO_NODES, NO_ROWS, Flux, Integrals, Sample
 
@@ -34,7 +35,7 @@ class Equation:
         data: PointData,
         sample: Sample,
         parts: Parts,
-        time: Any,
+        model: Equations,
     ) -> None:
         self.terms, self.index, graph = terms, terms.index, integrals.graph
         self._integrals, self._data, self._sample = integrals, data, sample
@@ -42,8 +43,8 @@ class Equation:
 
         def part(term: BoundaryTerm, facets: Facets) -> Any:
             if term.kind is Value:
-                return DirichletPart(term, facets, time, graph)
-            return NaturalPart(term, facets, terms, time, graph)
+                return DirichletPart(term, facets, model.time, graph)
+            return NaturalPart(term, facets, terms, model, graph)
 
         self.boundary = BoundaryConditions(terms, parts, graph, part)
         self._velocity: Any = None
@@ -70,6 +71,7 @@ class Equation:
                     for (m, n), entry in zip(pairs, terms.diffusion, strict=True)
                 )
         self._start, self.step, self._upwinding = step.start[self.index], step.size, None
+        self.boundary.react(step.last, NEWTON)
         if step.upwinds and terms.drifts:
             self._upwind(self._sample.move_to(step.last))
         has_source = terms.source.data and not step.is_initial
@@ -171,6 +173,7 @@ class Equation:
             integrals.add_flux(sums, -self.step * flux)
         if terms.moves and (self._tensor is None or self._upwinding is not None):
             integrals.add_load(sums, -self.step, flux=(w, self._diffusion(sample), integrals.ones))
+        self.boundary.react(state, NEWTON)
         for part in self.boundary.natural:
             np.add.at(sums, part.nodes, self.step * part.load(w))
         graph.halo.collect(sums)

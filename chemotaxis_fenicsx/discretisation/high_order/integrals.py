@@ -4,7 +4,6 @@ Values have a row for each point and a column for each cell. Gradients are taken
 cell, with its axis first. `metric` turns them into the fluxes that test gradients are paired with.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,15 +43,17 @@ class Integrals:
         self._stacked: dict[tuple[bool, int, bool], Array] = {}
         self._products: dict[tuple[int, int], Array] = {}
         self.to_reference = graph.gradients.transpose(1, 2, 0)[:, :, None]
-        self.metric = np.einsum("kag,kbg->abk", graph.gradients, graph.gradients)[:, :, None].copy()
-        self.weighted_metric = self.metric[:, :, 0] * graph.volumes
         self.shape = (len(self.weights), len(graph.volumes))
         self._by_node = np.empty(graph.by_cell.shape)
         self.ones = np.ones((1, self.shape[1]))
 
-    @cached_property
+    @property
+    def metric(self) -> Array:
+        return self.graph.metric
+
+    @property
     def extents(self) -> Array:
-        return np.ptp(self.graph.corners, axis=1).max(axis=1, initial=0.0)
+        return (np.ptp(self.graph.corners, axis=1) * self.graph.stretch).max(axis=1, initial=0.0)
 
     def values(self, row: Array, found: Array | None = None) -> Array:
         found = np.empty(self.shape) if found is None else found
@@ -112,7 +113,7 @@ class Integrals:
             columns.insert(key[0], by_rows)
             tests = self._stacked[key] = np.hstack(columns)
         if tests.size:
-            mesh = graph.by_cell, graph.volumes, self.weighted_metric
+            mesh = graph.by_cell, graph.volumes, graph.weighted_metric
             add_weak_form(tests, self._from_differences, *mesh, stored, source, *flux, step, sums)
 
     def add_flux(self, sums: Array, flux: Array) -> None:

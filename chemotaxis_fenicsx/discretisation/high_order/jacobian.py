@@ -8,6 +8,7 @@ from ...parallel import on_any
 from ...settings import StepFailure
 from ..coefficients import Coefficients
 from ..interface import Array, Linearisation
+from ..reacting_wall import NEWTON
 from .equation import Equation
 from .integrals import Sample
 
@@ -35,9 +36,12 @@ class Jacobian(Linearisation):
         self.solver = solvers(name, fixed, self._pairs)
         self._degenerate = [e for e in equations if e.terms.is_degenerate]
         self.is_constant = count == 1 and equations[0].terms.has_constant_matrix
+        self.is_constant &= not coefficients.model.growth
 
     def factorise(self, state: Array, step: float) -> None:
         sample, values, self.step = self._sample.move_to(state), {}, 0.0
+        for equation in self._equations:
+            equation.boundary.react(state, NEWTON)
         for m, n in self._pairs:
             equation = self._equations[m]
             matrices = values[m, n] = equation.derivative(self._equations[n].index, sample, step)

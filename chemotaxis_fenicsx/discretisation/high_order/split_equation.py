@@ -14,6 +14,7 @@ from ...model.splitting import Splitting
 from ...parallel import on_any, total
 from ..coefficients import Coefficients
 from ..interface import Array
+from ..reacting_wall import EXPLICIT
 from .equation import Equation
 from .integrals import NO_ROWS, Integrals, Sample
 
@@ -72,12 +73,16 @@ class SplitEquation:
         self._rim = np.flatnonzero(is_fixed[graph.by_cell].any(axis=0))
         self.is_seen_new = False
 
+    @property
+    def _changes(self) -> tuple[int, int]:
+        return self._equation.boundary.version, self._graph.stretches
+
     def _prepare(self) -> None:
         """Take up changes of the data in the matrix."""
         equation, n, data = self._equation, self._index, self._coefficients.data
         terms, slope = equation.terms, self._splitting.decays.get(n)
         parts = [terms.time_scale, *terms.diffusion, *filter(None, [slope])]
-        if self._version == (version := (data.version_of(parts), equation.boundary.version)):
+        if self._version == (version := (data.version_of(parts), *self._changes)):
             return
         self._version, self._systems, self._scale = version, {}, float(data(terms.time_scale))
         self._decay = np.float64(0) if slope is None else data(slope)
@@ -135,9 +140,12 @@ class SplitEquation:
 
     def solve(self, start: Array, size: float, state: Array, seen: Array) -> tuple[float, Any]:
         graph, boundary, w = self._graph, self._equation.boundary, state[self._index]
-        if self._revision != (revision := (self._coefficients.revision, boundary.version)):
+        coefficients = self._coefficients
+        looks = coefficients.data.reads if coefficients.model.growth else coefficients.revision
+        if self._revision != (revision := (looks, *self._changes)):
             self._prepare()
             self._revision = revision
+        boundary.react(seen, EXPLICIT)
         solver, rim = self._system(size)
         load, made = self._load(start, size, state, seen)
         right_side = load

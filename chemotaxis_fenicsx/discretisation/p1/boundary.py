@@ -1,6 +1,7 @@
 """One condition on one part of the boundary, lumped to the nodes of that part."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from ...fem.nodal import refuse_where
 from ...fem.nodal_data import Datum
 from ...meshes.parts import Facets
 from ...model.boundary import Exchange, Flux, Outflow, Value
-from ...model.pointwise import Pointwise, explicit
-from ...model.terms import BoundaryTerm
+from ...model.pointwise import Pointwise, explicit, uniform_value, varies_in_space
+from ...model.terms import BoundaryTerm, Equations
 from ...parallel import on_any
 from ..interface import Array
+from ..reacting_wall import ReactingWall
 
 
 class LumpedPart:
@@ -27,17 +29,25 @@ class LumpedPart:
         self,
         term: BoundaryTerm,
         facets: Facets,
-        time: fem.Constant,
+        model: Equations,
+        own: int,
         graph: NodeGraph,
         flow: Flow | None,
     ) -> None:
         self.kind, self._data, self._graph = term.kind, term.data, graph
+        time = model.time
         ds, self.nodes, self._areas = lumped_facets(facets, time, graph)
         self.owned = self.nodes[: len(self._areas)]
         self.places = graph.points[self.owned]
         self.supply, self.rate = np.zeros((2, len(self.owned)))
         self.level = np.zeros(len(self.nodes))
         self._load, self._level = None, None
+        self.wall = ReactingWall(term.flux, own, model.terms) if term.flux else None
+        if self.wall:
+            data = (datum for part in self.wall.parts for datum in part.data)
+            self._readers = {d: self._mean(term.data[0].like(d), time, ds) for d in data}
+            self._values: dict[Any, Any] = {}
+            return
         if self.kind is Outflow:
             assert flow is not None
             speed = ufl.max_value(ufl.dot(flow.vector, ufl.FacetNormal(graph.space.mesh)), 0)
@@ -47,6 +57,18 @@ class LumpedPart:
             self._load = Load(term.data[0], time, graph, ds, self.owned)
         if self.kind in (Value, Exchange):
             self._level = self._reader(term.data[-1])
+
+    def _mean(self, part: Pointwise, time: fem.Constant, ds: Any) -> Callable[[], Any]:
+        """A datum of a wall. Its mean around each node lets it jump, or hold the normal."""
+        if not varies_in_space(part.expression):
+            return partial(uniform_value, part.expression)
+        load = Load(part, time, self._graph, ds, self.owned)
+        return lambda: load.values() / self._areas
+
+    def react(self, state: Array, rule: int) -> None:
+        assert self.wall is not None
+        fields = {n: state[n, self.owned] for n in self.wall.reads}
+        self.supply, self.rate = self.wall.linearised(fields, self._values, rule) * self._areas
 
     def _reader(self, part: Pointwise) -> Callable[[], Any]:
         """A formula is evaluated at these nodes alone."""
@@ -69,6 +91,8 @@ class LumpedPart:
         return w[self.owned]
 
     def read(self) -> bool:
+        if self.wall:
+            self._values = {datum: np.float64(read()) for datum, read in self._readers.items()}
         if self._level is not None:
             self.level[:] = self._level()
             self._require(self._data[-1].name, self.level[: len(self.owned)], False)

@@ -18,6 +18,7 @@ from ...settings import Settings, StepFailure
 from ..boundary import BoundaryConditions
 from ..coefficients import Coefficients
 from ..interface import Array, Step
+from ..reacting_wall import NEWTON, PATANKAR
 from . import kernels
 from .boundary import LumpedPart
 from .reaction import ZERO, Reaction, nodal
@@ -45,7 +46,9 @@ class Equation:
             terms,
             parts,
             graph,
-            lambda term, at: LumpedPart(term, at, time, graph, self.fluxes.flow),
+            lambda term, at: LumpedPart(
+                term, at, coefficients.model, self.index, graph, self.fluxes.flow
+            ),
         )
         # Only the consistent mass matrix ties the nodes of an immobile field to each other.
         self.is_local = not (terms.moves or (settings.scheme == "galerkin" and self.source))
@@ -60,6 +63,7 @@ class Equation:
         self.version = (-1, -1, -1)  # Of the data in the matrix.
         self._may_keep_sign = settings.keeps_sign and not terms.signed
         self._keeps_sign = self._is_negative = False
+        self._wall_rule = PATANKAR if self._may_keep_sign else NEWTON
 
     def begin(self, step: Step) -> None:
         graph, terms, boundary = self.graph, self.terms, self.boundary
@@ -78,10 +82,9 @@ class Equation:
         broken, negative = largest(graph.comm, [is_broken, given.min(initial=0.0) < 0])
         if broken:
             raise SolverError(f"{terms.source.name} is not finite at t = {step.time:.6g}.")
-        self._keeps_sign = self._may_keep_sign and not (
-            negative or boundary.takes or boundary.lowest
-        )
-        self.lower_bound = 0.0 if self._keeps_sign else -np.inf
+        boundary.react(step.last, self._wall_rule)
+        self._keeps_sign = self._may_keep_sign and not (negative or boundary.lowest)
+        self.lower_bound = 0.0 if self._keeps_sign and not boundary.takes else -np.inf
 
     def residual(self, state: Array, coupled: bool) -> Array:
         """It also freezes T, D and the limiter at `state`, for `write_matrix`."""
@@ -104,6 +107,7 @@ class Equation:
         found = found[: graph.owned]
         if self.load is not None:
             found += step * self.load
+        self.boundary.react(state, self._wall_rule)
         for part in self.boundary.natural:
             found[part.owned] += step * (part.supply - part.rate * part.values(w))
         return found
@@ -123,7 +127,9 @@ class Equation:
             )
         if not np.isfinite(size):
             raise StepFailure(self._not_finite(state))
-        self.lower_bound = 0.0 if self._keeps_sign and not drains else -np.inf
+        self.lower_bound = (
+            0.0 if self._keeps_sign and not (drains or self.boundary.takes) else -np.inf
+        )
         return size
 
     def write_matrix(self, state: Array, diagonal: Array, values: Array) -> None:

@@ -22,7 +22,7 @@ class PicardMatrix(Linearisation):
         if not equation.is_local:
             symmetric, elliptic = equation.fluxes.only_diffusion, terms.time_scale.is_zero
             self.solver = IterativeSolver(terms.name, equation.graph, options, symmetric, elliptic)
-        self._has_constant_diagonal = not terms.time_scale.is_nonlinear and (
+        self._has_constant_diagonal = not (terms.time_scale.is_nonlinear or terms.wall_fluxes) and (
             terms.linear is not None or terms.index not in terms.slopes
         )
         self._stiff: tuple[Array, Array] | None = None

@@ -37,13 +37,13 @@ class Transport(CorrectedFluxes):
         self._is_absorbed = terms.has_boundary_value and settings.boundary_bounds == "positive"
         self._varies = bool(terms.drifts) or terms.diffusion[0].is_nonlinear
         self.only_diffusion = False  # Whether S is all there is, so that the fluxes are linear.
-        self._version, self._changes = -1, 0
+        self._version, self._changes = (-1, -1), 0
 
     def read(self) -> int:
         """Take up new data, and count their changes. With no drift, D only mends s_ij > 0."""
         terms, graph = self._terms, self.graph
         flows = self.flow is not None and self.flow.update()
-        if self._version != (version := self._data.version_of(terms.diffusion)):
+        if self._version != (version := (self._data.version_of(terms.diffusion), graph.stretches)):
             self._version = version
             if not terms.diffusion[0].is_nonlinear:
                 self._set_stiffness(())

@@ -60,6 +60,6 @@ def _sample(grid: Any, degree: int, truth: Snapshot) -> tuple[Any, Any, Points]:
     if degree > 1:
         nearest = weights == weights.max(axis=1, keepdims=True)
         weights = 1e-6 * weights + (1 - 1e-6) * nearest
-    corners = grid.points[cells]
+    corners = grid.points[cells] / truth.stretch
     places = (weights[:, None] @ corners)[:, 0]
     return cells, weights, Points(places, truth.symmetry.volumes(corners))

@@ -26,6 +26,8 @@ FAINTEST = 1e-6
 class Snapshot:
     """A state that no longer needs its simulation."""
 
+    stretch: Any = 1.0  # Of its domain, whose places are those of the given mesh.
+
     def __init__(self, discrete: DiscreteProblem, state: Array, greatest: Array) -> None:
         self.refined, self.space = discrete.refined, discrete.graph.space
         self.by_cell, self.symmetry = discrete.side.by_cell(state), discrete.graph.symmetry
@@ -51,15 +53,23 @@ class Recorder(Observer):
         super().__init__(times=times)
         self._waiting, self.snapshots = list(times), list[Snapshot]()
 
+    def before_event(self, sim: Simulation) -> None:
+        self._catch_up(sim, -1)
+
     def observe(self, sim: Simulation) -> None:
+        self._catch_up(sim, 1)
+
+    def _catch_up(self, sim: Simulation, side: int) -> None:
         solution = solution_of(sim)
         history, near = solution.history, slack(sim.t, self.origin)
         degree = min(solution.bdf.order, len(history.steps))
-        while self._waiting and self._waiting[0] <= sim.t + near:
+        while self._waiting and self._waiting[0] <= sim.t + side * near:
             ago, state = sim.t - self._waiting.pop(0), history.states[0]
             if ago > near:
                 state = history.combination(extrapolation_weights(history.steps, -ago)[degree])
+                state *= solution.bdf.dilution(sim.t, sim.t - ago)
             self.snapshots.append(Snapshot(solution.discrete, state, history.greatest))
+            self.snapshots[-1].stretch = solution.stretch_at(sim.t - ago)
 
 
 @dataclass(frozen=True)

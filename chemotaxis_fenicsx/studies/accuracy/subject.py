@@ -43,7 +43,8 @@ def order_at_jumps(sim: Simulation) -> int:
     are none. A condition on the place counts as one, and so does a picture or a table of it."""
     solution = solution_of(sim)
     parts = [p for t in solution.equations.terms for p in (*t.coefficients, *t.prescribed)]
-    if any(map(_jumps, [*solution.equations.given(), *(s for p in parts for s in p.switches())])):
+    parts += [part for rule in solution.problem.rules for part in rule.values.values()]
+    if any(_jumps(datum) for part in parts for datum in (*part.data, *part.switches())):
         return 1
     starts = (start.data for start in solution.starts.values() if isinstance(start.data, Expr))
     return any(map(_jumps, starts)) * (
