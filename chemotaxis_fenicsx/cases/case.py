@@ -10,12 +10,14 @@ from typing import Any
 from ..errors import InputError, choice, located, number, whole_number
 from ..formulas.formula import COORDINATES, Formula, check_name
 from ..meshes.shapes import DIMENSIONS, ROUND
+from ..meshes.symmetry import SYMMETRIES
 from ..results.folder import CASE_HEADING
 from ..settings import Settings, checked_accuracy
 from ..timestepping.limits import DEFAULT_RTOL
 from .data_section import anchored, full_path
+from .events_section import checked_events
 from .field_form import FieldForm
-from .keys import SECTIONS, check_keys
+from .keys import OF_ANY_MESH, SECTIONS, check_keys
 from .notices import idle_settings, unused_boundaries, unused_data, unused_parameters
 from .origin import drop_filled_tol
 from .short_form import ShortForm
@@ -41,7 +43,7 @@ class Case:
     """A checked case. `tables` is the file with every default filled in."""
 
     source: str
-    tables: dict[str, Table]
+    tables: dict[str, Any]
     notices: tuple[str, ...] = ()  # On what it gives in vain.
     given: frozenset[str] = frozenset()  # The keys of [solver] that it has itself, and `cells`.
 
@@ -53,13 +55,18 @@ class Case:
 def form_of(tables: Table) -> Form:
     """The equations of a case, in whichever of the two ways they are written."""
     if "fields" not in tables:
+        if "nonlocal" in tables:
+            raise InputError("[nonlocal] needs the equations as [fields.NAME], and not as [model].")
         return ShortForm(check_table("[model]", tables.get("model", {})))
     if "model" in tables:
         raise InputError(
             "It has both [model] and [fields]. [model] is a short way to write fields, so keep "
             "one of them."
         )
-    return FieldForm(check_table("[fields]", tables["fields"]))
+    return FieldForm(
+        check_table("[fields]", tables["fields"]),
+        check_table("[nonlocal]", tables.get("nonlocal", {})),
+    )
 
 
 def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
@@ -104,7 +111,7 @@ class _Resolver:
         self._declared = [*self._open("parameters"), *form.names, *self._open("data")]
         self._advice = dict.fromkeys(self._open("data"), _NO_DATA_HERE)
 
-    def resolve(self) -> dict[str, Table]:
+    def resolve(self) -> Table:
         form, data = self._form, self._data()
         for name, value in self._open("parameters").items():
             check_name("[parameters]", name, form.reserved)
@@ -114,12 +121,14 @@ class _Resolver:
         time = self._time()
         solver = self._solver(adaptive="step" not in time)
         return {
-            "mesh": self._mesh() | self._periodic(),
+            "mesh": self._mesh() | self._periodic() | self._domain(),
             **self._boundaries(),
             "parameters": self._parameters,
             **data,
             form.section: form.table,
+            **self._nonlocal(),
             "initial": self._initial(),
+            **self._events(),
             "time": time,
             "solver": solver,
             "stop": self._stop(time, solver),
@@ -153,7 +162,7 @@ class _Resolver:
         if ("file" in table) == ("shape" in table):
             raise InputError('[mesh] needs either file = "..." or shape = "...".')
         if "file" in table:
-            check_keys("[mesh] with a file", table, ["file", "periodic"])
+            check_keys("[mesh] with a file", table, ["file", *OF_ANY_MESH])
             if not isinstance(table["file"], str):
                 raise InputError(f"[mesh] file is {table['file']!r}. It must be a path in quotes.")
             return {"file": str(Path(table["file"]).resolve())}
@@ -163,12 +172,12 @@ class _Resolver:
         if shape in ROUND:
             if table.get("periodic"):
                 raise InputError(f"[mesh] periodic needs opposite sides, and a {shape} has none.")
-            check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "radius", "periodic"])
+            check_keys(f"[mesh] with a {shape}", table, ["shape", "cells", "radius", *OF_ANY_MESH])
             radius = self._number("[mesh] radius", table.get("radius", 1.0), above=0)
             cells = self._count("[mesh] cells", cells, at_least=2)
             return {"shape": shape, "cells": cells, "radius": radius}
         check_keys(
-            f"[mesh] with a {shape}", table, ["shape", "cells", "lower", "upper", "periodic"]
+            f"[mesh] with a {shape}", table, ["shape", "cells", "lower", "upper", *OF_ANY_MESH]
         )
 
         def per_axis(key: str, value: Any) -> list[Any]:
@@ -194,6 +203,27 @@ class _Resolver:
         if not isinstance(axes, list) or any(axis not in COORDINATES for axis in axes):
             raise InputError(f'[mesh] periodic is {given!r}. It must list axes, as in ["x", "y"].')
         return {"periodic": sorted(set(axes))} if axes else {}
+
+    def _domain(self) -> Table:
+        table = {k: v for k, v in self._section("mesh").items() if k in OF_ANY_MESH[1:]}
+        if "symmetry" in table:
+            choice("[mesh] symmetry", table["symmetry"], SYMMETRIES)
+        if not isinstance(inside := table.get("inside", ""), str):
+            raise InputError(f'[mesh] inside is {inside!r}. It must be a formula, as in "x < y".')
+        return table
+
+    def _nonlocal(self) -> dict[str, Table]:
+        tables = {name: dict(table) for name, table in self._form.sensed.items()}
+        for name, table in tables.items():
+            if "radius" in table:
+                table["radius"] = self._number(
+                    f"[nonlocal.{name}] radius", table["radius"], above=0
+                )
+        return {"nonlocal": tables} if tables else {}
+
+    def _events(self) -> Table:
+        found = checked_events(self._tables.get("events", []), self._form.names, self._number)
+        return {"events": found} if found else {}
 
     def _boundaries(self) -> dict[str, Table]:
         table = self._open("boundaries")

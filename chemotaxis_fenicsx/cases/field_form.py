@@ -1,23 +1,25 @@
 """[fields.NAME]: a table for each field of a `Model`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError, number, suggestion
+from ..errors import InputError, suggestion
 from ..formulas.formula import check_name
+from ..formulas.notation import names_in
 from ..formulas.scope import Scope
 from ..model.field import Field
 from ..model.general import RESERVED, Model
-from ..model.written import Written
+from ..model.nonlocal_term import Nonlocal
 from .conditions import check_conditions, conditions
-from .keys import FIELD_KEYS, HOMES, check_keys
+from .keys import FIELD_KEYS, HOMES, NONLOCAL_KEYS, check_keys
 from .tables import Table, check_switch, filled, keywords
 
 
 class FieldForm:
     """Checked tables of fields.
 
-    `table` has the defaults filled in, `names` are the fields, `reserved` are the words that
+    `table` has the defaults filled in, and so has `sensed`, of the nonlocal terms. `names` are
+    those of both, `reserved` are the words that
     neither a field nor a parameter may be called, and `homes` has the keys of each table.
     """
 
@@ -25,10 +27,13 @@ class FieldForm:
     reserved = (*RESERVED, "noise", "seed")
     advice: Mapping[str, str] = {}
 
-    def __init__(self, tables: Table) -> None:
+    def __init__(self, tables: Table, sensed: Table) -> None:
         if not tables:
             raise InputError("[fields] is empty. Give each field a table, such as [fields.cells].")
-        self.names = list(tables)
+        for name in tables.keys() & sensed.keys():
+            raise InputError(f'"{name}" names both a field and a nonlocal term. Rename one.')
+        self.names = [*tables, *sensed]
+        self.sensed = {name: self._checked_nonlocal(name, table) for name, table in sensed.items()}
         others = {home: keys for home, keys in HOMES.items() if home != "[model]"}
         self.homes = {"[fields.NAME]": FIELD_KEYS, **others, "[initial]": (*self.names, "seed")}
         self.table = {name: self._checked(name, table) for name, table in tables.items()}
@@ -57,6 +62,20 @@ class FieldForm:
             raise InputError(f'{where} taxis names "{other}", which is no field. {advice}')
         return table
 
+    def _checked_nonlocal(self, name: str, table: Any) -> Table:
+        where = f"[nonlocal.{name}]"
+        if not isinstance(table, dict):
+            raise InputError(
+                f"[nonlocal] {name} is {table!r}. Give each term a table of its own, such as "
+                "[nonlocal.crowd]."
+            )
+        check_name(where, name, self.reserved)
+        table = filled(check_keys(where, table, NONLOCAL_KEYS), keywords(Nonlocal))
+        if "of" not in table:
+            raise InputError(f'{where} needs of, what it integrates, as in of = "{self.names[0]}".')
+        check_switch(f"{where} average", table["average"])
+        return table
+
     def in_order(self, initial: Table) -> list[str]:
         """The fields that have initial data, in the order in which they draw their noise."""
         return [name for name in self.names if name in initial]
@@ -65,13 +84,22 @@ class FieldForm:
         return [name for name, field in model.fields.items() if field.time_scale == 0]
 
     def build(self, scope: Scope) -> Model:
-        return Model({name: self._field(name, scope) for name in self.names})
+        fields = {name: self._field(name, scope) for name in self.table}
+        return Model(fields | {name: self._nonlocal(name, scope) for name in self.sensed})
+
+    def _nonlocal(self, name: str, scope: Scope) -> Nonlocal:
+        table, where = self.sensed[name], f"[nonlocal.{name}]"
+        kernel: Any = scope.of_one(f"{where} kernel", table["kernel"], "r")
+        if "r" not in names_in(str(table["kernel"])):
+            kernel = float(kernel(0.0))
+        integrand = scope.written(f"{where} of", table["of"], self.names)
+        return Nonlocal(integrand, kernel, table.get("radius"), table["average"])
 
     def _field(self, name: str, scope: Scope) -> Field:
         def term(key: str, value: Any, *more: str) -> Any:
             if isinstance(value, list) and key.startswith(("diffusion", "velocity")):
                 return [term(f"{key}[{n}]", entry) for n, entry in enumerate(value)]
-            return _written(f"[fields.{name}] {key}", value, [*self.names, *more], scope)
+            return scope.written(f"[fields.{name}] {key}", value, [*self.names, *more])
 
         table = dict(self.table[name])
         signed, taxis = table.pop("signed"), table.pop("taxis", {})
@@ -82,13 +110,3 @@ class FieldForm:
             taxis={other: term(f"taxis.{other}", chi, "slope") for other, chi in taxis.items()},
             **{key: term(key, value) for key, value in table.items()},
         )
-
-
-def _written(label: str, value: Any, variables: Collection[str], scope: Scope) -> float | Written:
-    """A number, or a formula of the place, the time and `variables`."""
-    if not isinstance(value, str):
-        return number(label, value)
-    formula, place = scope.parse(label, value, [*variables, "t"]), scope.place()
-    if not formula.names:
-        return formula.number()
-    return Written(label, lambda s: formula({**place, "t": s.t, "slope": s.slope, **s.fields}))

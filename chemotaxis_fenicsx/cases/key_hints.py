@@ -49,6 +49,12 @@ _SYNONYMS = {
     "model": "equations physics",
     "solver": "numerics settings",
     "output": "results",
+    "events": "event doses",
+    "at": "time times",
+    "when": "if condition trigger",
+    "of": "field integrand",
+    "average": "mean normalise normalize",
+    "inside": "mask",
 }
 
 

@@ -5,19 +5,26 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError
+from ..model.event import Event
 from ..model.field import Field
+from ..model.nonlocal_term import Nonlocal
 from ..settings import Settings
 from . import short_keys
 from .key_hints import Sections, about_key
 from .tables import Table, check_table, keywords
 
 FIELD_KEYS = tuple(field.name for field in fields(Field))
+NONLOCAL_KEYS = tuple(field.name for field in fields(Nonlocal))
+EVENT_KEYS = tuple(field.name for field in fields(Event))
+OF_ANY_MESH = ("periodic", "symmetry", "growth", "inside")
 SECTIONS: dict[str, Collection[str]] = {
-    "mesh": ("file", "shape", "cells", "lower", "upper", "radius", "periodic"),
+    "mesh": ("file", "shape", "cells", "lower", "upper", "radius", *OF_ANY_MESH),
     "boundaries": (),
     "parameters": (),
     "data": (),
     "fields": (),
+    "nonlocal": (),
+    "events": (),
     "model": short_keys.KEYS,
     "initial": (*short_keys.INITIAL_KEYS, "seed"),
     "time": ("end", "step", "rtol", "atol", "max_step", "breakpoints"),
@@ -29,6 +36,8 @@ HOMES: Sections = {
     "[model]": short_keys.KEYS,
     **{f"[{name}]": keys for name, keys in SECTIONS.items()},
     "[fields.NAME]": FIELD_KEYS,
+    "[nonlocal.NAME]": NONLOCAL_KEYS,
+    "[[events]]": EVENT_KEYS,
 }
 
 

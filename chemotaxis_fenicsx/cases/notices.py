@@ -8,10 +8,18 @@ from ..formulas.notation import names_in
 from ..settings import Settings
 from .key_hints import Sections, find_key
 
-type Tables = Mapping[str, Mapping[str, Any]]
+type Tables = Mapping[str, Any]
 
 # Their strings are no formulas.
-_WORDS = ("data", "solver", "mesh.file", "mesh.shape", "mesh.periodic", "model.preset")
+_WORDS = (
+    "data",
+    "solver",
+    "mesh.file",
+    "mesh.shape",
+    "mesh.periodic",
+    "mesh.symmetry",
+    "model.preset",
+)
 
 
 def _names(value: Any, path: str = "") -> set[str]:
@@ -82,6 +90,10 @@ def idle_settings(tables: Tables) -> Iterator[str]:
             f"[time] step = {step:g} is cut short at each frame, since [output] every = "
             f"{output['every']:g}. Make every a multiple of step."
         )
+    for count, event in enumerate(tables.get("events", ()), 1):
+        times = event.get("at", [event.get("every", end)])
+        if not any(0 <= time <= end * (1 + 1e-12) for time in times):
+            yield f"[[events]] {count} has no effect, since it has no time from 0 to {end:g}."
     if tables["initial"]["seed"] and not {"noise", "smooth_noise"} & _names(tables["initial"]):
         yield '[initial] seed has no effect, since no formula uses noise, as "1 + 0.1*noise" does.'
     for key in ("limiter_nu", "boundary_bounds"):

@@ -46,5 +46,9 @@ def check_same_probes(folder: str, old: Table, tables: Table) -> None:
 
 
 def allowed_changes(earlier: Table, tables: Table) -> Iterator[str]:
+    conditions = ([e.get("when") for e in case.get("events", ())] for case in (earlier, tables))
+    for count, (was, now) in enumerate(zip(*conditions, strict=False), 1):
+        if was != now:
+            yield f"the condition of event {count} was {was} and is {now}"
     for section in ("parameters", "time", "solver"):
         yield from (change for _, change in _changes(earlier, tables, section))

@@ -52,18 +52,23 @@ def _toml(tables: dict[str, Any]) -> str:
     """The order of a field's conditions counts, and `tomli_w` would put words before tables."""
     sections = []
     for section, table in tables.items():
-        if section != "fields":
+        if section == "fields":
+            sections += [_dotted(f"[fields.{name}]", field) for name, field in table.items()]
+        elif section == "events":
+            sections += [_dotted("[[events]]", event) for event in table]
+        else:
             sections.append(tomli_w.dumps({section: table}))
-            continue
-        for name, field in table.items():
-            lines = [f"[fields.{name}]"]
-            for key, value in field.items():
-                if isinstance(value, dict):
-                    lines += [f"{key}.{_key(k)} = {_inline(v)}" for k, v in value.items()]
-                else:
-                    lines.append(f"{key} = {_inline(value)}")
-            sections.append("\n".join(lines) + "\n")
     return "\n".join(sections)
+
+
+def _dotted(heading: str, table: dict[str, Any]) -> str:
+    lines = [heading]
+    for key, value in table.items():
+        if isinstance(value, dict):
+            lines += [f"{key}.{_key(k)} = {_inline(v)}" for k, v in value.items()]
+        else:
+            lines.append(f"{key} = {_inline(value)}")
+    return "\n".join(lines) + "\n"
 
 
 def _key(name: str) -> str:

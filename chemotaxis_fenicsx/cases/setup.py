@@ -7,11 +7,11 @@ from mpi4py import MPI
 
 from ..errors import InputError, located, warn
 from ..formulas.scope import Scope
-from ..meshes.files import read_mesh
-from ..meshes.shapes import create_shape
 from ..simulation import Simulation
 from .case import Case, form_of
 from .data_section import Files, functions, read_files
+from .domain import cut_mesh, growth_of, whole_mesh
+from .events_section import events_of
 from .initial_data import initial_data
 from .named_parts import named_parts
 from .notices import hidden_regions, idle_initial_data, missing_coordinates
@@ -27,14 +27,11 @@ def build_simulation(case: Case, comm: MPI.Comm, files: Files | None = None) -> 
     tables, files = case.tables, read_data(case, comm) if files is None else files
     with located(case.source):
         form = form_of(tables)
-        geometry = dict(tables["mesh"])
-        periodic = geometry.pop("periodic", None)
-        if "file" in geometry:
-            mesh = read_mesh(geometry["file"], comm)
-        else:
-            mesh = create_shape(comm, **geometry)
-        data = functions(files, mesh)
-        scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice, data)
+        mesh = whole_mesh(geometry := tables["mesh"], comm)
+        names = tables["parameters"], form.names, form.reserved, form.advice, functions(files, mesh)
+        scope = Scope(mesh, *names)
+        if "inside" in geometry:  # Pictures still span the whole mesh.
+            scope = Scope(mesh := cut_mesh(geometry, scope), *names)
         parts = named_parts(tables.get("boundaries", {}), scope)
         projected = tables["solver"]["initial_projection"] == "ritz"
         initial = initial_data(tables["initial"], scope, projected=projected)
@@ -47,7 +44,9 @@ def build_simulation(case: Case, comm: MPI.Comm, files: Files | None = None) -> 
         _give_notice(case, missing_coordinates(tables, mesh.geometry.dim))
         _give_notice(case, idle_initial_data(tables, elliptic))
         _give_notice(case, hidden_regions(tables, scope.hidden))
-        places = {"boundaries": parts, "periodic": periodic}
+        places = {key: geometry.get(key) for key in ("periodic", "symmetry")}
+        places |= {"boundaries": parts, "growth": growth_of(geometry, scope)}
+        places["events"] = events_of(tables.get("events", []), form.names, scope)
         places["probes"] = tables["output"].get("probes")
         settings = {key: value for key, value in tables["solver"].items() if key != "accuracy"}
         return Simulation(mesh, model, initial=initial, **places, **settings)

@@ -19,6 +19,7 @@ class ShortForm:
     section = "model"
     reserved = (*COORDINATES, "t", "u", "noise", "seed")
     advice: Mapping[str, str] = ADVICE
+    sensed: Mapping[str, Table] = {}
 
     def __init__(self, table: Table) -> None:
         defaults, where = model_keywords(table), "[model]"

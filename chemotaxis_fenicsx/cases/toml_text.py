@@ -40,6 +40,15 @@ def apply_override(tables: dict[str, Any], assignment: str, sections: Sections) 
         raise InputError(f'--set {assignment}: write section.key=value, as in "{example}".')
     if re.search(r"(^|[=\[,])\s*None\s*($|[,\]}])", text):
         raise InputError(f"--set {assignment}: {NO_NONE}")
+    if keys[0] == "events":
+        events = tables.get("events")
+        numbers = range(1, 1 + len(events) if isinstance(events, list) else 0)
+        if keys[1] not in map(str, numbers) or not keys[2:]:
+            raise InputError(
+                f"--set {assignment}: name one of the case's {len(numbers)} event(s) by its number, "
+                'as in "events.1.every=12".'
+            )
+        tables = {"events": dict(zip(map(str, numbers), tables["events"], strict=True))}
     for key in keys[:-1]:
         tables = tables.setdefault(key, {})
         if not isinstance(tables, dict):

@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Collection, Mapping
+from keyword import kwlist
 from typing import Any
 
 import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
+from ..errors import number
 from ..meshes.parts import regions
 from ..model.measured import Curve, Picture
+from ..model.written import Written
 from .formula import COORDINATES, Formula
-from .operations import RESERVED_FUNCTIONS
+from .functions import OfOne
+from .notation import names_in
+from .operations import FUNCTIONS, RESERVED_FUNCTIONS
 
 
 class Scope:
@@ -43,6 +48,29 @@ class Scope:
         allowed = [*COORDINATES, *self._regions, *variables]
         own = self._parameters, self._declared, self._advice, self._data
         return Formula(label, text, allowed, *own, seed)
+
+    def parse_uniform(self, label: str, text: str, variables: Collection[str]) -> Formula:
+        """A formula of `variables`, and not of the place."""
+        own = self._parameters, self._declared, self._advice, self._data
+        return Formula(label, text, variables, *own)
+
+    def of_one(self, label: str, value: Any, name: str) -> OfOne:
+        """A number, or a formula of one variable."""
+        text = value if isinstance(value, str) else repr(number(label, value))
+        return OfOne(label, self.parse_uniform(label, text, [name]), name)
+
+    def unknown_words(self, text: str) -> set[str]:
+        """Those of a formula that are no parameter, data or function."""
+        return names_in(text) - {*self._parameters, *self._data, *FUNCTIONS, "pi", *kwlist}
+
+    def written(self, label: str, value: Any, variables: Collection[str]) -> float | Written:
+        """A number, or a formula of the place, the time and `variables`."""
+        if not isinstance(value, str):
+            return number(label, value)
+        formula, place = self.parse(label, value, [*variables, "t"]), self.place()
+        if not formula.names:
+            return formula.number()
+        return Written(label, lambda s: formula({**place, "t": s.t, "slope": s.slope, **s.fields}))
 
     def place(self) -> dict[str, Any]:
         """The coordinates and the regions as UFL. Coordinates that the mesh lacks are zero."""

@@ -25,7 +25,10 @@ class Growth:
     functions and numbers. `powers` has the power of each factor in the volume."""
 
     def __init__(self, given: Any, powers: Sequence[float], start: float) -> None:
-        self.given, self.label = given, getattr(given, "label", "growth")
+        self.given, self.label = (
+            given,
+            getattr(given[0] if isinstance(given, list) and given else given, "label", "growth"),
+        )
         self._powers = np.array(powers, dtype=float)
         if not (is_function(given) or isinstance(given, list | tuple)):
             raise InputError(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .frames import Array, Frame, Grid
-from .layout import layout_of_graphs
+from .layout import Block, Size, layout_of_graphs
 from .page import CURVE_COLOUR, Page
 from .scales import Scale
 from .sheet import Pixels, Scales, Sheet
@@ -30,10 +30,10 @@ class Curves(Sheet):
     def __init__(self, grid: Grid, scales: Scales, mesh: bool, width: float, dpi: float) -> None:
         scales = {name: scale.padded() for name, scale in scales.items()}
         room = room_for(list(scales.values()))
-        size, blocks = layout_of_graphs(len(scales), room, width, has_heading=True)
+        size, self._blocks = self._layout(len(scales), room, width)
         super().__init__(Page(size, dpi))
         self._curves, self._marks, length = {}, [], Scale(*grid.bounds[:, 0])
-        for ([box], _), (name, scale) in zip(blocks, scales.items(), strict=True):
+        for ([box, *_], _), (name, scale) in zip(self._blocks, scales.items(), strict=True):
             axes = self.page.panel(box)
             axes.set(yscale="log" if scale.is_log else "linear")
             axes.set(xlim=(length.low, length.high), ylim=(scale.low, scale.high))
@@ -44,6 +44,9 @@ class Curves(Sheet):
                 place = axes.get_xaxis_transform()
                 self._marks += axes.plot([], [], "k|", ms=4, mew=0.4, transform=place)
         self.moving += [*self._curves.values(), *self._marks]
+
+    def _layout(self, count: int, room: float, width: float) -> tuple[Size, list[Block]]:
+        return layout_of_graphs(count, room, width, has_heading=True)
 
     def _fill(self, frame: Frame, pixels: Pixels | None) -> None:
         for name, curve in self._curves.items():

@@ -1,6 +1,7 @@
 """Chooses the kind of picture for a mesh."""
 
 from .curves import Curves
+from .disks import CurvesAndDisks
 from .frames import Frame
 from .layout import PAGE_WIDTH
 from .maps import magnified_maps, maps
@@ -16,7 +17,7 @@ def sheet_for(frame: Frame, scales: Scales, mesh: bool, width: float, dpi: float
     """Panels that suit `frame`, and are still empty. `width` is that of the page in inches."""
     grid = frame.grid
     if grid.is_interval:
-        return Curves(grid, scales, mesh, width, dpi)
+        return (CurvesAndDisks if frame.symmetry else Curves)(grid, scales, mesh, width, dpi)
     if grid.dimension == 3:
         viewer = slice_viewer(frame)
     else:

@@ -28,6 +28,7 @@ def images_of(
     """The time and the picture of each of these frames, with the same scales in all."""
     counted = counted or (lambda numbers, _: numbers)
     scales = field_scales(recording.frames(counted(numbers, "Reading")), log)
+    recording.share_bounds(numbers)
     # A narrow picture is laid out on a narrow page, or its text would be too small to read.
     inches = min(width / 100, PAGE_WIDTH)
     sheet = sheet_for(recording.frame(numbers[-1]), scales, mesh, inches, width / inches)

@@ -25,6 +25,7 @@ class Grid:
 
     points: Array
     cells: Cells
+    box: Array | None = None  # Bounds that it shares with the other frames of a domain that grows.
 
     @property
     def dimension(self) -> int:
@@ -33,6 +34,8 @@ class Grid:
     @cached_property
     def bounds(self) -> Array:
         """The lower and the upper corner of the bounding box."""
+        if self.box is not None:
+            return self.box
         return np.array([(axis.min(), axis.max()) for axis in self.points.T]).T
 
     @property

@@ -2,6 +2,7 @@
 
 import binascii
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -29,6 +30,7 @@ class Recording:
         self._files, self._symmetry = [file for _, file in index], symmetry_in(path)
         self._kept: dict[int, Frame] = {}
         self._room = _MOST_KEPT
+        self._box: Array | None = None
         self._mesh: tuple[list[str | None], Grid] | None = None
         self._kind: tuple[int, list[str]] | None = None
 
@@ -42,6 +44,13 @@ class Recording:
 
     def frames(self, numbers: Iterable[int]) -> Iterator[Frame]:
         return map(self.frame, numbers)
+
+    def share_bounds(self, numbers: list[int]) -> None:
+        """From now on, give every frame the bounds of all these, so that one view holds them."""
+        bounds = np.array([frame.grid.bounds for frame in self.frames(numbers)])
+        box = np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)])
+        if abs(bounds - box).max() > 1e-9 * np.ptp(box, axis=0).max():
+            self._box, self._mesh, self._kept, self._room = box, None, {}, _MOST_KEPT
 
     def frame(self, number: int) -> Frame:
         number %= len(self.times)
@@ -69,7 +78,7 @@ class Recording:
         parts = _pieces(file)
         texts = [part.findtext(path) for part in parts for path in _MESH]
         if self._mesh is None or self._mesh[0] != texts:
-            self._mesh = texts, joined_grid([_grid(part) for part in parts])
+            self._mesh = texts, replace(joined_grid([_grid(part) for part in parts]), box=self._box)
         grid, fields = self._mesh[1], joined_fields([_fields(part) for part in parts])
         self._kind = self._kind or (grid.dimension, list(fields))
         if not fields or self._kind != (grid.dimension, list(fields)):

@@ -20,6 +20,7 @@ _MOST_ROWS_OF_MESH = 60
 def space_time_page(recording: Recording, log: bool | None, mesh: bool, dpi: float) -> Page:
     """Between frames the fields are linear in time. With `mesh`, dots mark the ends of cells."""
     times, count = recording.times, round(_INCHES * dpi)
+    recording.share_bounds(recording.evenly(_MOST_ROWS_OF_MESH))
     window = np.column_stack([recording.frame(-1).grid.bounds[:, 0], times[[0, -1]]])
     x, t = (window[0] + (np.arange(count)[:, None] + 0.5) / count * (window[1] - window[0])).T
     after = np.searchsorted(times, t).clip(1, len(times) - 1)
@@ -58,7 +59,7 @@ def space_time_page(recording: Recording, log: bool | None, mesh: bool, dpi: flo
 
 def _row(frame: Frame, name: str, x: Array) -> Array:
     values = frame.fields[name]
-    row = np.interp(x, *curve_of(frame.grid, values))
+    row = np.interp(x, *curve_of(frame.grid, values), np.nan, np.nan)
     # A peak that is narrower than a pixel would fall between the samples.
     row[abs(x - frame.grid.points[values.argmax(), 0]).argmin()] = values.max()
     return row

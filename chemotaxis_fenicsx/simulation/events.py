@@ -121,7 +121,7 @@ class Rule:
 
     def check_resolved(self, graph: Any, notices: Notices) -> None:
         """Give a notice if it adds something that falls between the nodes."""
-        for n, part in self.values.items():
+        for part in self.values.values():
             added = self._model.with_fields_at(part, [0.0] * len(self._model.names))
             check_resolved(
                 part.name, added, initial_values(part.name, added, graph), graph, notices

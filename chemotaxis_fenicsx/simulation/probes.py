@@ -78,9 +78,10 @@ class Probes:
         dimension = self._mesh.geometry.dim
         for n in np.flatnonzero(self._is_outside).tolist():
             point = self._points[n]
+            where = place(point, 3 if point[dimension:].any() else dimension)
             raise InputError(
-                f"{self._labels[n]} at {place(point, 3 if point[dimension:].any() else dimension)} is "
-                f"outside the mesh. A point of the mesh near it is {place(nearest[n], dimension)}."
+                f"{self._labels[n]} at {where} is outside the mesh. A point of the mesh near it "
+                f"is {place(nearest[n], dimension)}."
             )
 
     def values(self, fields: Mapping[str, fem.Function], stretch: Array) -> Array:

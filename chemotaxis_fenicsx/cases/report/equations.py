@@ -12,7 +12,6 @@ from ...errors import InputError
 from ...formulas.formula import COORDINATES
 from ...formulas.notation import names_in, plain_text
 from ...formulas.scope import Scope
-from ...meshes.files import read_mesh
 from ...meshes.groups import Groups, remember_later
 from ...meshes.shapes import DIMENSIONS, ROUND, create_shape
 from ...model.display.statements import Outline, Statement, statements
@@ -20,6 +19,8 @@ from ...model.lookup import Lookup
 from ...model.measured import Picture
 from ..case import Case, form_of
 from ..data_section import functions, read_files
+from ..domain import growth_of, whole_mesh
+from ..events_section import events_of
 from ..tables import Table
 
 
@@ -36,7 +37,13 @@ def equations_of(case: Case) -> list[Statement]:
     tables, form = case.tables, form_of(case.tables)
     files = read_files(tables.get("data", {}), MPI.COMM_SELF)
     found = _mesh(tables["mesh"], needs_bounds=bool(files))
-    mesh = found or _block_with_regions(form.table)
+    mesh = found or _block_with_regions(
+        [
+            form.table,
+            [e["set"] for e in tables.get("events", ())],
+            [t["of"] for t in form.sensed.values()],
+        ]
+    )
     data = {
         name: _Unplaced(name, f.grid) if isinstance(f, Picture) and not found else f
         for name, f in functions(files, mesh).items()
@@ -44,7 +51,11 @@ def equations_of(case: Case) -> list[Statement]:
     scope = Scope(mesh, tables["parameters"], form.names, form.reserved, form.advice, data)
     shape = tables["mesh"].get("shape")
     box = COORDINATES[: mesh.geometry.dim] if shape and shape not in ROUND else ()
-    outline = Outline(tables["mesh"].get("periodic", ()), box)
+    box, events = () if "inside" in tables["mesh"] else box, tables.get("events", [])
+    added = growth_of(tables["mesh"], scope), events_of(events, form.names, scope)
+    outline = Outline(
+        tables["mesh"].get("periodic", ()), box, tables["mesh"].get("symmetry"), *added
+    )
     return [*statements(form.build(scope).general().fields, mesh.ufl_domain(), outline)]
 
 
@@ -52,15 +63,13 @@ def _mesh(table: Table, *, needs_bounds: bool) -> Mesh | None:
     """The equations need its dimension and the names of its regions, and a picture its bounds."""
     if "shape" in table and not needs_bounds:
         return _block(DIMENSIONS[table["shape"]])
-    if "shape" in table:
-        return create_shape(MPI.COMM_SELF, **{k: v for k, v in table.items() if k != "periodic"})
     try:
-        return read_mesh(table["file"], MPI.COMM_SELF)
+        return whole_mesh(table, MPI.COMM_SELF)
     except (InputError, OSError):
         return None
 
 
-def _block_with_regions(formulas: Table) -> Mesh:
+def _block_with_regions(formulas: Any) -> Mesh:
     """The case has run, so a word that means nothing else names a region."""
     regions = dict.fromkeys(sorted(_variables(formulas)), np.empty(0, dtype=np.int32))
     remember_later(mesh := _block(3), lambda _: Groups(regions=regions))

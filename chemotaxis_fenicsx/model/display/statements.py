@@ -1,17 +1,19 @@
 """What a model states: for each field an equation, and what holds at the boundary."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import batched, product
+from typing import Any
 
 import ufl
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from ...errors import InputError
 from ..boundary import Exchange, Flux, Value
+from ..event import Event
 from ..field import Field
-from ..pointwise import Pointwise, no_mesh
+from ..pointwise import Pointwise, no_mesh, placeholders, scalar_operations
 from ..terms import BoundaryTerm, Equations, Terms
 from . import tree
 from .reading import Reader
@@ -20,6 +22,12 @@ from .tree import ZERO, Node
 type Line = tuple[str | Node, ...]  # Words and mathematics.
 
 _TIME = tree.name("t", tree.PLACE - 0.1)
+_CARRIER = tree.name("v_growth", tree.FUNCTION)
+_BODIES = {
+    "polar": "the equations hold in a disk, and x is the radius.",
+    "spherical": "the equations hold in a ball, and x is the radius.",
+    "axial": "the equations hold in the body that the mesh sweeps out about the y axis.",
+}
 _SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
 
 
@@ -31,10 +39,16 @@ class Statement:
 
 @dataclass(frozen=True)
 class Outline:
-    """What is known of the boundary: its periodic axes, and the axes of the mesh if it is a box."""
+    """What is known of the boundary: its periodic axes, and the axes of the mesh if it is a box.
+
+    The rest is what a `Simulation` adds to its model.
+    """
 
     periodic: Collection[str] = ()
     box: Collection[str] = ()
+    symmetry: str | None = None
+    growth: Any = None
+    events: Sequence[Event] = ()
 
     def is_covered_by(self, parts: Collection[str]) -> bool:
         sides = {side for axis in self.box if axis not in self.periodic for side in _SIDES[axis]}
@@ -106,9 +120,12 @@ class _Writer:
 
     def statements(self) -> list[Statement]:
         found = [
-            Statement((self._equation(terms),), (*self._boundary(terms), *self._level(terms)))
+            self._nonlocal(terms)
+            if terms.kernel
+            else Statement((self._equation(terms),), (*self._boundary(terms), *self._level(terms)))
             for terms in self._equations.terms
         ]
+        found += [*self._domain(), *map(self._event, self._outline.events)]
         if named := self._reader.abbreviations.items():
             found.append(Statement(("where",), tuple((_equal(w, part),) for part, w in named)))
         return found
@@ -116,8 +133,60 @@ class _Writer:
     def _read(self, part: Pointwise) -> Node:
         return self._reader(part.expression)
 
+    def _function(self, given: Any, variable: Node, name: str) -> Node:
+        """A number, or a function of one variable. One that takes no UFL is shown by its name."""
+        (symbol,) = placeholders(1)
+        try:
+            found = scalar_operations(ufl.as_ufl(given(symbol) if callable(given) else given))
+        except Exception:
+            return Node("call", (variable,), name)
+        return self._reader(found, {symbol: variable})
+
+    def _nonlocal(self, terms: Terms) -> Statement:
+        kernel, integrand = terms.kernel, terms.integrand
+        assert kernel is not None and integrand is not None
+        field, r = self._fields[terms.index], tree.name("r", tree.PLACE)
+        kind = " is the mean of " if kernel.average else " is the integral of "
+        if kernel.is_uniform:
+            factor = tree.number(1 if kernel.average else kernel.profile)
+            return Statement(
+                (field, kind, tree.product(factor, self._read(integrand)), " over the domain")
+            )
+        where: Line = (" over the domain",)
+        if kernel.radius is not None:
+            where = (" within ", tree.relation("<=", r, tree.number(kernel.radius)))
+        weight = self._function(kernel.profile, r, "K")
+        remark = ("with the weight ", weight, " at the distance ", r)
+        return Statement((field, kind, self._read(integrand), *where), (remark,))
+
+    def _domain(self) -> Iterator[Statement]:
+        outline = self._outline
+        if outline.symmetry:
+            yield Statement((f"The symmetry is {outline.symmetry}: {_BODIES[outline.symmetry]}",))
+        if (growth := outline.growth) is not None:
+            given = growth if isinstance(growth, list) else [growth]
+            factors = tuple(self._function(entry, _TIME, "L") for entry in given)
+            stretch = Node("vector", factors) if factors[1:] else factors[0]
+            yield Statement(
+                ("The domain is stretched about the origin by ", stretch),
+                (("it carries each field along with its velocity ", _CARRIER),),
+            )
+
+    def _event(self, event: Event) -> Statement:
+        when: Line = (f"Each time that {getattr(event.when, 'text', 'its condition')} turns true:",)
+        if event.every is not None:
+            when = ("After each period of ", tree.number(event.every), ":")
+        elif event.at is not None:
+            when = (f"At t = {', '.join(f'{time:g}' for time in event.at)}:",)
+        parts = ((name, self._equations.part(name, value)) for name, value in event.set.items())
+        own = dict(zip(self._equations.names, self._fields, strict=True))
+        return Statement(when, tuple((own[n], " becomes ", self._read(part)) for n, part in parts))
+
     def _equation(self, terms: Terms) -> Node:
         rate = Node("derivative", (self._fields[terms.index], _TIME))
+        if self._outline.growth is not None:
+            carried = tree.product(self._fields[terms.index], _CARRIER)
+            rate = tree.in_turn(rate, Node("div", (carried,)))
         left = tree.product(self._read(terms.time_scale), rate)
         flux = self._flux(terms)
         if flux.is_negative:
@@ -179,10 +248,7 @@ class _Writer:
         return ("outflow with the velocity",)
 
     def _level(self, terms: Terms) -> Iterator[Line]:
-        is_held = any(
-            condition and condition.kind is not Flux for condition in terms.boundary.values()
-        )
-        if is_held or not (terms.signed and terms.time_scale.is_zero):
+        if terms.has_boundary_level or not (terms.signed and terms.time_scale.is_zero):
             return
         if terms.index not in terms.slopes or self._read(terms.slopes[terms.index]) == ZERO:
             words = " has mean zero, and the mean of its supply is removed"

@@ -40,11 +40,13 @@ def subject_of(case: Case, kept: Choice, files: Files, comm: MPI.Comm) -> Subjec
     if "file" in mesh:
         dimension = _dimension(mesh["file"], comm)
     else:
-        dimension, is_chosen = DIMENSIONS[mesh["shape"]], "cells" in case.given
+        dimension, is_chosen = DIMENSIONS[mesh["shape"]], "cells" in case.given or "inside" in mesh
         proportions = np.atleast_1d(mesh["cells"])
         if not (is_chosen or mesh["shape"] in ROUND):
             proportions = np.subtract(mesh["upper"], mesh["lower"])
-        shape = Shape(tuple(proportions.tolist()), mesh["shape"] in ROUND, is_chosen)
+        shape = Shape(
+            tuple(proportions.tolist()), mesh["shape"] in ROUND, is_chosen, "inside" in mesh
+        )
     # A probe may lie outside a coarse disk.
     output = {key: value for key, value in case.tables["output"].items() if key != "probes"}
     plain = replace(case, tables=case.tables | {"output": output})

@@ -36,6 +36,8 @@ class Meshes:
     def choice(self, level: int) -> Choice:
         is_round = bool(self.shape and self.shape.is_round)
         degree = _DEGREES[self._dimension][2 if self.is_adapted else is_round]
+        if self.shape and self.shape.is_cut and self._dimension > 1:
+            degree = 2  # Its many cells, and their flat sides, leave no use for more.
         found: Choice = {"degree": 1 if self.is_linear else self._kept.get("degree", degree)}
         if self.is_adapted:
             found["adapt"], level = float(f"{self._tolerance / _TIGHTENING**level:.2g}"), 0
@@ -56,7 +58,9 @@ class Meshes:
         proportions, dimension = np.array(self.shape.proportions), self._dimension
         mean = math.prod(proportions) ** (1 / len(proportions))
         first = _FIRST_CELLS[dimension] * 4 / degree
-        if self.shape.is_chosen:
+        if self.shape.is_cut:
+            first = mean / _GROWTH[dimension] ** (2 * self.is_adapted)
+        elif self.shape.is_chosen:
             first = max(first, min(mean / 4 / degree, 4 * first))
         counts = np.maximum(first * proportions / mean, 3) * _GROWTH[dimension] ** level
         if self.shape.is_round:

@@ -23,6 +23,7 @@ class Shape:
     proportions: tuple[float, ...]
     is_round: bool
     is_chosen: bool  # Whether the user gave the cells, which are then the proportions.
+    is_cut: bool = False  # Whether `inside` takes a part of it, whose outline needs those cells.
 
 
 @dataclass(frozen=True)
