@@ -16,6 +16,7 @@ from . import (
     plotting,
     scaling,
     scratch,
+    sensing,
     stepping,
     sweeps,
 )
@@ -40,6 +41,7 @@ def main() -> None:
         "ours": lambda: accuracy.rows(out, problems, with_peers=False),
         "scratch": scratch.rows,
         "stepping": stepping.rows,
+        "nonlocal": sensing.rows,
         "estimates": lambda: estimates.rows(out),
         "step": scaling.step,
         "ranks": scaling.ranks,

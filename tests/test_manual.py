@@ -50,7 +50,13 @@ def run_commands(block, chemotaxis, *more):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/models.md", "docs/boundaries.md", "docs/accuracy.md"],
+    [
+        "README.md",
+        *map(
+            "docs/{}.md".format,
+            ["tutorial", "models", "boundaries", "accuracy", "nonlocal", "events"],
+        ),
+    ],
 )
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -13,6 +13,7 @@ from ..fem.points import PointData, Points
 from ..fem.splines import deposit
 from ..fem.unknowns import Unknowns, load_kernels_on
 from ..meshes.parts import bounds
+from ..model.pointwise import varies_in_space
 from ..model.terms import Equations, Terms
 from ..notices import Notices
 from ..parallel import largest, total
@@ -29,25 +30,38 @@ class _Quadrature:
     """Of the integrand in some cells, each cut into pieces that are no wider than the grid's."""
 
     def __init__(
-        self, model: Equations, terms: Terms, graph: CellGraph, cells: Any, cuts: int
+        self, model: Equations, terms: Terms, graph: CellGraph, cells: Any, cuts: int, grid: Any
     ) -> None:
         assert terms.integrand is not None
         dimension, self._integrand = graph.dimension, terms.integrand
         degree = 2 * element_of(graph.space).degree + graph.symmetry.power
-        if terms.kernel and not terms.kernel.is_uniform:
+        if grid:
             degree = 5 if dimension == 1 else 2
         hats, weights = quadrature(dimension, degree)
         hats = (hats @ pieces(dimension, cuts) / cuts).reshape(-1, dimension + 1)
         weights = np.tile(weights, cuts**dimension) / cuts**dimension
-        self.points = Points(graph, hats[None], cells, np.zeros(len(cells), dtype=np.int8))
-        self._data = PointData(self.points, [terms.integrand], model.time)
+        points = Points(graph, hats[None], cells, np.zeros(len(cells), dtype=np.int8))
+        self._data = PointData(points, [terms.integrand], model.time)
         self._basis, self._nodes = basis_at(graph.space, hats), graph.by_cell[:, cells].copy()
+        is_plain = cuts == 1 and not any(map(varies_in_space, terms.integrand.data))
+        if grid and is_plain and len(self._nodes) == dimension + 1 > 2:
+            # Linear elements are lumped, as in their scheme. That takes far fewer points.
+            shares = np.tile(graph.volumes[cells] / len(self._nodes), len(self._nodes))
+            masses = np.bincount(self._nodes.ravel(), shares, graph.size)
+            self._basis, self._nodes = np.ones((1, 1)), np.flatnonzero(masses)[None]
+            self.weights, self.places = (
+                masses[self._nodes],
+                grid.places(graph.points[self._nodes[0]]),
+            )
+            return
         self.weights = weights[:, None] * graph.volumes[cells]
         if graph.symmetry:
             self.weights *= graph.symmetry.relative(graph.corners[cells], hats)
+        if grid:
+            self.places = grid.places((hats @ graph.corners[cells]).swapaxes(0, 1).reshape(-1, 3))
 
     def masses(self, rows: dict[int, Array], floored: list[int]) -> Array:
-        """The integrand times the weights. Between its nodes, an iterate may dip below zero."""
+        """The integrand times the weights. It sees `floored` fields as no less than zero."""
         self._data.read(only_timed=False)
         fields = {n: self._basis @ row[self._nodes] for n, row in rows.items()}
         for n in floored:
@@ -73,15 +87,13 @@ class Convolution:
         if not self._kernel.is_uniform:
             cuts = self._lay_grid(notices)
         self._rules = [
-            _Quadrature(model, terms, self._cells, np.flatnonzero(cuts == count), count)
+            _Quadrature(model, terms, self._cells, np.flatnonzero(cuts == count), count, self._grid)
             for count in sorted({*np.concatenate(graph.comm.allgather(np.unique(cuts))).tolist()})
         ]
         self._stretch = np.zeros(3)  # For which the grid has the kernel.
+        self._divisor: Any = 1.0
         if self._grid:
-            self._nodes = self._grid.places(graph.points[: graph.owned])
-            self._places = [self._grid.places(r.points.x.reshape(3, -1).T) for r in self._rules]
-            for rule in self._rules:
-                del rule.points.x  # It is made again if the integrand needs it.
+            self._nodes: Array = self._grid.places(graph.points[: graph.owned])
             self._follow_the_domain()
 
     def _lay_grid(self, notices: Notices) -> NDArray[np.int64]:
@@ -131,7 +143,8 @@ class Convolution:
         if self._kernel.average:
             self._divisor = self._spread([rule.weights.ravel() for rule in self._rules])
             ends = [-self._divisor.min(initial=np.inf), abs(self._divisor).max(initial=0.0)]
-            if -(ends := largest(self._graph.comm, ends))[0] <= 1e-9 * ends[1]:
+            below, most = largest(self._graph.comm, ends)
+            if -below <= 1e-9 * most:
                 raise InputError(
                     f"{self._kernel.label} has an integral that is not positive, so it gives no "
                     "average. Set average to false."
@@ -140,18 +153,20 @@ class Convolution:
     def _spread(self, masses: list[Array]) -> Array:
         assert self._grid is not None
         found = self._grid.empty()
-        for places, part in zip(self._places, masses, strict=True):
-            deposit(places, part, self._grid.shape, found)
+        for rule, part in zip(self._rules, masses, strict=True):
+            deposit(rule.places, part, self._grid.shape, found)
         return self._grid.convolve(total(self._graph.comm, found), self._nodes)
+
+    def begin(self, last: Array) -> None:
+        """A density that is non-negative in the `last` state counts as that throughout a step."""
+        dips, fields = largest(self._graph.comm, -last.min(axis=1, initial=0.0)), self._model.terms
+        self._floored = [n for n in self._integrand.reads if not (dips[n] or fields[n].signed)]
 
     def __call__(self, state: Array) -> Array:
         """The term at the owned nodes, at the current time. It is collective."""
         graph, cells, reads = self._graph, self._cells, self._integrand.reads
         rows = {n: state[n] if cells is graph else cells.extend(state[n]) for n in reads}
-        dips = largest(graph.comm, [-state[n].min(initial=0.0) for n in reads])
-        densities = [not self._model.terms[n].signed for n in reads]
-        floored = np.compress((dips == 0) & densities, reads).tolist() if reads else []
-        masses = [rule.masses(rows, floored) for rule in self._rules]
+        masses = [rule.masses(rows, self._floored) for rule in self._rules]
         (whole,) = total(graph.comm, [sum(part.sum() for part in masses)])
         if not np.isfinite(whole):
             raise StepFailure(f"{self._integrand.name} is not finite")

@@ -3,7 +3,7 @@ field, halo included. Calls are collective, unless they return "this rank's part
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -169,7 +169,7 @@ class Discretisation(ABC):
         self.model, self.graph, self.settings = model, graph, settings
         self.options, self.notices = options, notices
         follow_growth(model, graph)
-        self.convolutions: dict[int, Callable[[Array], Array]] = {}  # The nonlocal terms.
+        self.convolutions: dict[int, Any] = {}  # A `Convolution` for each nonlocal term.
         for terms in (terms for terms in model.terms if terms.kernel):
             from .convolution import Convolution  # Only now, which spares others its kernels.
 
@@ -190,6 +190,14 @@ class Discretisation(ABC):
 
     def check_mesh(self) -> None:  # noqa: B027
         """Give a notice if the mesh does not suit the current data."""
+
+    def begin(self, step: Step) -> None:
+        """Pose a step. The coefficients and the boundary data are those of its time already."""
+        for equation in self.equations:
+            equation.begin(step)
+        for convolution in self.convolutions.values():
+            convolution.begin(step.last)
+        self.bounds.begin(step)
 
     def linearisation(self, fields: tuple[int, ...], coupled: bool) -> Linearisation:
         if (fields, coupled) not in self.linearisations:

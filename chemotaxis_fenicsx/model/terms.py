@@ -171,6 +171,7 @@ class Equations:
         self, fields: Mapping[str, Any], domain: ufl.Mesh, time: Any, growth: Growth | None = None
     ) -> None:
         self.names, self.time, self.growth, self._domain = tuple(fields), time, growth, domain
+        self.duration = 0.0  # From the start of the simulation to the end of the current run.
         self._factors = growth.factors(time) if growth else []
         self.slope_index = len(self.names)
         self._unknowns = placeholders(len(self.names) + 1, domain)

@@ -73,9 +73,7 @@ class ImexStep:
         for equation in self._open:
             equation.boundary.read(step.start[equation.terms.index])
             equation.boundary.impose(state[equation.terms.index])
-        for equation in discretisation.equations:
-            equation.begin(step)
-        discretisation.bounds.begin(step)
+        discretisation.begin(step)
         share, made, fluxes = step.size / size, [0.0] * count, [()] * count
         starts, solved, seen = step.start.copy(), state.copy(), state.copy()
         _blend(1 - 1 / share, state.ravel(), starts.ravel())

@@ -45,8 +45,7 @@ class Iteration:
         discretisation.coefficients.read(step.time)
         for equation, row in zip(self._equations, step.start, strict=True):
             equation.boundary.read(row)
-            equation.begin(step)
-        discretisation.bounds.begin(step)
+        discretisation.begin(step)
         self.order.begin(fields)
         if self._newton:
             local = (g for g in self.order.groups if g[0][0] not in discretisation.convolutions)

@@ -227,6 +227,7 @@ class Simulation:
             control = self._control(t_end, dt, limits, watchers)
             solution.limits = limits if dt is None else None
             solution.breakpoints = limits.breakpoints
+            solution.equations.duration = t_end - solution.problem.origin
             if solution.adaptation:
                 solution.adaptation.aim_at(t_end, dt is None)
             self._runs += 1

@@ -135,7 +135,7 @@ class BDF:
         return growth.dilation(start) / growth.dilation(end) if growth else 1.0
 
     def seen_from(self, history: History, time: float) -> History:
-        """The formulas act on amounts, so all states must be densities in the domain of one time."""
+        """Formulas act on amounts, so all states must be densities at one size of the domain."""
         return history.diluted(self.dilution(history.time, time))
 
     def _solve_stage(self, end: float, step: Step, state: Array) -> Balance:

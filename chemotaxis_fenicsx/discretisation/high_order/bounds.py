@@ -109,7 +109,14 @@ class PolynomialBounds(Bounds):
                 is_open = bool(equation.boundary.dirichlet) or not self._coefficients.has_inertia[n]
                 moved = self._positivity.correct(w, masses, equation.boundary.fixed, is_open)
                 sums = [graph.norm_weights @ (w[own] - before) ** 2, masses[own] @ abs(before)]
-                squares, mass = total(graph.comm, sums)
+                inflow = sum(
+                    (p.supply - p.rate * p.values(w)).sum() for p in equation.boundary.natural
+                )
+                squares, mass, inflow = total(graph.comm, [*sums, inflow])
+                if step is not None and not step.is_initial:
+                    # A field that fills through a wall has next to no mass at first, in a layer
+                    # that no mesh resolves. So what enters within the run counts too.
+                    mass = max(mass, self._coefficients.model.duration * inflow)
                 self.disturbance[n] = np.sqrt(squares)
                 share = max(share, moved / max(mass, step.greatest[n] if step else 0, NEGLIGIBLE))
             np.maximum(w, 0.0, out=w)  # After the proof, only round-off is below zero.
