@@ -38,7 +38,8 @@ def draw(name: str) -> None:
     folder = RESULTS / name
     if main(["run", name, "--out", str(folder), "--resume", "--set", "output.picture=false"]):
         sys.exit(f"{name} failed.")
-    plot = cf.plot_space_time if has_space_time(folder) else cf.plot_fields
+    is_a_line = has_space_time(folder) and not Recording(folder / "fields.pvd").frame(-1).symmetry
+    plot = cf.plot_space_time if is_a_line else cf.plot_fields
     with Image.open(plot(folder, dpi=110)) as picture:
         picture.convert("RGB").save(PICTURES / f"{name}.webp", quality=85, method=6)
 

@@ -45,8 +45,8 @@ def apply_override(tables: dict[str, Any], assignment: str, sections: Sections) 
         numbers = range(1, 1 + len(events) if isinstance(events, list) else 0)
         if keys[1] not in map(str, numbers) or not keys[2:]:
             raise InputError(
-                f"--set {assignment}: the case has {len(numbers)} event(s). Name one by its number, "
-                'as in "events.1.every=12".'
+                f"--set {assignment}: the case has {len(numbers)} event(s). Name one by its "
+                'number, as in "events.1.every=12".'
             )
         tables = {"events": dict(zip(map(str, numbers), tables["events"], strict=True))}
     for key in keys[:-1]:

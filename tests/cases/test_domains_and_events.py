@@ -133,18 +133,25 @@ def test_accuracy_and_check_hold_against_the_exact_mass(chemotaxis):
     assert summary("a")["u_mass"] == pytest.approx(exact, rel=1e-3)
     chemotaxis("run", "ball.toml", "--out", "b", "--step", 0.02, "--set", "solver.time_order=1")
     true = abs(summary("b")["u_mass"] / exact - 1)
-    assert cf.check("b")["fields"]["all"]["error"] == pytest.approx(true, rel=0.3)
+    found = cf.check("b")["fields"]
+    assert found["all"]["error"] == pytest.approx(true, rel=0.3)
+    assert found["u"]["mass"] == pytest.approx(summary("b")["u_mass"])
 
 
 def test_accuracy_follows_an_outline(chemotaxis):
     """The solution is 1 - 4 r^2, of mass pi / 8."""
     Path("disk.toml").write_text(
         """
-        mesh = { shape = "rectangle", lower = -0.6, upper = 0.6, cells = 12, inside = "x^2 + y^2 < 0.25" }
         fields.u = { diffusion = 10, source = 160, boundary.walls.value = 0 }
         initial.u = 0
         time.end = 1
         output.picture = false
+        [mesh]
+        shape = "rectangle"
+        lower = -0.6
+        upper = 0.6
+        cells = 12
+        inside = "x^2 + y^2 < 0.25"
         """
     )
     chemotaxis("run", "disk.toml", "--out", "a", "--accuracy", 0.01)

@@ -164,8 +164,8 @@ class _Check:
         fields: dict[str, Any] = {}
         for n, name in enumerate(names):
             errors = dict(zip(("error", "space", "time"), (part[n] for part in parts), strict=True))
-            mass = graph.integral(solution_of(sim).history.states[0][n])
-            better = truth.graph.integral(truth.history.states[0][n])
+            mass = graph.dilation * graph.integral(solution_of(sim).history.states[0][n])
+            better = graph.dilation * truth.graph.integral(truth.history.states[0][n])
             flags = flags_for(sim, self._case, errors, may_refine=not self._noise)
             fields[name] = errors | {"mass": mass, "mass_error": abs(mass - better), "flags": flags}
         course = [*frames.errors(best.snapshots, names, sim.settings.degree), parts[0]]
