@@ -7,7 +7,7 @@ import pytest
 
 from chemotaxis_fenicsx import cgroups
 from chemotaxis_fenicsx.adapting.limits import free_memory
-from chemotaxis_fenicsx.studies.sweep.cores import usable_cores
+from chemotaxis_fenicsx.studies.pool.cores import usable_cores
 
 V2 = "0::/job/step\n"
 V1 = "5:memory:/job/step\n3:cpu,cpuacct:/job/step\n1:name=systemd:/other\n"

@@ -159,7 +159,7 @@ def test_ctrl_c_saves_the_run_and_resuming_finishes_it(monkeypatch, moment):
         return original(solution, *arguments)
 
     options = {"vary": {"parameters.rate": [1, 2]}, "out": "out", "jobs": 1}
-    monkeypatch.setattr("chemotaxis_fenicsx.studies.sweep.task.PULSE", 0)
+    monkeypatch.setattr("chemotaxis_fenicsx.studies.pool.task.PULSE", 0)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # Also in a background job.
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Solution, moment, interrupted)

@@ -9,6 +9,7 @@ from ...cases.saved import saved_tables
 from ...errors import InputError
 from ...results import folder as folders
 from ...results.sweep_table import TABLE
+from ..pool.task import final_outcome
 from .grid import Grid, Identity
 from .manifest import (
     Manifest,
@@ -18,7 +19,6 @@ from .manifest import (
     read_manifest,
     write_manifest,
 )
-from .task import final_outcome
 
 _RESULTS = Path("results")
 

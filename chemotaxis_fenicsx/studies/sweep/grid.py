@@ -19,7 +19,7 @@ from ...cases.notices import unused_parameters
 from ...cases.tables import Table
 from ...cases.toml_text import apply_override, parse_toml, read_text
 from ...errors import InputError, located
-from .inputs import SweptCase, checksum_of, files_of
+from ..pool.inputs import SweptCase, checksum_of, files_of
 from .values import meaning
 
 MAX_RUNS = 10_000

@@ -13,15 +13,15 @@ from ...errors import InputError, warn, whole_number
 from ...parallel import on_root
 from ...results.folder import outdated
 from ...results.sweep_table import read_sweep
-from .cores import usable_cores
+from ..pool.cores import usable_cores
+from ..pool.ranks import Ranks
+from ..pool.task import UNFINISHED, Outcome, failure, saved_outcome
+from ..pool.workers import Workers
 from .folder import SweepFolder
 from .grid import Point, read_grid
-from .ranks import Ranks
 from .tally import Tally
-from .task import UNFINISHED, Outcome, failure, saved_outcome
 from .trial import try_each_kind
 from .wording import GO_ON, closing_words, opening_words, warnings_of_runs
-from .workers import Workers
 
 _WORLD = MPI.COMM_WORLD
 

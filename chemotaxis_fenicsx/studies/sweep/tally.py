@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ...results.sweep_table import write_table
+from ..pool.task import UNFINISHED, Outcome
 from .display import Display
 from .manifest import Manifest, Run
-from .task import UNFINISHED, Outcome
 from .values import meaning
 
 _PAUSE = 20  # Times as long as the last write took, since the table of a large sweep is slow.

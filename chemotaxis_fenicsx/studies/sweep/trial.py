@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from ...cases.case import Case
 from ...errors import InputError, SolverError
-from .task import Outcome
+from ..pool.task import Outcome
 
 
 def _kind(case: Case) -> tuple[object, ...]:

@@ -18,8 +18,7 @@ from typing import cast
 
 from ...cases.case import Case
 from .interruption import SIGNALS, Interruption
-from .tally import Tally
-from .task import PULSE, Outcome, failure, final_outcome, saved_outcome
+from .task import PULSE, Outcome, Tally, Task, failure, final_outcome, saved_outcome
 
 # By these, MPI would take a worker for a rank of the job that its parent belongs to.
 # The other MCA parameters are the user's or the site's, and MPI may not start without them.
@@ -67,8 +66,8 @@ class _Worker:
     def fileno(self) -> int:
         return self._connection.fileno()
 
-    def send(self, case: Case, folder: Path | None) -> None:
-        self.task = case.name if folder is None else folder.name
+    def send(self, case: Task, folder: Path | None) -> None:
+        self.task = "a trial" if folder is None else folder.name
         with suppress(ConnectionError):  # Its death shows in the answer.
             self._connection.send((case, folder))
 
@@ -105,10 +104,13 @@ class _Worker:
 
 
 class Workers:
-    """`size` processes, each of which takes the next run when it is free. The dead are replaced."""
+    """`size` processes, each of which takes the next run when it is free. The dead are replaced.
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    Unless they `stay` for later work, they go as soon as a `run` has no more for them.
+    """
+
+    def __init__(self, size: int, stay: bool = False) -> None:
+        self.size, self._stay = size, stay
         self._all = [_Worker() for _ in range(size)]
 
     def try_out(self, case: Case) -> Outcome:
@@ -117,7 +119,7 @@ class Workers:
         answer = worker.receive()
         return answer if isinstance(answer, dict) else failure(worker.cause_of_death())
 
-    def run(self, folder: Path, cases: Mapping[str, Case], tally: Tally) -> int:
+    def run(self, folder: Path, cases: Mapping[str, Task], tally: Tally) -> int:
         """Run each case in the folder of its name. Returns the signal that stopped this, or 0."""
         waiting, told = deque(cases), False
         with Interruption() as interruption:
@@ -130,7 +132,7 @@ class Workers:
                     if waiting:
                         name = waiting.popleft()
                         self._living(place).send(cases[name], folder / name)
-                    else:
+                    elif not self._stay:
                         self._all[place].dismiss()
                 if not (busy := {w.fileno(): (w, w.task) for w in self._all if w.task}):
                     return interruption.number

@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
@@ -43,6 +43,19 @@ class Pulse(Observer):
             return None
         self._last = now
         return self._report(sim.t / self._end)
+
+
+type Task = Case | Callable[[Pulse], Outcome]  # A function must be one that can be pickled.
+
+
+class Tally(Protocol):
+    """Hears, on rank 0, how the tasks go."""
+
+    def note(self, name: str, news: float | Outcome) -> None:
+        """The share of a task that is done, or its outcome."""
+
+    def refresh(self) -> None:
+        """Called a few times a second."""
 
 
 def failure(message: str) -> Outcome:
@@ -81,11 +94,13 @@ class Runner:
         self._collect()
         return {"reason": "usable", "warnings": [str(warning.message) for warning in caught]}
 
-    def run(self, case: Case, folder: Path, pulse: Pulse) -> Outcome:
+    def run(self, case: Task, folder: Path, pulse: Pulse) -> Outcome:
         """Start the run in `folder`, or go on with it. Its warnings go to its summary."""
         self._collect()
         with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning):
             try:
+                if not isinstance(case, Case):
+                    return case(pulse)
                 if isinstance(case, SweptCase):
                     case.check_files()
                 run_as_asked(

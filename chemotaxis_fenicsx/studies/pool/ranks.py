@@ -21,8 +21,7 @@ from ...errors import InputError
 from ...parallel import collectively, largest, on_root
 from ...simulation import Simulation, Stop
 from .interruption import Interruption
-from .tally import Tally
-from .task import Outcome, Pulse, Runner
+from .task import Outcome, Pulse, Runner, Tally, Task
 
 _CLAIMS = ".sweep-claims-"
 _STOP = "stop"
@@ -38,7 +37,7 @@ class Ranks:
     def try_out(self, case: Case) -> Outcome:
         return self._runner.try_out(case)
 
-    def run(self, folder: Path, cases: Mapping[str, Case], tally: Tally) -> int:
+    def run(self, folder: Path, cases: Mapping[str, Task], tally: Tally) -> int:
         """Run each case in the folder of its name. Returns the signal that stopped this, or 0."""
         comm = self._comm
         with Interruption() as interruption:

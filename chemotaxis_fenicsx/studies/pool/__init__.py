@@ -1,0 +1,1 @@
+"""Runs many cases or trials at once, on processes of this machine or on the ranks of MPI."""
