@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -71,6 +71,14 @@ def form_of(tables: Table) -> Form:
 
 def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
     """Read and check the file at `path`, which messages call `source`."""
+    tables, is_saved = given_tables(path, source, overrides)
+    # A saved case has numbers in place of many formulas, so only its new parameters should matter.
+    keys = {assignment.partition("=")[0].strip() for assignment in overrides}
+    return checked_case(tables, source, lambda name: not is_saved or f"parameters.{name}" in keys)
+
+
+def given_tables(path: Path, source: str, overrides: Sequence[str]) -> tuple[Table, bool]:
+    """The file with its overrides and its paths, but unchecked, and whether a run has saved it."""
     with located(source):
         text = read_text(path)
         if not (tables := parse_toml(text)) and not overrides:
@@ -79,17 +87,19 @@ def read_case(path: Path, source: str, overrides: Sequence[str] = ()) -> Case:
             mesh["file"] = str(path.parent / Path(mesh["file"]).expanduser())
         anchored(tables.get("data"), path.parent)
         drop_filled_tol(tables, text)
-        overridden = []
         for assignment in overrides:
             section, key, *_ = apply_override(tables, assignment, SECTIONS)
-            overridden.append((section, key))
             for rival in _RIVALS.get((section, key), ()):
                 tables[section].pop(rival, None)
+    return tables, text.startswith(CASE_HEADING)
+
+
+def checked_case(tables: Table, source: str, matters: Callable[[str], bool] = bool) -> Case:
+    """A parameter that `matters` gets a notice if nothing uses it."""
+    with located(source):
         form = form_of(check_keys("The case", tables, SECTIONS))
         resolved = _Resolver(tables, form).resolve()
-    parameters = list(resolved["parameters"])
-    if text.startswith(CASE_HEADING):  # A saved case has numbers in place of many formulas.
-        parameters = [name for name in parameters if ("parameters", name) in overridden]
+    parameters = [*filter(matters, resolved["parameters"])]
     unused = [*unused_parameters(tables, parameters, form.homes), *unused_data(resolved)]
     notices = (*unused, *unused_boundaries(resolved), *idle_settings(resolved))
     given = {*tables.get("solver", {}), *tables["mesh"].keys() & {"cells"}}

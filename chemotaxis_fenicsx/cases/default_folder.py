@@ -18,7 +18,7 @@ from .case import Case, read_case
 from .saved import came_from, is_saved_in, saved_tables
 
 _RESULTS = Path("results")
-_PROBLEM = ("mesh", "boundaries", "parameters", "fields", "model", "initial")
+_PROBLEM = ("mesh", "boundaries", "parameters", "fields", "model", "nonlocal", "initial", "events")
 
 
 def new_folder(case: Case) -> Path:

@@ -31,6 +31,7 @@ SECTIONS: dict[str, Collection[str]] = {
     "solver": (*keywords(Settings), "accuracy"),
     "stop": ("steady_state", "blow_up"),
     "output": ("every", "checkpoint_every", "picture", "probes"),
+    "fit": ("measurements", "parameters", "observables", "start_from_data", "noise", "pictures"),
 }
 HOMES: Sections = {
     "[model]": short_keys.KEYS,

@@ -11,7 +11,7 @@ from .key_hints import Sections, find_key
 type Tables = Mapping[str, Any]
 
 # Their strings are no formulas.
-_WORDS = (
+_WORDS: tuple[str, ...] = (
     "data",
     "solver",
     "mesh.file",
@@ -22,19 +22,21 @@ _WORDS = (
 )
 
 
-def _names(value: Any, path: str = "") -> set[str]:
+def words_in(value: Any, path: str = "") -> set[str]:
     """The words in all the formulas within `value`."""
     if isinstance(value, str):
         return names_in(value)
     if isinstance(value, Mapping):
-        inner = (_names(v, f"{path}{key}.") for key, v in value.items() if path + key not in _WORDS)
+        inner = (
+            words_in(v, f"{path}{key}.") for key, v in value.items() if path + key not in _WORDS
+        )
         return set().union(*inner)
-    return set().union(*map(_names, value)) if isinstance(value, list) else set()
+    return set().union(*map(words_in, value)) if isinstance(value, list) else set()
 
 
 def unused_parameters(given: Tables, names: Collection[str], sections: Sections) -> Iterator[str]:
     """Of the parameters `names`, those that no formula in the file as `given` uses."""
-    used = _names(given)
+    used = words_in(given)
     for name in (name for name in names if name not in used):
         advice = "Use it in a formula, or remove it."
         if found := find_key(name, sections):
@@ -44,7 +46,7 @@ def unused_parameters(given: Tables, names: Collection[str], sections: Sections)
 
 
 def data_in_use(tables: Tables) -> set[str]:
-    return _names(tables) & tables.get("data", {}).keys()
+    return words_in(tables) & tables.get("data", {}).keys()
 
 
 def unused_data(tables: Tables) -> Iterator[str]:
@@ -68,7 +70,7 @@ def unused_boundaries(tables: Tables) -> Iterator[str]:
 
 
 def hidden_regions(tables: Tables, hidden: Collection[str]) -> Iterator[str]:
-    used = _names(tables)
+    used = words_in(tables)
     for name in (name for name in hidden if name in used):
         yield (
             f'The mesh has a region "{name}", but in formulas that name keeps its other meaning. '
@@ -94,7 +96,7 @@ def idle_settings(tables: Tables) -> Iterator[str]:
         times = event.get("at", [event.get("every", end)])
         if not any(0 <= time <= end * (1 + 1e-12) for time in times):
             yield f"[[events]] {count} has no effect, since it has no time from 0 to {end:g}."
-    if tables["initial"]["seed"] and not {"noise", "smooth_noise"} & _names(tables["initial"]):
+    if tables["initial"]["seed"] and not {"noise", "smooth_noise"} & words_in(tables["initial"]):
         yield '[initial] seed has no effect, since no formula uses noise, as "1 + 0.1*noise" does.'
     for key in ("limiter_nu", "boundary_bounds"):
         if solver["scheme"] in ("low", "galerkin") and solver.get(key) != getattr(Settings, key):
@@ -107,7 +109,7 @@ def idle_settings(tables: Tables) -> Iterator[str]:
 def missing_coordinates(tables: Tables, dimension: int) -> Iterator[str]:
     fields = {f"fields.{name}": table for name, table in tables.get("fields", {}).items()}
     for section, table in {**tables, "fields": {}, **fields}.items():
-        used = _names({section: table})
+        used = words_in({section: table})
         for name in (name for name in COORDINATES[dimension:] if name in used):
             present = " and ".join(COORDINATES[:dimension])
             yield f"[{section}] uses {name}, but the mesh has only {present}. So {name} is 0."

@@ -22,16 +22,23 @@ def read_data(case: Case, comm: MPI.Comm) -> Files:
         return read_files(case.tables.get("data", {}), comm)
 
 
-def build_simulation(case: Case, comm: MPI.Comm, files: Files | None = None) -> Simulation:
-    """`files` are the data of the case, if they have been read."""
+def build_simulation(
+    case: Case, comm: MPI.Comm, files: Files | None = None, constants: dict[str, Any] | None = None
+) -> Simulation:
+    """`files` are the data of the case, if they have been read.
+
+    For each parameter that `constants` names, it is given the Constant by which that can change.
+    """
+    constants = {} if constants is None else constants
     tables, files = case.tables, read_data(case, comm) if files is None else files
     with located(case.source):
         form = form_of(tables)
         mesh = whole_mesh(geometry := tables["mesh"], comm)
         names = tables["parameters"], form.names, form.reserved, form.advice, functions(files, mesh)
-        scope = Scope(mesh, *names)
+        scope = Scope(mesh, *names, constants)
         if "inside" in geometry:  # Pictures still span the whole mesh.
-            scope = Scope(mesh := cut_mesh(geometry, scope), *names)
+            scope = Scope(mesh := cut_mesh(geometry, scope), *names, constants)
+        constants |= scope.constants
         parts = named_parts(tables.get("boundaries", {}), scope)
         projected = tables["solver"]["initial_projection"] == "ritz"
         initial = initial_data(tables["initial"], scope, projected=projected)

@@ -22,7 +22,8 @@ from .operations import FUNCTIONS, RESERVED_FUNCTIONS
 class Scope:
     """`declared`, `advice` and `data` are those of a `Formula`.
 
-    A region whose name already has a meaning is `hidden`, since a case cannot rename it.
+    A region whose name already has a meaning is `hidden`, since a case cannot rename it. The
+    parameters in `constants` stand as Constants in the formulas of the place, so they can change.
     """
 
     def __init__(
@@ -33,7 +34,9 @@ class Scope:
         reserved: Collection[str],
         advice: Mapping[str, str],
         data: Mapping[str, Curve | Picture] | None = None,
+        constants: Collection[str] = (),
     ) -> None:
+        self.constants = {name: fem.Constant(mesh, parameters[name]) for name in constants}
         self.mesh, self._parameters = mesh, parameters
         self._declared, self._advice, self._data = declared, advice, data or {}
         found = {re.sub(r"\W", "_", name, flags=re.ASCII): f for name, f in regions(mesh).items()}
@@ -45,7 +48,7 @@ class Scope:
         self, label: str, text: str, variables: Collection[str] = (), seed: int | None = None
     ) -> Formula:
         """A formula of the place and of `variables`."""
-        allowed = [*COORDINATES, *self._regions, *variables]
+        allowed = [*COORDINATES, *self._regions, *self.constants, *variables]
         own = self._parameters, self._declared, self._advice, self._data
         return Formula(label, text, allowed, *own, seed)
 
@@ -75,7 +78,7 @@ class Scope:
     def place(self) -> dict[str, Any]:
         """The coordinates and the regions as UFL. Coordinates that the mesh lacks are zero."""
         position = [*ufl.SpatialCoordinate(self.mesh), ufl.zero(), ufl.zero()]
-        return dict(zip(COORDINATES, position, strict=False)) | self._regions
+        return dict(zip(COORDINATES, position, strict=False)) | self._regions | self.constants
 
     def regions_in(self, formula: Formula) -> dict[str, fem.Function]:
         return {name: region for name, region in self._regions.items() if name in formula.names}

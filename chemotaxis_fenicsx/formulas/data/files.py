@@ -24,7 +24,6 @@ from .table import parse_table
 MAX_BYTES = 250_000_000
 
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
-_WORKBOOK_MARKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 _OTHER_PICTURES = (".gif", ".bmp", ".webp", ".heic", ".svg", ".pdf", ".czi", ".nd2", ".lif")
 
 
@@ -65,10 +64,10 @@ class DataFile:
 
 def read_file(path: Path, comm: MPI.Comm) -> DataFile:
     with located(str(path)):
-        return on_root(comm, lambda: _read(path))
+        return on_root(comm, lambda: parsed(path, content_of(path)))
 
 
-def _read(path: Path) -> DataFile:
+def content_of(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -76,10 +75,12 @@ def _read(path: Path) -> DataFile:
         raise InputError(f"{error.strerror}.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_BYTES:,} bytes.")
+    return content
+
+
+def parsed(path: Path, content: bytes) -> DataFile:
     if content.startswith(MARKS) or path.suffix.lower() in _PICTURE_SUFFIXES:
         return DataFile(path, content, parse_picture(content))
-    if content.startswith(_WORKBOOK_MARKS):
-        raise InputError("It is a workbook or an archive. Save the sheet as CSV.")
     if path.suffix.lower() in _OTHER_PICTURES:
         raise InputError("Pictures of this format are not read. Save it as PNG or TIFF.")
     return DataFile(path, content, parse_table(content))

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from .numbers import is_number, plain
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _SAMPLE = 2000
 # A spreadsheet writes #N/A, #DIV/0! or #### in a cell that has no value.
-_COMMENT = re.compile(r"\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t])")
+COMMENT = re.compile(r"\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t])")
 
 
 class Row(NamedTuple):
@@ -29,16 +30,41 @@ class Row(NamedTuple):
         return next(iter(self.cells.values()))
 
 
+type IsHeader = Callable[[Row], bool]
+
+
 def is_figure(text: str) -> bool:
     return is_number(text) or is_clock(text)
 
 
-def split(text: str) -> tuple[str, Iterator[Row]]:
-    """The separator, and the rows that are neither empty nor comments."""
-    lines = ["" if _COMMENT.match(line) else line for line in plain(text).split("\n")]
+def split(text: str, is_header: IsHeader | None = None) -> tuple[str, Iterator[Row]]:
+    """The separator, and the rows that are neither empty nor comments.
+
+    A table with a header may have empty cells between tabs, and that header may be a comment.
+    """
+    given = plain(text).split("\n")
+    lines = ["" if COMMENT.match(line) else line for line in given]
     start = list(islice((line for line in lines if line.strip(" \t,;")), _SAMPLE))
-    separator = max(_SEPARATORS, key=lambda separator: _fit(start, separator))
-    return separator, _rows(lines, separator)
+    fits = {separator: _fit(start, separator) for separator in _SEPARATORS}
+    if is_header is None:
+        return (separator := max(fits, key=fits.__getitem__)), _rows(lines, separator)
+    comments = [line.lstrip("# ") if COMMENT.match(line) else "" for line in given[:_SAMPLE]]
+    for candidates in (lines[:_SAMPLE], comments):
+        found = {s: row for s in _SEPARATORS if (row := _header(candidates, s, is_header))}
+        if found:
+            # A space within names and units is no separator, if there is another.
+            separator = max(
+                found.keys() - {" "} or found, key=lambda s: (len(found[s].cells), fits[s])
+            )
+            lines[found[separator].line - 1] = header = candidates[found[separator].line - 1]
+            return separator, _rows(lines, separator, "\t\t" in header.strip())
+    return ",", _rows(lines, ",")
+
+
+def _header(lines: list[str], separator: str, is_header: IsHeader) -> Row | None:
+    with suppress(InputError):
+        return next(filter(is_header, _rows(lines, separator)), None)
+    return None
 
 
 def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
@@ -55,7 +81,7 @@ def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
     return whole, partly, splits
 
 
-def _rows(lines: list[str], separator: str) -> Iterator[Row]:
+def _rows(lines: list[str], separator: str, is_aligned: bool = True) -> Iterator[Row]:
     if separator == " ":
         lines = [line.replace("\t", " ") for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -63,7 +89,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
     try:
         for found in reader:
             cells = [cell.strip() for cell in found]
-            if separator in " \t":  # People repeat these to line the columns up.
+            if separator == " " or (separator == "\t" and is_aligned):  # To line up the columns.
                 cells = [cell for cell in cells if cell]
             if any(cells):
                 filled = {column: cell for column, cell in enumerate(cells) if cell}

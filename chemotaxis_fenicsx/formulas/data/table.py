@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...model.grid import Grid
 from ...text import decoded
+from . import workbook
 from .clock import is_clock, seconds_of
 from .columns import without_extras
 from .numbers import Cell, is_number, values_of
-from .rows import Row, is_figure, split
+from .rows import IsHeader, Row, is_figure, split
 
 MAX_TABLE_BYTES = 20_000_000
 MAX_ROWS = 250_000
 
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _STARTS_AS_NUMBER = re.compile(r"[-+(<>~='$]*[.,]?\d")
 _DIGITS_AND_SIGNS = re.compile(r"(?=.*\d)[-+\d\s.,;|eE\"]+", re.DOTALL)
 _ARGUMENT = re.compile(r"([tx]|(?i:time))\s*([(\[].*)?")
@@ -25,14 +27,27 @@ _TIME = re.compile(r"(?i:time)\s*([(\[].*)?")
 _TWO_COLUMNS = "A table has two columns: the argument, then the value."
 
 
-def parse_table(content: bytes) -> Grid:
+def read_rows(content: bytes, is_header: IsHeader | None = None) -> tuple[str, list[Row]]:
+    """The separator and the rows of a text or a workbook. The latter counts as having commas."""
     if len(content) > MAX_TABLE_BYTES:
         raise InputError(f"It is larger than the limit of {MAX_TABLE_BYTES:,} bytes for a table.")
-    if "\0" in (text := decoded(content)):
+    if content.startswith(_OLD_WORKBOOK):
+        raise InputError(
+            "It is a workbook of the old .xls kind. Save the sheet as .xlsx or as CSV."
+        )
+    if content.startswith(workbook.MARK):
+        separator, found = ",", iter(workbook.sheet_rows(content, MAX_ROWS + 1))
+    elif "\0" in (text := decoded(content)):
         raise InputError("It is neither text, such as CSV, nor a PNG, JPEG or TIFF picture.")
-    separator, found = split(text)
+    else:
+        separator, found = split(text, is_header)
     if len(rows := list(islice(found, MAX_ROWS + 1))) > MAX_ROWS:
         raise InputError(f"It has more rows than the limit of {MAX_ROWS:,}.")
+    return separator, rows
+
+
+def parse_table(content: bytes) -> Grid:
+    separator, rows = read_rows(content)
     rows = rows if separator == " " else without_extras(rows)
     # Below a title with a time in it, the last pair tells what the arguments are.
     pairs = (row for row in reversed(rows) if _is_pair(row, is_figure))
