@@ -30,6 +30,7 @@ with environment.collector_paused():
     from .results.series import DiagnosticsFile, FieldSeries
     from .simulation import Observer, RunResult, Simulation, Stop
     from .studies.accuracy import check, solve
+    from .studies.fit import fit
     from .studies.sweep import read_sweep, sweep
     from .studies.verification import error_norms, observed_orders, with_exact_solution
 
@@ -67,6 +68,7 @@ __all__ = [
     "boundaries",
     "check",
     "error_norms",
+    "fit",
     "growth_rates",
     "load_checkpoint",
     "observed_orders",

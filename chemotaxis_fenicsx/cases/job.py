@@ -16,6 +16,7 @@ from ..plots.pictures import plot_fields
 from ..results import folder as folders
 from ..results.checkpoint import Checkpoint, load_checkpoint
 from ..results.files import write_text
+from ..results.fit_folder import holds_fit
 from ..results.series import DiagnosticsFile, FieldSeries
 from ..simulation import Observer, Simulation, solution_of
 from .case import Case
@@ -84,6 +85,8 @@ def usable_folder(case: Case, out: Path | None, *, resume: bool, overwrite: bool
         out = latest_folder(case, resume=resume)
     if out is not None:
         folders.check_no_sweep(out, "Use another --out.")
+        if holds_fit(out):
+            raise InputError(f"{out} holds a fit. Use another --out.")
         folders.check_case_is_ours(out)
         if not (resume or overwrite):
             folders.check_unused(out)

@@ -21,7 +21,7 @@ from ..environment import VERSION
 from ..errors import InputError, SolverError
 from ..interrupts import stop_signals
 from ..plots.drawing import RenderingError
-from . import cases, check, plot, report, run, sweep, verify
+from . import cases, check, fit, plot, report, run, sweep, verify
 from .parsing import WORLD, Parser, say
 
 _EXPECTED = (InputError, SolverError, RenderingError)
@@ -32,6 +32,7 @@ _EXAMPLES = {
     "check results/gaussian": "estimate its error",
     "plot results/gaussian": "draw it",
     "report results/gaussian": "put it all on one page",
+    "fit wound": "fit a model to measurements",
     "show gaussian > mine.toml": "start a case of your own",
     "run --help": "see the flags of a command",
 }
@@ -47,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(metavar="COMMAND")
     parser.set_defaults(command=lambda _: _help(parser))
-    for module in (run, check, cases, plot, sweep, report, verify):
+    for module in (run, check, cases, plot, sweep, fit, report, verify):
         module.register(commands)
     return parser
 

@@ -60,7 +60,7 @@ class Probes:
         """Find the cell of each point, and return the nearest places in the mesh."""
         corners, comm = cell_points(mesh), mesh.comm
         boxes = corners.min(axis=1), corners.max(axis=1)
-        own = [_nearest(corners, *boxes, point) for point in self._points / self._stretch]
+        own = [nearest_cell(corners, *boxes, point) for point in self._points / self._stretch]
         found = [
             min(enumerate(offers), key=lambda offer: offer[1][0])
             for offers in zip(*comm.allgather(own), strict=True)
@@ -123,7 +123,7 @@ def _coordinates(label: str, point: Any, dimension: int) -> list[float]:
     return found + [0.0] * (3 - len(found))
 
 
-def _nearest(corners: Array, low: Array, high: Array, point: Array) -> tuple[Any, ...]:
+def nearest_cell(corners: Array, low: Array, high: Array, point: Array) -> tuple[Any, ...]:
     """The distance to the best of these cells, its number, the weights, its size, and the place."""
     if not len(corners):
         return (np.inf,)
