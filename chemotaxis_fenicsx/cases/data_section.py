@@ -31,7 +31,11 @@ def full_path(name: str, given: object) -> str:
         raise InputError(f'[data] {name} is {given!r}. It must be a path, such as "{name}.csv".')
     if not given.startswith(_BUNDLED):
         return str(Path(given).expanduser().resolve())
-    known = [f"{_BUNDLED}{path.name}" for path in sorted(_HOME.glob("*.png"))]
+    known = [
+        f"{_BUNDLED}{path.name}"
+        for path in sorted(_HOME.iterdir())
+        if path.suffix in (".png", ".csv")
+    ]
     if given not in known:
         raise InputError(f'[data] {name}: there is no "{given}". {suggestion(given, known)}')
     return str(_HOME / given.removeprefix(_BUNDLED))

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..parallel import on_root
 from ..plots import pictures
 from ..plots.layout import DPI
+from ..results.fit_folder import holds_fit
 from ..results.folder import DIAGNOSTICS, PICTURE_FORMATS, SERIES, SPACE_TIME
 from .parsing import WORLD, add_command, say
 
@@ -21,7 +22,7 @@ _EXAMPLES = {
 def register(commands: Any) -> None:
     purpose = "draw the fields, the diagnostics and an animation"
     add = add_command(commands, "plot", purpose, _plot, _EXAMPLES).add_argument
-    add("folder", type=Path, metavar="DIR", help="a folder of results")
+    add("folder", type=Path, metavar="DIR", help="a folder of results, or that of a fit")
     add("--time", type=float, help="the time to draw (default: the last)")
     add("--format", choices=PICTURE_FORMATS, default="png", help="of all but the animation")
     add("--dpi", type=float, default=DPI, help=f"pixels to the inch (default: {DPI})")
@@ -42,6 +43,10 @@ def _plot(arguments: argparse.Namespace) -> int:
         return (folder / name).with_suffix(f".{arguments.format}")
 
     def draw() -> None:
+        if holds_fit(folder):
+            for path in pictures.plot_fit(folder, arguments.format, dpi):
+                say(str(path))
+            return
         say(str(pictures.plot_diagnostics(folder, named(DIAGNOSTICS), dpi=dpi)))
         say(str(pictures.plot_fields(folder, named(SERIES), t=arguments.time, dpi=dpi, **style)))
         if pictures.has_space_time(folder):

@@ -15,9 +15,9 @@ _EXAMPLES = {
 
 
 def register(commands: Any) -> None:
-    purpose = "write report.html, one page on a run or a sweep"
+    purpose = "write report.html, one page on a run, a sweep or a fit"
     add = add_command(commands, "report", purpose, _report, _EXAMPLES).add_argument
-    add("folder", type=Path, metavar="DIR", help="the folder of a run or of a sweep")
+    add("folder", type=Path, metavar="DIR", help="the folder of a run, a sweep or a fit")
 
 
 def _report(arguments: argparse.Namespace) -> int:

@@ -169,6 +169,17 @@ def plot_diagnostics(
     return _save(figure, picture or path.with_suffix(".png"))
 
 
+def plot_fit(folder: Location, suffix: str = "png", dpi: float = DPI) -> Iterator[Path]:
+    """Draw the pictures of a fit into its folder, and give each file."""
+    _check_options(dpi=dpi)
+    with drawing("The fit"):
+        from .fit import FitPictures
+
+        figures = FitPictures(Path(folder), dpi).all()
+    for name, figure in figures.items():
+        yield _save(figure, Path(folder, f"{name}.{suffix}"))
+
+
 def field_images(results: Location, *, most: int, width: int) -> Iterator[tuple[float, "Image"]]:
     """The time and a picture of all fields, for up to `most` frames that end with the last.
 

@@ -9,9 +9,11 @@ from typing import Any
 from ...errors import AccuracyWarning, InputError
 from ...formulas.notation import names_in
 from ...model.display.mathml import as_mathml
+from ...plots.report.fit import write_fit_page
 from ...plots.report.records import Gaps, Problem, shown, without_quoted_folders
 from ...plots.report.run import series_in, write_run_page
 from ...plots.report.sweep import write_sweep_page
+from ...results.fit_folder import BEST, holds_fit
 from ...results.folder import CASE, CASE_HEADING, DIAGNOSTICS, MANIFEST, SUMMARY
 from ...results.sweep_table import read_sweep
 from ..case import read_case
@@ -38,6 +40,8 @@ def report_on(folder: Path) -> Path:
         raise InputError(f"{folder} {what}. Name the folder of a run or of a sweep.")
     if (folder / MANIFEST).exists():
         return write_sweep_page(folder, *_sweep(folder))
+    if holds_fit(folder):
+        return write_fit_page(folder, replace(_problem(folder / BEST), run=BEST))
     has_records = any((folder / name).exists() for name in (SUMMARY, DIAGNOSTICS))
     problem = _problem(folder)
     if not (has_records or series_in(folder) or problem.is_saved):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...cases.data_section import full_path
 from ...cases.keys import SECTIONS, check_keys
 from ...cases.notices import words_in
 from ...cases.tables import Table, check_switch, check_table
@@ -88,7 +89,11 @@ def read_section(tables: Table, folder: Path) -> Section:
     def path(label: str, given: Any) -> Path:
         if not isinstance(given, str) or not given or "\0" in given:
             raise InputError(f"{label} is {given!r}. It must be a path in quotes.")
-        return folder / Path(given).expanduser()
+        return (
+            Path(full_path("", given))
+            if given.startswith("bundled:")
+            else folder / Path(given).expanduser()
+        )
 
     files = given if isinstance(given := table.get("measurements", []), list) else [given]
     pictures = {
