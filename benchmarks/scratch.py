@@ -31,7 +31,7 @@ def initial(x: Array) -> Array:
     return 7e-4 - 3.4e-4 * (np.tanh((x - 700) / 100) - np.tanh((x - 1200) / 100))
 
 
-def finite_differences(cells: int, rtol: float) -> Solver:
+def finite_differences(cells: int, rtol: float, end: float = END) -> Solver:
     x = np.linspace(0, LENGTH, cells + 1)
     factor, start = DIFFUSION / x[1] ** 2, initial(x)
 
@@ -39,7 +39,7 @@ def finite_differences(cells: int, rtol: float) -> Solver:
         mirrored = np.concatenate([u[1:2], u, u[-2:-1]])
         return factor * (mirrored[2:] - 2 * u + mirrored[:-2]) + RATE * u * (1 - u / CAPACITY)
 
-    return lambda: (x, odeint(rate, start, [0, END], rtol=rtol, atol=1e-4 * rtol, ml=1, mu=1)[-1])
+    return lambda: (x, odeint(rate, start, [0, end], rtol=rtol, atol=1e-4 * rtol, ml=1, mu=1)[-1])
 
 
 def elements(cells: int, rtol: float) -> Solver:

@@ -18,7 +18,7 @@ from .data_section import anchored, full_path
 from .events_section import checked_events
 from .field_form import FieldForm
 from .keys import OF_ANY_MESH, SECTIONS, check_keys
-from .notices import idle_settings, unused_boundaries, unused_data, unused_parameters
+from .notices import idle_settings, unused_boundaries, unused_data, unused_parameters, words_in
 from .origin import drop_filled_tol
 from .short_form import ShortForm
 from .tables import Table, check_switch, check_table, filled
@@ -218,6 +218,12 @@ class _Resolver:
         table = {k: v for k, v in self._section("mesh").items() if k in OF_ANY_MESH[1:]}
         if "symmetry" in table:
             choice("[mesh] symmetry", table["symmetry"], SYMMETRIES)
+        if "growth" in table and "t" not in words_in(table["growth"]):
+            raise InputError(
+                f"[mesh] growth is {table['growth']!r}, which does not depend on t. It is the "
+                f"factor "
+                'on the size, and no rate. Write it as in "exp(0.1*t)".'
+            )
         if not isinstance(inside := table.get("inside", ""), str):
             raise InputError(f'[mesh] inside is {inside!r}. It must be a formula, as in "x < y".')
         return table

@@ -18,6 +18,12 @@ def checked_events(given: Any, names: Collection[str], number: Callable[..., flo
     found = []
     for count, entry in enumerate(given, 1):
         where = f"[[events]] {count}:"
+        for name in (
+            name
+            for name in names
+            if isinstance(entry, dict) and name in entry.keys() - {*EVENT_KEYS}
+        ):
+            raise InputError(f'{where} it has no key "{name}". Write set.{name} = ...')
         table = dict(check_keys(f"[[events]] {count}", entry, EVENT_KEYS))
         if not isinstance(table.get("set"), dict) or not table["set"]:
             name = next(iter(names))

@@ -1,5 +1,6 @@
 """A nonlocal term at the nodes, for any discretisation. It stays out of every matrix."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,12 @@ from ..settings import StepFailure
 
 type Array = NDArray[np.float64]
 
-# The grid has about as many knots as the mesh has nodes, and three within the radius. But it has
-# no more than this many for each node, and this many besides.
-_KNOTS_A_NODE, _SPARE_KNOTS = 4, 2**14
+# The grid has about as many knots as the mesh has nodes, and three within the kernel's reach.
+_KNOTS_IN_REACH = 3
+# It has up to this many for each node, and this many besides: the last only for that reach.
+_KNOTS_A_NODE, _SPARE_KNOTS, _MOST_SPARE_KNOTS = 4, 2**14, 2**21
+# The FFT leaves errors of up to this share of the greatest value, also where there is nothing.
+_ROUND_OFF = 4e-15
 
 
 class _Quadrature:
@@ -76,6 +80,7 @@ class Convolution:
         assert terms.kernel is not None and terms.integrand is not None
         self._model, self._name, self._graph = model, terms.name, graph
         self._kernel, self._integrand, mesh = terms.kernel, terms.integrand, graph.space.mesh
+        self._notices = notices
         load_kernels_on(graph.comm)
         if isinstance(graph, CellGraph):
             self._cells = graph
@@ -85,7 +90,7 @@ class Convolution:
         self._grid: FourierGrid | None = None
         cuts = np.ones(len(self._cells.volumes), dtype=int)
         if not self._kernel.is_uniform:
-            cuts = self._lay_grid(notices)
+            cuts = self._lay_grid()
         self._rules = [
             _Quadrature(model, terms, self._cells, np.flatnonzero(cuts == count), count, self._grid)
             for count in sorted({*np.concatenate(graph.comm.allgather(np.unique(cuts))).tolist()})
@@ -96,16 +101,12 @@ class Convolution:
             self._nodes: Array = self._grid.places(graph.points[: graph.owned])
             self._follow_the_domain()
 
-    def _lay_grid(self, notices: Notices) -> NDArray[np.int64]:
+    def _lay_grid(self) -> NDArray[np.int64]:
         """Choose the grid, and return the cuts along each edge of each cell.
 
         On a box of equal cells its knots are in step with them, so a uniform field has no ripple.
         """
-        graph, radius, degree = (
-            self._cells,
-            self._kernel.radius,
-            element_of(self._cells.space).degree,
-        )
+        graph, degree = self._cells, element_of(self._cells.space).degree
         if graph.symmetry:
             raise InputError(
                 f'"{self._name}" has a kernel or a radius, which does not combine with a symmetry. '
@@ -118,17 +119,25 @@ class Convolution:
         )
         *logs, count = total(graph.comm, [*np.log(sizes[:, spans]).sum(axis=0), len(sizes)])
         usual, counts = np.exp(np.array(logs) / count), np.zeros(3)
-        width = (usual * graph.stretch[spans]).max()
-        if radius is not None and radius < width * (1 - 1e-6):
-            notices.add(
-                f"radius of {self._name}",
-                f'The radius of "{self._name}" is {radius:g}, which is below the width of a cell, '
-                f"{width:.3g}. So the mesh cannot show what is sensed. Refine it.",
+        self._cell, self._spans = usual, spans
+        self._reach = self._kernel.width(
+            int(spans.sum()), math.hypot(*(high - low) * graph.stretch)
+        )
+        by_cells = np.ceil((high - low)[spans] / usual - 0.01)
+        needed = _KNOTS_IN_REACH * (usual * graph.stretch[spans]).max() / self._reach
+
+        def capped(factor: float, most: float) -> Array:
+            return (
+                by_cells * factor / max((by_cells * factor).prod() / most, 1) ** (1 / spans.sum())
             )
-        finer = max(degree, np.ceil(3 * width / (radius or np.inf) - 0.01))
-        counts[spans] = np.ceil((high - low)[spans] / usual - 0.01) * finer
-        excess = counts[spans].prod() / (_KNOTS_A_NODE * graph.global_size + _SPARE_KNOTS)
-        counts = np.ceil(counts / max(excess, 1.0) ** (1 / spans.sum())).astype(np.int64)
+
+        nodes = _KNOTS_A_NODE * graph.global_size
+        counts[spans] = np.maximum(
+            capped(max(degree, np.ceil(needed - 0.01)), nodes + _SPARE_KNOTS),
+            capped(needed, nodes + _MOST_SPARE_KNOTS),
+        )
+        counts = np.ceil(counts - 1e-6).astype(np.int64)
+        self._spacing = (high - low)[spans] / counts[spans]
         self._grid = FourierGrid(low, high, counts, graph.periodic)
         knots = (extents[:, spans] * counts[spans] / (high - low)[spans]).max(axis=1, initial=0)
         cuts = np.maximum(np.ceil(knots - 0.3), 1)
@@ -138,6 +147,7 @@ class Convolution:
         assert self._grid is not None
         if np.array_equal(self._stretch, stretch := self._graph.stretch):
             return
+        self._check_resolution(stretch[self._spans])
         self._grid.set_kernel(self._kernel, stretch)
         self._stretch, self._divisor = stretch, 1 / self._graph.dilation
         if self._kernel.average:
@@ -149,6 +159,23 @@ class Convolution:
                     f"{self._kernel.label} has an integral that is not positive, so it gives no "
                     "average. Set average to false."
                 )
+
+    def _check_resolution(self, stretch: Array) -> None:
+        radius, width = self._kernel.radius, (self._cell * stretch).max()
+        if radius is not None and radius < width * (1 - 1e-6):
+            message = (
+                f'The radius of "{self._name}" is {radius:g}, which is below the width of a cell, '
+                f"{width:.3g}. So the mesh cannot show what is sensed. Refine it."
+            )
+        elif self._reach < (spacing := (self._spacing * stretch).max()) * (_KNOTS_IN_REACH - 1):
+            message = (
+                f'"{self._name}" acts within about {self._reach:.3g}, but the grid on which it is '
+                f"found has the spacing {spacing:.3g}, so it may be far off. Use more cells, or a "
+                "wider kernel."
+            )
+        else:
+            return
+        self._notices.add(f"radius of {self._name}", message)
 
     def _spread(self, masses: list[Array]) -> Array:
         assert self._grid is not None
@@ -175,9 +202,10 @@ class Convolution:
             factor = 1 / graph.volume if is_mean else self._kernel.profile * graph.dilation
             return np.full(graph.owned, factor * whole)
         self._follow_the_domain()
-        values = self._spread(masses) / self._divisor
-        # The transform is only close to the integral, which cannot be negative here.
-        (below,) = largest(graph.comm, [-min(part.min(initial=0.0) for part in masses)])
-        if self._grid.is_positive and not below:
+        values = self._spread(masses)
+        lowest = min(part.min(initial=0.0) for part in masses)
+        below, most = largest(graph.comm, [-lowest, abs(values).max(initial=0.0)])
+        values[abs(values) < _ROUND_OFF * most] = 0.0  # Or a population would grow from that noise.
+        if self._grid.is_positive and not below:  # The integral cannot be negative then.
             np.maximum(values, 0.0, out=values)
-        return values
+        return values / self._divisor

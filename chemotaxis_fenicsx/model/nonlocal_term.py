@@ -96,6 +96,15 @@ class Kernel:
         masses = self(r.ravel()).reshape(r.shape) * r ** (dimension - 1) * weights * width / 2
         return (width * (starts + nodes)).ravel(), SPHERES[dimension] * (masses @ lagrange).ravel()
 
+    def width(self, dimension: int, reach: float) -> float:
+        """The distance over which it acts: its radius, unless it has died away well before."""
+        r = np.geomspace(1e-12, 1, 1201) * min(self.radius or reach, reach) * (1 - 1e-9)
+        shells = abs(self(r)) * r**dimension
+        if shells[0] > 0.5 * shells[300] > 0:
+            raise InputError(f"{self.label} grows so fast towards r = 0 that it has no integral.")
+        typical = float(3 * shells @ r / shells.sum()) if shells.any() else math.inf
+        return min(self.radius or math.inf, typical)
+
     def transform(self, wavenumbers: Array, dimension: int) -> Array:
         """The factor by which the term multiplies a wave, far from any wall."""
         from scipy.special import j0

@@ -34,7 +34,7 @@ class SteadyState(Observer):
     it is when the change still to come is a tiny share of that so far, in any unit of time.
     A change that is slow but speeding up is an instability setting in, so the run goes on.
     So it does before a pulse or a switch in the model's functions of t, a breakpoint, or an
-    event with a given time, and while the domain grows.
+    event, and while the domain grows.
     """
 
     may_steer = False
@@ -78,7 +78,7 @@ class SteadyState(Observer):
             steady = ((rate <= self.rate) & ((rate <= last_rate) | noise))[0]
         is_early = any(history.time <= time < self._end for time in solution_of(sim).breakpoints)
         solution = solution_of(sim)
-        is_early |= solution.agenda.next_time(sim.t) <= self._end
+        is_early |= solution.agenda.is_awaited(sim.t, self._end)
         is_early |= (solution.stretch_at(sim.t) != solution.stretch_at(self._end)).any()
         if is_early or not steady.all() or (self._lulls and sim.t in self._lulls):
             return None

@@ -111,7 +111,7 @@ class FitPictures:
         curves: Columns,
         panel: Axes,
     ) -> None:
-        """Dots for the data and lines for the model, in a colour for each time, place or condition."""
+        """Dots for the data and lines for the model, coloured by time, place or condition."""
         across = "xyz"[axes[0]] if kind == "profiles" else "t"
         by = ["t"] if kind == "profiles" else ["xyz"[n] for n in axes] or ["condition"]
         keys, lines = (np.column_stack([table[key] for key in by]) for table in (rows, curves))
@@ -147,7 +147,9 @@ class FitPictures:
 
     def _profiles(self) -> Page:
         items = self._found["parameters"].items()
-        panels: list[Panel] = [partial(_profile, *item, self._found["threshold"]) for item in items]
+        panels: list[Panel] = [
+            partial(_profile, name, each, self._found["threshold"]) for name, each in items
+        ]
         return _page(panels, 3 if len(panels) in (3, 5, 6) or len(panels) > 6 else 2, self._dpi)
 
 

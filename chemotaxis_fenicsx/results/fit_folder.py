@@ -59,7 +59,7 @@ def read_columns(path: Path) -> dict[str, Any]:
 
 
 def layout_of(t: Any, places: Any) -> tuple[str, list[int]]:
-    """How some rows are best shown: "profiles" along an axis, "maps" over two, or "courses" in time.
+    """How rows are best shown: "profiles" along an axis, "maps" over two, or "courses" in time.
 
     It also gives the axes along which their places vary.
     """

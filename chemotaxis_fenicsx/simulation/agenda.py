@@ -29,6 +29,7 @@ class Agenda:
         self.row: Callable[[], Row] = dict
         self._conditions = [n for n, rule in enumerate(rules) if rule.event.when is not None]
         self._margins: dict[int, float] = {}  # At the last state that was accepted.
+        self._looked = self._expected = math.inf  # When that was, and when one may turn.
         self._repeats = [0] * len(rules)
 
     def next_time(self, after: float) -> float:
@@ -42,6 +43,13 @@ class Agenda:
     def arm(self) -> None:
         """Take the current state as the one from which a condition may turn true."""
         self._margins = self._look()
+
+    def is_awaited(self, now: float, end: float) -> bool:
+        """Whether an event is due by the `end`, or a condition is heading for it."""
+        return min(self.next_time(now), self._expected) <= end
+
+    def already_true(self) -> list[str]:
+        return [self.rules[n].name for n, margin in self._margins.items() if margin > 0]
 
     def _rise(self, margins: dict[int, float]) -> float:
         """The greatest margin of the conditions that were false. A probe may have no value."""
@@ -84,7 +92,11 @@ class Agenda:
         near, margins = slack(now, self._origin), self._look()
         done = [n for time, n in self.log[-2 * len(self.rules) :] if abs(time - now) <= near]
         turned = [n for n, margin in margins.items() if self._margins[n] <= 0 < margin]
-        self._margins = margins
+        if now > self._looked:
+            rises = ((m, m - self._margins[n]) for n, m in margins.items())
+            waits = (-m / rise * (now - self._looked) for m, rise in rises if m <= 0 < rise)
+            self._expected = now + min(waits, default=math.inf)
+        self._margins, self._looked = margins, now
         for n in turned:
             last = next((time for time, m in reversed(self.log) if m == n), -math.inf)
             is_hasty = now - last <= max(_AT_ONCE * step, 1e3 * near)

@@ -87,6 +87,13 @@ class Simulation:
         self._solution = solution = Solution(problem, starts, self.fields)
         solution.agenda.row = partial(_row, weakref.proxy(solution), self._probes)
         solution.agenda.arm()
+        for name in solution.agenda.already_true():
+            problem.notices.add(
+                name,
+                f"{name} has a condition that holds from the start. It happens only when that "
+                f"turns "
+                "true, so it must first turn false.",
+            )
 
     def reset(
         self, initial: Mapping[str, InitialData] | None = None, t0: float | None = None

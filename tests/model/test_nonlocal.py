@@ -7,7 +7,7 @@ from published import WORLD, competing, finished, line
 from scipy import integrate, special
 
 import chemotaxis_fenicsx as cf
-from chemotaxis_fenicsx.meshes.shapes import create_shape
+from chemotaxis_fenicsx.meshes.shapes import create_shape, distribute
 
 
 def sensed(domain, term, u=1.0, **keywords):
@@ -121,6 +121,7 @@ def test_a_radius_below_a_cell_gets_a_notice():
         (cf.Nonlocal("u", radius=0), {}, "radius .* must be positive"),
         (cf.Nonlocal("u", lambda r: np.sqrt(0.1 - r), 0.3), {}, "kernel .* must be finite"),
         (cf.Nonlocal("u", lambda r: 1 if r < 1 else 0, 0.3), {}, "must use NumPy"),
+        (cf.Nonlocal("u", lambda r: 1 / r, 0.3), {}, "has no integral"),
         (cf.Nonlocal("u", -1, 0.3, True), {}, "gives no average"),
         (cf.Nonlocal("u", radius=0.3), {"symmetry": "polar"}, "does not combine with a symmetry"),
     ],
@@ -128,3 +129,25 @@ def test_a_radius_below_a_cell_gets_a_notice():
 def test_a_term_that_makes_no_sense_is_refused(term, keywords, words):
     with pytest.raises(cf.InputError, match=words):
         sensed(mesh.create_unit_interval(WORLD, 10), term, **keywords)
+
+
+def test_round_off_seeds_no_population_ahead_of_a_front():
+    field = cf.Field(diffusion=0.01, reaction=lambda u, w: w * (1 - u))
+    model = cf.Model({"u": field, "w": cf.Nonlocal("u", radius=1, average=True)})
+    sim = cf.Simulation(line(600, 0, 150), model, {"u": lambda x: 1.0 * (x[0] < 1)})
+    sim.run(45, rtol=1e-3)
+    assert sim.values_at(30)["u"] > 0.99 and sim.values_at(100)["u"] < 1e-30
+
+
+def test_a_short_kernel_is_right_on_a_long_ring():
+    angles = 2 * np.pi * np.arange(1000) / 1000
+    cells = np.column_stack([np.arange(1000), (np.arange(1000) + 1) % 1000])
+    ring = distribute(WORLD, lambda: (np.column_stack([np.cos(angles), np.sin(angles)]), cells))
+    found = sensed(ring, cf.Nonlocal("u", radius=0.02)).fields["w"].x.array
+    assert found == pytest.approx(0.04, rel=0.01)
+
+
+def test_a_domain_that_outgrows_the_radius_gets_the_notice():
+    sim = sensed(line(20), cf.Nonlocal("u", radius=0.2), growth=lambda t: 1 + t)
+    with pytest.warns(cf.AccuracyWarning, match="may be far off"):
+        sim.run(9, 1)

@@ -70,3 +70,11 @@ def test_a_flux_with_no_value_is_named():
     model = cf.Model({"u": cf.Field(diffusion=1, boundary={"all": cf.Flux(lambda u: 1 / u)})})
     with pytest.raises(cf.SolverError, match='flux of "u" on "all" is not finite'):
         cf.Simulation(line(4), model, {"u": 0}).run(1)
+
+
+def test_a_wall_that_stops_at_the_capacity_keeps_it():
+    wall = {"left": cf.Flux(lambda u: 5 * (1 - u))}
+    cells = cf.Field(diffusion=0.05, taxis={"c": lambda u: 3 * (1 - u)}, boundary=wall)
+    model = cf.Model({"u": cells, "c": cf.Field()})
+    sim = cf.Simulation(line(30), model, {"u": 0.3, "c": lambda x: x[0]})
+    assert 0.99 < finished(sim, 3, dt=0.1).diagnostics()["u_max"] <= 1

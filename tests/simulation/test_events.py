@@ -50,7 +50,10 @@ def test_a_condition_happens_only_as_it_turns_true_and_may_trigger_another():
     first = cf.Event({"v": lambda v: v + 1}, when=lambda u_max: 0.5 - u_max)
     second = cf.Event({"v": lambda v: 10 * v}, when=lambda v_max: v_max - 2.5)
     never = cf.Event({"v": 0}, when=lambda t: t + 1)
-    sim = finished(decaying(first, second, never, u=1), 2)
+    with pytest.warns(
+        cf.AccuracyWarning, match="Event 3 has a condition that holds from the start"
+    ):
+        sim = finished(decaying(first, second, never, u=1), 2)
     assert len(sim.event_times) == 1 and sim.values_at(0)["v"] == pytest.approx(30)
 
 
@@ -80,9 +83,10 @@ def test_adapt_refines_for_a_dose_that_falls_between_the_nodes():
         decaying(spot).run(0.1)
 
 
-def test_a_steady_state_waits_for_the_last_dose():
-    sim = decaying(cf.Event(DOSE, at=50), u=1)
-    assert sim.run(1000, observers=[cf.SteadyState(1e-3)]).event_times == (50,)
+@pytest.mark.parametrize("schedule", [{"at": 50}, {"when": lambda t: t - 50}])
+def test_a_steady_state_waits_for_the_last_dose(schedule):
+    sim = decaying(cf.Event(DOSE, **schedule), u=1)
+    assert sim.run(1000, observers=[cf.SteadyState(1e-3)]).event_times == pytest.approx([50])
 
 
 @pytest.mark.parametrize(
@@ -95,8 +99,8 @@ def test_a_steady_state_waits_for_the_last_dose():
         ([cf.Event({"u": 0.5}, when=lambda u_max: 0.5 - u_max)], "Event 1 keeps triggering itself"),
         (
             [
-                cf.Event({"u": 1}, when=lambda u_max: 0.5 - u_max),
-                cf.Event({"u": 0}, when=lambda u_max: u_max - 0.9),
+                cf.Event({"u": 2}, when=lambda u_max: 0.5 - u_max),
+                cf.Event({"u": 0}, when=lambda u_max: u_max - 1.5),
             ],
             "keeps triggering itself",
         ),

@@ -12,6 +12,7 @@ from ...parallel import largest, total
 from ...settings import Settings
 from ..coefficients import Coefficients
 from ..interface import Array, Bounds, Step
+from ..reacting_wall import EXPLICIT
 from .equation import Equation
 
 # A field that feeds on itself never recovers from an exact zero, so its start keeps this share.
@@ -70,6 +71,9 @@ class NodalBounds(Bounds):
         if fed or fill > (_FULL if self._settings.repair else 1 + 10 * step.tol):
             obstacle = "a source adds to it" if fed else "it is above the capacity already"
         for boundary in (e.boundary for e in members if e.boundary.parts):
+            if capacity.is_plain and boundary.walls:  # What counts is the flux when it is full.
+                (full := step.last.copy())[[*capacity.weights]] = capacity.size
+                boundary.react(full, EXPLICIT)
             if not capacity.is_plain or boundary.feeds or boundary.highest > capacity.size:
                 obstacle = "more can enter through the boundary"
         if obstacle:

@@ -128,7 +128,7 @@ class NamedColumns:
     def numbers(self, names: Collection[str]) -> dict[str, NDArray[np.float64]]:
         """Some columns, with NaN where a cell is empty or says so. They share one decimal mark."""
         found = {name: np.full(len(self._rows), np.nan) for name in names}
-        cells, places = [], []
+        cells, places = list[Cell](), list[tuple[str, int]]()
         for name in names:
             texts = self.texts(name)
             given = [n for n, text in enumerate(texts) if _is_given(text)]

@@ -161,11 +161,12 @@ class _Check:
         in_time = error_in_time(sim, self._case, reference)
         parts = [reference.relative(part).tolist() for part in (whole, whole - in_time, in_time)]
         graph, truth = solution_of(sim).graph, solution_of(best.sim)
+        size = truth.problem.growth.dilation(sim.t) if truth.problem.growth else 1.0
         fields: dict[str, Any] = {}
         for n, name in enumerate(names):
             errors = dict(zip(("error", "space", "time"), (part[n] for part in parts), strict=True))
-            mass = graph.dilation * graph.integral(solution_of(sim).history.states[0][n])
-            better = graph.dilation * truth.graph.integral(truth.history.states[0][n])
+            mass = size * graph.integral(solution_of(sim).history.states[0][n])
+            better = size * truth.graph.integral(truth.history.states[0][n])
             flags = flags_for(sim, self._case, errors, may_refine=not self._noise)
             fields[name] = errors | {"mass": mass, "mass_error": abs(mass - better), "flags": flags}
         course = [*frames.errors(best.snapshots, names, sim.settings.degree), parts[0]]

@@ -14,7 +14,7 @@ from .profiles import Side, profiles_of, trading_pairs
 from .runs import Runs
 from .search import SLACK, Bias, converged, from_starts
 from .trial import Level
-from .wording import about_parameter
+from .wording import about_parameter, listed
 
 _MOST_RESTARTS = 3
 
@@ -37,9 +37,7 @@ def find(
     solver = problem.experiments[0].case({}, Level()).tables["solver"]
     sides: list[Any] = [None] * len(problem.parameters)
     for restarts in range(_MOST_RESTARTS + 1):
-        say(
-            f"  After {runs.count} runs: {', '.join(f'{k} = {v:.4g}' for k, v in objective.values(best.x).items())}"
-        )
+        say(f"  After {runs.count} runs: {listed(objective.values(best.x))}")
         runs.stage = "Checking the mesh and the steps"
         objective, best, bias = converged(
             objective, best, answer, 2**problem.dimension, solver["max_nodes"]

@@ -64,7 +64,8 @@ def begin(folder: Path, identity: str, overwrite: bool) -> dict[str, Any] | None
         saved = ended["identity"] if ended else mark.read_text() if mark.exists() else identity
         if saved != identity:
             raise InputError(
-                f"{folder} holds a fit of another case or of other measurements. Use --overwrite to "
+                f"{folder} holds a fit of another case or of other measurements. Use --overwrite "
+                f"to "
                 "replace it, or another --out."
             )
     else:
@@ -98,7 +99,7 @@ def write_tables(
         "residual": -best.misfit / best.sd,
     }
     names.write_columns(folder / names.RESIDUALS, columns)
-    parts = [
+    parts: list[Any] = [
         _columns(data.observable[:0], problem.condition[:0], data.t[:0], data.place[:0])
         | {"model": []}
     ]
@@ -141,7 +142,7 @@ def _dense(rows: Any, origin: float) -> tuple[Any, Any] | None:
         return None
     if kind == "profiles":
         ends = rows.place[[rows.place[:, axes[0]].argmin(), rows.place[:, axes[0]].argmax()]]
-        times, places = np.unique(rows.t), np.linspace(*ends, _POINTS)
+        times, places = np.unique(rows.t), np.linspace(ends[0], ends[1], _POINTS)
     else:
         firsts = np.unique(np.nan_to_num(rows.place), axis=0, return_index=True)[1]
         times, places = np.linspace(origin, rows.t.max(), _POINTS), rows.place[firsts]
@@ -152,6 +153,8 @@ def write_best(folder: Path, problem: Problem, objective: Objective, best: Point
     """An ordinary run of the fitted model for each condition: best, best-2 and so on."""
     for n, experiment in enumerate(problem.experiments, 1):
         case = experiment.case(objective.values(best.x), objective.level)
+        # max_nodes has limited the refinement, so it is not in vain.
+        case = replace(case, notices=tuple(n for n in case.notices if "max_nodes" not in n))
         case.tables["output"]["picture"] = False  # `chemotaxis plot` draws it.
         for name, file in experiment.files.items():  # Those that came from the data have no path.
             case.tables["data"][name] = str(

@@ -110,7 +110,8 @@ class _Lead:
         for doubt in found["warnings"]:
             warn(doubt)
         say(
-            f"The results are in {folder}. To see them, run `chemotaxis report {shlex.quote(str(folder))}`."
+            f"The results are in {folder}. To see them, run `chemotaxis report "
+            f"{shlex.quote(str(folder))}`."
         )
         return found
 

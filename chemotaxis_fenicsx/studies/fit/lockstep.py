@@ -42,7 +42,7 @@ def in_lockstep[T](jobs: Sequence[Callable[[Ask], T]], answer: Ask) -> list[T]:
     results, answers = dict[int, T](), {n: list[Any]() for n in inboxes}
     try:
         while answers:
-            asked = {}
+            asked: dict[int, Any] = {}
             for n, given in answers.items():
                 inboxes[n].put(given)
                 kind, content = news.get()

@@ -125,7 +125,8 @@ def _nothing_measured(names: list[str], observables: Collection[str]) -> InputEr
             return InputError(f'The column "{name}" is unknown. Did you mean "{near}"?')
     return InputError(
         f"None of its columns, {', '.join(names)}, is a field, a column of the diagnostics or an "
-        f'observable. Say in [fit] what was measured, as in observables.{others[-1]} = "{next(iter(observables))}".'
+        f"observable. Say in [fit] what was measured, as in observables.{others[-1]} = "
+        f'"{next(iter(observables))}".'
     )
 
 

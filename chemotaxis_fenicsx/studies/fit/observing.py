@@ -63,7 +63,7 @@ def locate(mesh: Any, places: Array, nearest: bool = True) -> tuple[Any, Array, 
 
 
 class Reader(Observer):
-    """Fills `values`, with the `parameters` of the current run. Steps land on the request's times."""
+    """Fills `values`, with the `parameters` of the current run. Steps land on its times."""
 
     may_steer = False
 

@@ -112,10 +112,12 @@ class _Builder:
         settings = np.where(np.isnan(data.settings), [*self._values.values()], data.settings)
         _, firsts, which = np.unique(settings, axis=0, return_index=True, return_inverse=True)
         found = [self._experiment(data[which == which[n]], origin) for n in sorted(firsts)]
-        experiments, rows = ([pair[n] for pair in found if len(pair[1])] for n in (0, 1))
+        experiments = [experiment for experiment, rows in found if len(rows)]
+        rows = [rows for _, rows in found if len(rows)]
         if (count := sum(map(len, rows))) <= len(self._parameters):
             raise InputError(
-                f"There are {count} values to fit, too few for {len(self._parameters)} parameter(s)."
+                f"There are {count} values to fit, too few for {len(self._parameters)} "
+                f"parameter(s)."
             )
         data = Measurements.joined(rows)
         if section.is_lognormal:
@@ -172,7 +174,8 @@ class _Builder:
         ):
             data.refuse(
                 data.t == first,
-                "has the earliest time, {t}, from which the run is to start. The model depends on the time, so count that from 0.",
+                "has the earliest time, {t}, from which the run is to start. The model depends on "
+                "the time, so count that from 0.",
             )
         return first
 
@@ -185,7 +188,8 @@ class _Builder:
         )
         for name in self._section.observables.keys() - {*data.observable.tolist()}:
             raise InputError(
-                f'{self._source}: [fit] observables.{name} has no column "{name}" in the measurements.'
+                f'{self._source}: [fit] observables.{name} has no column "{name}" in the '
+                f"measurements."
             )
         for name, column in zip(self._values, data.settings.T, strict=True):
             if name in self._section.bounds:
@@ -243,7 +247,8 @@ class _Builder:
                     .time_scale.is_zero
                 ):
                     raise InputError(
-                        f"[initial] needs {name}, which has no measurement at t = {origin:g} to start from."
+                        f"[initial] needs {name}, which has no measurement at t = {origin:g} to "
+                        f"start from."
                     )
         plain = {k: v for k, v in case.tables.items() if k != "data"}
         plain["mesh"] = plain["mesh"] | {"file": checksum_of(files_of(case).get("mesh.file", ""))}
@@ -265,7 +270,8 @@ class _Builder:
         if not is_start.any():
             rows.refuse(
                 rows.t == rows.t.min(),
-                f"is the earliest of its condition, but start_from_data needs a field itself, measured at t = {origin:g}.",
+                f"is the earliest of its condition, but start_from_data needs a field itself, "
+                f"measured at t = {origin:g}.",
             )
         for each in (each for each in dynamic if (is_start & (fields == each.name)).any()):
             first, name = rows[is_start & (fields == each.name)], f"measured_{each.name}"

@@ -1,4 +1,4 @@
-"""The profile likelihood: each parameter is moved away from the optimum, and the others refitted."""
+"""The profile likelihood: each parameter is moved from the optimum, and the others refitted."""
 
 import math
 from dataclasses import dataclass, field

@@ -50,7 +50,7 @@ def serve(comm: MPI.Comm) -> None:
     """What the other ranks do while rank 0 fits."""
     team = Ranks(comm)
     while batch := _next_batch(comm, None):
-        team.run(*batch, None)  # type: ignore[arg-type]
+        team.run(batch[0], batch[1], None)  # type: ignore[arg-type]
 
 
 def _next_batch(comm: MPI.Comm, batch: Any) -> Any:
@@ -60,7 +60,7 @@ def _next_batch(comm: MPI.Comm, batch: Any) -> Any:
 
 
 class Runs:
-    """It lives on rank 0. `count` is that of the distinct simulations that the fit has asked for."""
+    """It lives on rank 0. `count` is that of the distinct simulations asked for."""
 
     def __init__(
         self, folder: Path, comm: MPI.Comm, jobs: int | None, say: Callable[[str], None]

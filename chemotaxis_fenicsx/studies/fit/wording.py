@@ -7,6 +7,10 @@ from typing import Any
 from ...text import percent
 
 
+def listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+
+
 def _digits(each: Mapping[str, Any]) -> int:
     """Enough to show the width of the interval to two digits."""
     if each["low"] is None or each["high"] is None or not each["value"]:
@@ -27,7 +31,8 @@ def about_parameter(name: str, each: Mapping[str, Any]) -> str:
     limit = f"at least {low}" if low else f"at most {high}" if high else ""
     if each["verdict"] == "at_bound":
         return (
-            f"{name} = {value} is at its bound, and the data say only that it is {limit}. Widen the "
+            f"{name} = {value} is at its bound, and the data say only that it is {limit}. Widen "
+            f"the "
             "bound, if a value beyond it makes sense."
         )
     said = f"the data say only that it is {limit}" if limit else "the data set no limit on it"
@@ -42,26 +47,30 @@ def doubts(found: Mapping[str, Any]) -> list[str]:
     others = [start for start in found["starts"] if start["ending"] == "other"]
     if others:
         nearest = min(others, key=lambda start: start["excess"])
-        place = ", ".join(f"{name} = {value:.4g}" for name, value in nearest["to"].items())
+        place = listed(nearest["to"])
         worth = (
             "fits about as well, and the intervals may leave it out"
             if nearest["excess"] < found["threshold"]
             else "fits worse"
         )
         notes.append(
-            f"The starts disagree: {len(others)} of {len(found['starts'])} ended elsewhere. The end at "
+            f"The starts disagree: {len(others)} of {len(found['starts'])} ended elsewhere. The "
+            f"end at "
             f"{place} {worth}. There may be a better optimum still, so try more --starts."
         )
     if not found["is_converged"]:
         notes.append(
-            "The search has not settled on an optimum. Start from these values, with a smaller rtol."
+            "The search has not settled on an optimum. Start from these values, with a smaller "
+            "rtol."
         )
     if mesh["shift"] is None:
         notes.append("A finer run failed, so the error of the discretisation is not known.")
     elif not mesh["is_fine_enough"]:
         notes.append(
-            f"The mesh or the steps still move the parameters by {mesh['shift']:.2g} standard errors, "
-            f"or {percent(mesh['relative_shift'])}. Give the case more cells, a higher degree, or a "
+            f"The mesh or the steps still move the parameters by {mesh['shift']:.2g} standard "
+            f"errors, "
+            f"or {percent(mesh['relative_shift'])}. Give the case more cells, a higher degree, or "
+            f"a "
             "greater max_nodes."
         )
     if (ratio := found["chi_squared"] / found["rows"]) > 1 + 5 * math.sqrt(2 / found["rows"]):
@@ -81,12 +90,14 @@ def remarks(found: Mapping[str, Any]) -> list[str]:
     noise = ", ".join(f"{value:.3g} for {name}" for name, value in found["sd"].items())
     of = " of the logarithm" if found["noise"] == "lognormal" else ""
     lines.append(
-        f"The standard deviation{of} is {noise}. aic = {found['aic']:.1f}; a better model has a lower one."
+        f"The standard deviation{of} is {noise}. aic = {found['aic']:.1f}; a better model has a "
+        f"lower one."
     )
     mesh, endings = found["discretisation"], [start["ending"] for start in found["starts"]]
     if found["starts_agree"]:
         lines.append(
-            f"{endings.count('best')} of {len(endings)} start(s) led to this optimum, and none to another."
+            f"{endings.count('best')} of {len(endings)} start(s) led to this optimum, and none to "
+            f"another."
         )
     parts = [
         what
@@ -95,15 +106,18 @@ def remarks(found: Mapping[str, Any]) -> list[str]:
     ]
     if parts:
         lines.append(
-            f"The case was too coarse for these data, so the fit refined {' and '.join(parts)}. It has {mesh['nodes']:,} nodes."
+            f"The case was too coarse for these data, so the fit refined {' and '.join(parts)}. It "
+            f"has {mesh['nodes']:,} nodes."
         )
     if mesh["is_fine_enough"]:
         lines.append(
-            f"A finer mesh and finer steps would move the parameters by {mesh['shift']:.2f} standard errors."
+            f"A finer mesh and finer steps would move the parameters by {mesh['shift']:.2f} "
+            f"standard errors."
         )
     if found["failed_runs"]:
         lines.append(
-            f"{found['failed_runs']} run(s) failed, and were passed over. The first: {found['first_failure']}"
+            f"{found['failed_runs']} run(s) failed, and were passed over. The first: "
+            f"{found['first_failure']}"
         )
     if found["origin"]:
         lines.append(
