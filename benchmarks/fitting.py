@@ -77,7 +77,7 @@ def rows() -> Iterator[Row]:
                 for name, values in json.loads(printed).items()
                 for key, value in zip(("value", "low", "high"), values, strict=True)
             )
-            detail = f"{ours:.1f} s and {found['runs']} runs, against {peer:.1f} s; they agree to {gap:.1%}"
+            detail = f"{ours:.1f} s, {found['runs']} runs, against {peer:.1f} s; {gap:.1%} apart"
             yield Row(
                 f"`chemotaxis fit` with {label}, over a SciPy script", round(ours / peer, 1), detail
             )

@@ -12,7 +12,7 @@ import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.cli import main
 from chemotaxis_fenicsx.plots.fields import fields_figure
-from chemotaxis_fenicsx.plots.pictures import has_space_time, space_time_figure
+from chemotaxis_fenicsx.plots.pictures import has_space_time, plot_fit, space_time_figure
 from chemotaxis_fenicsx.plots.recording import Recording
 
 ROOT = Path(__file__).parents[1]
@@ -42,6 +42,12 @@ def draw(name: str) -> None:
     plot = cf.plot_space_time if is_a_line else cf.plot_fields
     with Image.open(plot(folder, dpi=110)) as picture:
         picture.convert("RGB").save(PICTURES / f"{name}.webp", quality=85, method=6)
+
+
+def draw_fit() -> None:
+    cf.fit("wound", RESULTS / "wound-fit", resume=True)
+    with Image.open(next(plot_fit(RESULTS / "wound-fit", dpi=120))) as picture:
+        picture.convert("RGB").save(PICTURES / "wound_fit.webp", quality=85, method=6)
 
 
 def panel(name: str, number: int) -> np.ndarray:
@@ -77,6 +83,7 @@ if __name__ == "__main__":
     PICTURES.mkdir(exist_ok=True)
     for name in sys.argv[1:] or bundled():
         draw(name)
+    draw_fit()
     draw_overview()
     sections = [section(*item) for item in bundled().items()]
     (ROOT / "docs/gallery.md").write_text("\n".join([HEADING, *sections]), encoding="utf-8")

@@ -206,7 +206,7 @@ REFUSED = {
     "cannot move": lambda: one(diffusion=0, boundary={"left": ONE}),
     "no velocity for an outflow": lambda: one(boundary={"right": cf.Outflow()}),
     "must be Value": lambda: one(boundary={"left": 1.0}),
-    "only be a function of x and t": lambda: one(boundary={"left": cf.Flux(lambda a: a)}),
+    "only be a function of x and t": lambda: one(boundary={"left": cf.Value(lambda a: a)}),
     'rate of "a" on "top" is -': lambda: one(
         boundary={"top": cf.Exchange(lambda x: x[0] - 0.1, 1)}
     ),

@@ -215,3 +215,12 @@ def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
     run(home / "bin/chemotaxis", "run", "top_hat", "--set", "output.picture=false")
     summary = json.loads((tmp_path / "results/top_hat/summary.json").read_text())
     assert summary["u_max"] == pytest.approx(0.9200, abs=1e-4)
+
+
+def test_the_first_fit_goes_from_a_table_to_a_figure(chemotaxis):
+    Path("wound.csv").write_text(*blocks("docs/first-fit.md", "csv"))
+    Path("wound.toml").write_text(*blocks("docs/first-fit.md", "toml"))
+    run_commands(*blocks("docs/first-fit.md", "sh"), chemotaxis)
+    found = json.loads(Path("mine/fit.json").read_text())
+    assert [each["verdict"] for each in found["parameters"].values()] == ["determined"] * 2
+    assert not found["warnings"] and Path("mine/fit.png").exists()

@@ -28,7 +28,7 @@ from .trial import Experiment, Level, Trial
 # number and a multiple of its steps.
 _MOST_STEPS, _FEWEST_ALLOWED, _CRAWL = 50_000, 2000, 30
 # Workers take seconds to start, so a fit goes without them until its runs have taken this long.
-_SECONDS_ALONE = 2.0
+_SECONDS_ALONE = 5.0
 _SILENCE = 5.0
 
 
