@@ -32,7 +32,9 @@ _NON_NEGATIVE = {"at_least": 0.0}
 
 
 def logistic_growth(*, rate: Datum = 1.0, capacity: Datum = 1.0, **others: Any) -> KellerSegel:
-    """u_t = div(D grad u - chi u grad c) + rate u (1 - u / capacity).
+    """Cells that grow logistically.
+
+        u_t = div(D grad u - chi u grad c) + rate u (1 - u / capacity)
 
     Source: Hillen and Painter, the cell kinetics model.
     """
@@ -42,7 +44,9 @@ def logistic_growth(*, rate: Datum = 1.0, capacity: Datum = 1.0, **others: Any) 
 
 
 def volume_filling(*, sensitivity: Datum = 1.0, u_max: Datum = 1.0, **others: Any) -> KellerSegel:
-    """u_t = div(D grad u - chi (1 - u / u_max) u grad c). The density stays at most u_max.
+    """Taxis that stops where cells are crowded, so that the density stays at most `u_max`.
+
+        u_t = div(D grad u - chi (1 - u / u_max) u grad c)
 
     Source: Hillen and Painter, the volume-filling model.
     """
@@ -54,7 +58,9 @@ def volume_filling(*, sensitivity: Datum = 1.0, u_max: Datum = 1.0, **others: An
 def receptor_sensitivity(
     *, sensitivity: Datum = 1.0, saturation: Datum = 1.0, **others: Any
 ) -> KellerSegel:
-    """u_t = div(D grad u - chi u / (1 + saturation c)^2 grad c).
+    """A sensitivity that falls as the receptors saturate.
+
+        u_t = div(D grad u - chi u / (1 + saturation c)^2 grad c)
 
     Source: Hillen and Painter, the receptor model.
     """
@@ -66,7 +72,9 @@ def receptor_sensitivity(
 def logarithmic_sensitivity(
     *, sensitivity: Datum = 1.0, offset: Datum = 0.0, **others: Any
 ) -> KellerSegel:
-    """u_t = div(D grad u - chi u / (c + offset) grad c). Without an offset, c must be positive.
+    """Taxis up the logarithm of the signal. Without an offset, c must be positive.
+
+        u_t = div(D grad u - chi u / (c + offset) grad c)
 
     Source: Hillen and Painter, the logarithmic model.
     """
@@ -78,7 +86,9 @@ def logarithmic_sensitivity(
 def nonlinear_diffusion(
     *, cell_diffusion: Datum = 1.0, exponent: Datum = 1.0, **others: Any
 ) -> KellerSegel:
-    """u_t = div(D u^exponent grad u - chi u grad c).
+    """Diffusion of porous-medium type.
+
+        u_t = div(D u^exponent grad u - chi u grad c)
 
     Source: Hillen and Painter, the nonlinear-diffusion model.
     """
@@ -93,7 +103,10 @@ def mimura_tsujikawa(
     signal_decay: Datum = 32.0,
     **others: Any,
 ) -> KellerSegel:
-    """u_t = div(D grad u - chi u grad c) + u^2 (1 - u), c_t = Laplace c + u - signal_decay c.
+    """Chemotaxis with cubic growth, which forms patterns.
+
+        u_t = div(D grad u - chi u grad c) + u^2 (1 - u)
+        c_t = Laplace c + u - signal_decay c
 
     With the defaults, the state u = 1 is unstable for chi > (1 + sqrt 2)^2.
     Source: Mimura and Tsujikawa (1996).
@@ -116,10 +129,15 @@ def attraction_repulsion(
     signal_time_scale: Datum = 1.0,
     **others: Any,
 ) -> Chemotaxis:
-    """u_t = div(D grad u - attraction u grad a + repulsion u grad r).
+    """Cells that make both an attractant and a repellent.
+
+        u_t = div(D grad u - attraction u grad a + repulsion u grad r)
 
     The signals "attractant" (a) and "repellent" (r) each obey
-    signal_time_scale w_t = Laplace w + u - decay w. Other keywords go to `Chemotaxis`.
+
+        signal_time_scale w_t = Laplace w + u - decay w
+
+    Other keywords go to `Chemotaxis`.
     Source: Luca, Chavez-Ross, Edelstein-Keshet and Mogilner (2003).
     """
     _require(_NON_NEGATIVE, attraction=attraction, repulsion=repulsion)
@@ -132,7 +150,10 @@ def attraction_repulsion(
 
 
 def consumption(*, rate: Datum = 1.0, signal_decay: Datum = 0.0, **others: Any) -> KellerSegel:
-    """u_t = div(D grad u - chi u grad c), c_t = Laplace c - rate u c - signal_decay c.
+    """Cells that consume the signal that they follow.
+
+        u_t = div(D grad u - chi u grad c)
+        c_t = Laplace c - rate u c - signal_decay c
 
     Source: Tao, J. Math. Anal. Appl. 381 (2011) 521-529.
     """

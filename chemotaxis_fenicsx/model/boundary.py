@@ -10,21 +10,24 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Value:
-    """The field has this value."""
+    """A Dirichlet condition: the field has this value."""
 
     value: Any
 
 
 @dataclass(frozen=True)
 class Flux:
-    """This much enters in unit time through unit area, by diffusion and drift together."""
+    """A Neumann condition on the total flux, by diffusion and drift together.
+
+    This much enters in unit time through unit area. It may be a function of the fields.
+    """
 
     flux: Any
 
 
 @dataclass(frozen=True)
 class Exchange:
-    """The inward flux is rate * (outside - field)."""
+    """A Robin condition: the inward flux is `rate * (outside - field)`."""
 
     rate: Any
     outside: Any

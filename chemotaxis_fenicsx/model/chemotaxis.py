@@ -250,11 +250,13 @@ class Chemotaxis(ShowsEquations):
 
 @dataclass(frozen=True, kw_only=True)
 class KellerSegel(Chemotaxis):
-    """The model with one signal, named "c".
+    """The Keller-Segel model of cells u and one signal, named "c", with zero flux.
 
-    u_t = div(cell_diffusion grad u - sensitivity u grad c) + growth + cell_source
-    signal_time_scale c_t = div(signal_diffusion grad c) + signal_production u
-                            - signal_decay c + signal_source
+        u_t = div(cell_diffusion grad u - sensitivity u grad c) + growth + cell_source
+        signal_time_scale c_t = div(signal_diffusion grad c) + signal_production u
+                                - signal_decay c + signal_source
+
+    With the defaults it is the minimal model.
     """
 
     signals: Mapping[str, Signal] = field(init=False, repr=False, compare=False)

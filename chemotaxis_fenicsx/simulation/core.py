@@ -140,6 +140,7 @@ class Simulation:
 
     @property
     def t(self) -> float:
+        """The current time."""
         return self._solution.t
 
     @property
