@@ -20,7 +20,7 @@ import chemotaxis_fenicsx as cf
 from chemotaxis_fenicsx.cases.bundled import bundled
 from chemotaxis_fenicsx.settings import Settings
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What the gmsh command of the Python package does.
 GMSH = "import gmsh, sys; gmsh.initialize(sys.argv, False, run=True); gmsh.finalize()"
 
@@ -54,7 +54,7 @@ def run_commands(block, chemotaxis, *more):
         "README.md",
         *map(
             "docs/{}.md".format,
-            ["tutorial", "models", "boundaries", "accuracy", "nonlocal", "events"],
+            ["python", "models", "boundaries", "accuracy", "nonlocal", "events"],
         ),
     ],
 )
@@ -80,9 +80,19 @@ def test_the_commands_of_the_readme_run(chemotaxis):
     assert "[model]" in Path("mine.toml").read_text()
 
 
-def test_the_commands_of_the_tutorial_run(chemotaxis):
-    Path("dish.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
-    run_commands("".join(blocks("docs/tutorial.md", "sh")[:-1]), chemotaxis)
+def test_the_first_result_has_the_errors_that_its_page_gives(chemotaxis):
+    run_commands("".join(blocks("docs/first-result.md", "sh")), chemotaxis)
+    (quoted,) = re.findall(r"([\d.]+)%", blocks("docs/first-result.md", "text")[0])
+    summary = json.loads(Path("first/summary.json").read_text())
+    assert summary["estimated_error"] == pytest.approx(float(quoted) / 100, rel=0.2)
+    assert summary["accuracy_reached"] and Path("first/report.html").exists()
+    guess = json.loads(Path("guess/check.json").read_text())
+    assert not guess["reliable"] and guess["error"] == pytest.approx(1 / 3, rel=0.2)
+
+
+def test_the_commands_of_the_first_model_run(chemotaxis):
+    Path("dish.toml").write_text(*blocks("docs/first-model.md", "toml"))
+    run_commands("".join(blocks("docs/first-model.md", "sh")), chemotaxis)
     assert json.loads(Path("dish/summary.json").read_text())["cells_at_centre"] > 2
     peaks = [row["cells_max"] for row in cf.read_sweep("taxis")]
     assert len(peaks) == 4 and peaks == sorted(set(peaks))
@@ -93,10 +103,10 @@ def test_the_commands_of_the_tutorial_run(chemotaxis):
     assert json.loads(Path("results/dish/summary.json").read_text())["reason"] == "unresolved"
 
 
-def test_the_tutorial_takes_a_gmsh_file_with_names_to_a_picture(chemotaxis):
-    Path("chip.geo").write_text(*blocks("docs/tutorial.md", "geo"))
-    Path("chip.toml").write_text(blocks("docs/tutorial.md", "toml")[-1])
-    run_commands(blocks("docs/tutorial.md", "sh")[-1], chemotaxis)
+def test_a_gmsh_file_with_names_leads_to_a_picture(chemotaxis):
+    Path("chip.geo").write_text(*blocks("docs/own-mesh.md", "geo"))
+    Path("chip.toml").write_text(*blocks("docs/own-mesh.md", "toml"))
+    run_commands(*blocks("docs/own-mesh.md", "sh"), chemotaxis)
     summary = json.loads(Path("chip/summary.json").read_text())
     assert summary["attractant_flux_inlet"] > 0.1
     assert summary["attractant_flux_left"] == pytest.approx(-summary["attractant_flux_inlet"], 1e-2)
@@ -162,10 +172,11 @@ def test_the_manual_names_the_whole_api_and_its_links_lead_somewhere():
         prose = re.sub(r"`[^`\n]+`", "", page.read_text())
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
             target = page.parent / (path or page.name)
-            assert target.exists()
+            assert target.exists(), f"{page.name} links to {path}"
             if anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
-                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+                anchors = [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+                assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
