@@ -11,7 +11,7 @@ from problems import MESHES
 
 import chemotaxis_fenicsx as cf
 
-PACKAGE = ROOT / "chemotaxis_fenicsx"
+PACKAGE, GUIDE = ROOT / "chemotaxis_fenicsx", ROOT / "CONTRIBUTING.md"
 LAYERS = ["__main__", "cli", "studies", "cases", "formulas", "plots", "results", "observers"]
 LAYERS += ["simulation", "adapting", "timestepping", "nonlinear", "discretisation", "afc"]
 LAYERS += ["linalg", "fem", "meshes", "presets", "model"]
@@ -57,6 +57,26 @@ def test_no_imports_run_in_a_circle_even_within_a_folder():
         for name, file in files.items()
     }
     assert len([*TopologicalSorter(needs).static_order()]) == len(FILES)
+
+
+def test_the_guide_for_contributors_has_the_layers_in_their_order():
+    table = re.findall(r"^\| (`\w+(?:/|\.py)`.*?) \|", GUIDE.read_text(), re.M)
+    assert re.findall(r"`(\w+)", " ".join(table)) == LAYERS[1:]
+
+
+def test_the_guide_for_contributors_names_only_files_and_methods_that_exist():
+    code = re.findall(r"`([\w./]+)`", GUIDE.read_text())
+    for path in (word for word in code if word.endswith(("/", ".py"))):
+        assert (ROOT / path).exists() or any(PACKAGE.rglob(path)), path
+    methods = {
+        f"{node.name}.{member.name}"
+        for file in FILES
+        for node in ast.parse(file.read_text()).body
+        if isinstance(node, ast.ClassDef)
+        for member in node.body
+        if isinstance(member, ast.FunctionDef)
+    }
+    assert {word for word in code if re.fullmatch(r"[A-Z]\w+\.\w+", word)} - methods == set()
 
 
 def test_the_flux_correction_knows_no_model():
