@@ -86,6 +86,8 @@ def explain(text: str, error: ValueError) -> str:
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, code)), "")
     if re.match("Cannot (overwrite|declare)", str(error)):
         hint = "It is given twice. Keep one."
+        if re.search(r"[{,]\s*\d+\.\d+\s*=", code):
+            hint = 'A key with a decimal point needs quotes, as in "1.5".'
     elif code.count('"') % 2 and "'" not in code and not hint:
         hint = 'A quote is not closed. For a formula on several lines, use """ at each end.'
     elif not hint and code:

@@ -45,13 +45,28 @@ def _is_header(row: Row) -> bool:
     return has_time and len(row.cells) >= 2 and not any(map(is_figure, row.cells.values()))
 
 
+def _meaning(name: str, names: list[str], known: Collection[str], symbols: Collection[str]) -> str:
+    """The known name that one of the `names` of a header stands for."""
+    if name == "T":  # Beside another time, it is a temperature.
+        return name if any(n == "t" or n.lower() == "time" for n in names) else "t"
+    if name in known:
+        return name
+    for other in known:
+        if other.lower() == name.lower() and other not in symbols:
+            return name if other in names else other
+    return _SYNONYMS.get(name.lower(), name)
+
+
 class NamedColumns:
     """`names` are those of the header, without units, and `lines` those of the rows of data.
 
     A name stands for the one in `known` that differs from it only in case, or is its synonym.
+    In `symbols` the case matters: a count n is not the parameter N.
     """
 
-    def __init__(self, separator: str, rows: list[Row], known: Collection[str]) -> None:
+    def __init__(
+        self, separator: str, rows: list[Row], known: Collection[str], symbols: Collection[str]
+    ) -> None:
         self._has_points = separator not in ";\t"
         start = next((n for n, row in enumerate(rows) if _is_header(row)), None)
         if start is None:
@@ -62,14 +77,9 @@ class NamedColumns:
         header, self._columns = rows[start].cells, dict[str, int]()
         if separator == " ":  # A unit is then a cell of its own.
             header = dict(enumerate(text for text in header.values() if text[0] not in "(["))
-        for column, text in header.items():
-            name = _name(text)
-            if name not in known or (name == "T" and "t" not in map(_name, header.values())):
-                alike = [other for other in known if other.lower() == name.lower()]
-                is_taken = alike and alike[0] in map(_name, header.values())
-                name = (
-                    name if is_taken else alike[0] if alike else _SYNONYMS.get(name.lower(), name)
-                )
+        names = {column: _name(text) for column, text in header.items()}
+        for column, name in names.items():
+            name = _meaning(name, [*names.values()], known, symbols)
             if name in self._columns and name in known:
                 raise InputError(
                     f'Line {rows[start].line} has two columns "{name}". Put replicates below each '
@@ -81,22 +91,24 @@ class NamedColumns:
         self.lines = np.array([row.line for row in self._rows])
 
     @classmethod
-    def of_file(cls, content: bytes, known: Collection[str]) -> "NamedColumns":
-        return cls(*read_rows(content, _is_header), known)
+    def of_file(cls, content: bytes, *names: Collection[str]) -> "NamedColumns":
+        return cls(*read_rows(content, _is_header), *names)
 
     @classmethod
-    def of_frame(cls, frame: Any, known: Collection[str]) -> "NamedColumns":
+    def of_frame(cls, frame: Any, *names: Collection[str]) -> "NamedColumns":
         """From a DataFrame, or a dictionary of columns. Its first row counts as line 2."""
-        if any(getattr(getattr(frame, "index", None), "names", ())):
-            frame = frame.reset_index()
-        names = list(getattr(frame, "columns", frame))
-        columns = [np.ravel(np.asarray(frame[name], dtype=object)).tolist() for name in names]
+        is_pandas = hasattr(frame, "iloc")
+        levels = [n for n in frame.index.names if n and n not in frame] if is_pandas else []
+        frame = frame.reset_index(levels) if levels else frame
+        header = list(getattr(frame, "columns", frame))
+        parts = (frame.iloc[:, n] if is_pandas else frame[name] for n, name in enumerate(header))
+        columns = [np.ravel(np.asarray(part, dtype=object)).tolist() for part in parts]
         if len({*map(len, columns)}) != 1:
             raise InputError("Its columns must have one length.")
         if len(columns[0]) > MAX_ROWS:
             raise InputError(f"It has more rows than the limit of {MAX_ROWS:,}.")
-        rows = (row_of(n, [*row]) for n, row in enumerate([names, *zip(*columns, strict=True)], 1))
-        return cls(",", [*filter(None, rows)], known)
+        rows = (row_of(n, [*row]) for n, row in enumerate([header, *zip(*columns, strict=True)], 1))
+        return cls(",", [*filter(None, rows)], *names)
 
     def _body(self, header: Row, rows: list[Row], width: int, is_packed: bool) -> list[Row]:
         """Without a row of units, repeats of the header, and closing notes."""

@@ -64,14 +64,15 @@ class Measurements:
 def read_table(given: Any, observables: Collection[str], parameters: list[str]) -> Measurements:
     """`given` is a path or a DataFrame, and `observables` are all the names that may be one."""
     known = [*_OWN, *observables, *parameters]
+    symbols = [name for name in parameters if len(name) < 3]
     is_file = isinstance(given, str | os.PathLike)
     if not (is_file or isinstance(given, Mapping) or hasattr(given, "columns")):
         raise InputError(f"measurements holds {given!r}. Each must be a path or a DataFrame.")
     with located(source := str(given) if is_file else "The DataFrame"):
         if is_file:
-            table = NamedColumns.of_file(content_of(Path(given)), known)
+            table = NamedColumns.of_file(content_of(Path(given)), known, symbols)
         else:
-            table = NamedColumns.of_frame(given, known)
+            table = NamedColumns.of_frame(given, known, symbols)
         is_long = {"observable", "value"} <= {*table.names} and "value" not in observables
         measured = (
             ["value"] if is_long else [n for n in table.names if n in observables and n != "t"]
@@ -79,7 +80,8 @@ def read_table(given: Any, observables: Collection[str], parameters: list[str]) 
         if not measured:
             raise _nothing_measured(table.names, observables)
         for name in (name for name in table.names if name and name not in known):
-            for near in get_close_matches(name, [k for k in known if k not in table.names], 1, 0.8):
+            absent = {k.lower(): k for k in known if k not in table.names}
+            for near in map(absent.get, get_close_matches(name.lower(), absent, 1, 0.8)):
                 warn(f'{source}: The column "{name}" is ignored. Did you mean "{near}"?')
         columns = table.numbers(
             [
