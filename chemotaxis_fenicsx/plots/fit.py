@@ -115,7 +115,7 @@ class FitPictures:
         across = "xyz"[axes[0]] if kind == "profiles" else "t"
         by = ["t"] if kind == "profiles" else ["xyz"[n] for n in axes] or ["condition"]
         keys, lines = (np.column_stack([table[key] for key in by]) for table in (rows, curves))
-        chosen = _some(np.unique(keys, axis=0), _MOST_CURVES)
+        chosen = _some(every := np.unique(keys, axis=0), _MOST_CURVES)
         colours = matplotlib.colormaps["viridis"](np.linspace(0.05, 0.85, len(chosen)))
         for key, colour in zip(chosen, colours, strict=True):
             data, line = (
@@ -132,6 +132,8 @@ class FitPictures:
                 loc="upper left",
                 bbox_to_anchor=(1, 1),
                 handlelength=1,
+                title=f"{len(chosen)} of {len(every)} shown" if len(chosen) < len(every) else None,
+                title_fontsize=FONT_SIZE - 2,
             )
             for text in legend.get_texts():
                 text.set_parse_math(False)
@@ -148,7 +150,8 @@ class FitPictures:
     def _profiles(self) -> Page:
         items = self._found["parameters"].items()
         panels: list[Panel] = [
-            partial(_profile, name, each, self._found["threshold"]) for name, each in items
+            partial(_profile, name, each, each.get("threshold", self._found["threshold"]))
+            for name, each in items
         ]
         return _page(panels, 3 if len(panels) in (3, 5, 6) or len(panels) > 6 else 2, self._dpi)
 

@@ -22,7 +22,10 @@ _MOST_EVALUATIONS, _MOST_REWEIGHTINGS = 40, 8
 
 @dataclass
 class Point:
-    """`slopes` has the derivative of the misfit by each coordinate, where that was needed."""
+    """`slopes` has the derivative of the misfit by each coordinate, where that was needed.
+
+    Along the coordinates in `flat`, a tiny difference has changed nothing at all.
+    """
 
     x: Array
     misfit: Array
@@ -31,6 +34,7 @@ class Point:
     effort: list[int]
     nodes: int
     slopes: dict[int, Array] = field(default_factory=dict)
+    flat: set[int] = field(default_factory=set)
 
     def jacobian(self, free: Sequence[int]) -> Array:
         """That of the residuals, which are the misfits over their sd."""
@@ -98,7 +102,9 @@ class Objective:
                 is_good = other is not None and not (
                     is_tiny and (other.effort != point.effort or not change.any())
                 )
-                self._is_rough[n] += len(tries[n]) == 1
+                if is_tiny and other and not change.any():
+                    point.flat.add(n)
+                self._is_rough[n] += len(tries[n]) == 1 and n not in point.flat
                 if is_good or not tries[n]:
                     point.slopes[n] = change / step
                     del tries[n]

@@ -10,7 +10,7 @@ from ...results.fit_folder import FORMAT
 from .descent import Objective, Point
 from .likelihood import Likelihood
 from .problem import Problem
-from .profiles import Side, profiles_of, trading_pairs
+from .profiles import Side, profiles_of, threshold, trading_pairs
 from .runs import Runs
 from .search import SLACK, Bias, converged, from_starts
 from .trial import Level
@@ -74,7 +74,7 @@ def find(
         "pairs": pairs,
         "aic": best.deviance + 2 * (len(names) + likelihood.unknowns),
         "deviance": best.deviance,
-        "threshold": likelihood.threshold(len(names)),
+        "threshold": max(threshold(objective, best, n) for n in objective.everything),
         "sd": {
             name: float(np.sqrt(np.mean(best.sd[rows] ** 2)))
             for name, rows in likelihood.rows.items()
@@ -84,6 +84,15 @@ def find(
         "chi_squared": float(np.sum((best.misfit / best.sd) ** 2)),
         "starts": records,
         "starts_agree": all(record["ending"] != "other" for record in records),
+        "stepwise": [
+            name
+            for n, name in enumerate(names)
+            if n in best.flat
+            and (
+                parameters[name]["verdict"] == "determined"
+                or np.linalg.norm(best.jacobian([n])) > 1
+            )
+        ],
         "is_converged": objective.outlook(
             best, objective.everything, best.jacobian(objective.everything)
         )[1]
@@ -117,6 +126,7 @@ def _parameter(
     ends = sum(side.end is not None for side in sides)
     is_held = ends == 1 and value in found["bounds"]
     found["verdict"] = "determined" if ends == 2 else "at_bound" if is_held else "undetermined"
+    found["threshold"] = threshold(objective, best, n)
     found["obstacles"] = [side.obstacle for side in sides]
     places, rises = (
         getattr(sides[0], key)[:0:-1] + getattr(sides[1], key) for key in ("places", "rises")

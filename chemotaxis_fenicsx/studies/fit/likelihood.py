@@ -46,16 +46,21 @@ class Likelihood:
         found = np.sum((misfit / sd) ** 2 + np.log(2 * np.pi * sd**2))
         return float(found + 2 * self._is_lognormal * self._target.sum())
 
-    def threshold(self, parameters: int) -> float:
+    def is_noiseless(self, sd: Array) -> bool:
+        """Whether the data come with no sd, and are as smooth as a simulation."""
+        pairs = zip(self._open, self._floors, strict=True)
+        return sum(len(rows) for rows, floor in pairs if sd[rows[0]] <= 10 * floor) == len(sd)
+
+    def threshold(self, weights: Array, leverages: Array) -> float:
         """The rise of the deviance at the ends of a 95% interval.
 
-        It is chi-squared's 3.84. An unknown sd widens it as Student's t does, which tells where
-        there are few rows.
+        It is chi-squared's 3.84. An unknown sd widens it as Student's t does, which tells where an
+        observable has few rows. Each row counts by its share of the variance, as in `weights`.
         """
         from scipy.special import ndtri, stdtrit
 
-        if not self._open:
-            return float(ndtri(0.975) ** 2)
-        count = len(self._target)
-        free = max(count - parameters, 1)
-        return count * math.log1p(stdtrit(free, 0.975) ** 2 / free)
+        levels = np.full(len(weights), ndtri(0.975) ** 2)
+        for rows in self._open:
+            free = max(len(rows) - round(leverages[rows].sum()), 1)
+            levels[rows] = len(rows) * math.log1p(stdtrit(free, 0.975) ** 2 / free)
+        return float(np.average(levels, weights=weights + 1e-300))

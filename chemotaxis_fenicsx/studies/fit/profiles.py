@@ -36,6 +36,13 @@ def covariance(objective: Objective, point: Point) -> Any:
     return np.linalg.inv(jacobian.T @ jacobian + np.diag((objective.high - objective.low) ** -2.0))
 
 
+def threshold(objective: Objective, point: Point, n: int) -> float:
+    """The rise of the deviance at the ends of the interval of one parameter."""
+    jacobian = point.jacobian(objective.everything)
+    influence = jacobian @ covariance(objective, point)
+    return objective.likelihood.threshold(influence[:, n] ** 2, (influence * jacobian).sum(axis=1))
+
+
 def trading_pairs(
     objective: Objective, point: Point, undetermined: list[bool]
 ) -> list[tuple[int, int]]:
@@ -61,7 +68,7 @@ class _Walk:
     def __init__(self, objective: Objective, best: Point, n: int, sign: int) -> None:
         self._objective, self._best, self._n, self._sign = objective, best, n, sign
         self._free = [m for m in objective.everything if m != n]
-        self._goal = math.sqrt(objective.likelihood.threshold(len(best.x)))
+        self._goal = math.sqrt(threshold(objective, best, n))
         self._room = float(sign * ((objective.high if sign > 0 else objective.low) - best.x)[n])
         self._base = self._least(best, objective.everything)
         # By the distance from the optimum: the root of the rise, and the best coordinates there.
@@ -75,7 +82,8 @@ class _Walk:
         objective, best, n = self._objective, self._best, self._n
         spread = covariance(objective, best)
         distance, side = min(self._goal * math.sqrt(spread[n, n]) / 2, 1.0), Side([])
-        reach, beyond = self._room, None  # How far it can go, and the nearest point past the end.
+        reach, is_passed = self._room, False  # How far it can go, and whether the end is behind.
+        points: dict[float, Point] = {}  # By how far the root of their rise is from the goal.
         for _ in range(_MOST_POINTS if self._room > 1e-6 else 0):
             distance = min(distance, reach)
             point = objective.descend(
@@ -93,17 +101,17 @@ class _Walk:
                 break
             root = math.sqrt(max(self._least(point, self._free) - self._base, 0.0))
             self._seen[distance] = root, point.x
-            beyond = point if root >= self._goal else beyond
+            points[abs(root - self._goal)], is_passed = point, is_passed or root >= self._goal
             is_near = abs(root / self._goal - 1) < _NEAR
-            if (beyond and is_near) or (distance == reach and not beyond):
+            if (is_passed and is_near) or (distance == reach and not is_passed):
                 break
-            distance = self._next(beyond is not None)
+            distance = self._next(is_passed)
         distances = sorted(self._seen)
         side.places = [float(best.x[n] + self._sign * d) for d in distances]
         side.rises = [self._seen[d][0] ** 2 for d in distances]
-        if beyond and (bound := self._limiting_bound(beyond)):
+        if is_passed and (bound := self._limiting_bound(points[min(points)])):
             side.obstacle = f"only the bound of {bound} stops it"
-        elif beyond:
+        elif is_passed:
             side.end, side.obstacle = float(best.x[n] + self._sign * self._crossing(self._goal)), ""
         return side
 
@@ -132,11 +140,17 @@ class _Walk:
         return float(np.interp(root, [self._seen[d][0] for d in ends], ends))
 
     def _limiting_bound(self, point: Point) -> str:
-        """The parameter whose bound has caused the rise, where the data alone would not."""
+        """The parameter whose bound has caused the rise, where the data alone would not.
+
+        A bound of zero says what the sign is. That is knowledge, and may end an interval.
+        """
         objective, best = self._objective, self._best
         gaps = np.minimum(point.x - objective.low, objective.high - point.x)
         step = objective.outlook(point, self._free, point.jacobian(self._free), False)[0]
-        held = [m for m in self._free if abs(step[m]) > gaps[m] and gaps[m] < 0.02]
+        bounds = [
+            p.high if up > 0 else p.low for p, up in zip(objective.parameters, step, strict=True)
+        ]
+        held = [m for m in self._free if abs(step[m]) > gaps[m] and gaps[m] < 0.02 and bounds[m]]
         is_pressed = self._base - self._least(best, objective.everything, False) > 1
         is_free = self._least(point, self._free, False) - self._base < self._goal**2 / 4
         return objective.parameters[held[0]].name if held and is_free and not is_pressed else ""

@@ -58,6 +58,12 @@ def doubts(found: Mapping[str, Any]) -> list[str]:
             f"end at "
             f"{place} {worth}. There may be a better optimum still, so try more --starts."
         )
+    for name in found["stepwise"]:
+        notes.append(
+            f"The model changes with {name} only in steps, as where a jump moves from node to "
+            f"node. So the search may have stopped early, and the interval is not to be trusted. "
+            f"Make the jump smooth: for x < a, write (1 - tanh((x - a)/w))/2, with w a cell wide."
+        )
     if not found["is_converged"]:
         notes.append(
             "The search has not settled on an optimum. Start from these values, with a smaller "
@@ -119,6 +125,8 @@ def remarks(found: Mapping[str, Any]) -> list[str]:
             f"{found['failed_runs']} run(s) failed, and were passed over. The first: "
             f"{found['first_failure']}"
         )
+    if settings := dict.fromkeys(name for each in found["conditions"] for name in each):
+        lines.append(f"The measurements set {', '.join(settings)}, in place of the case.")
     if found["origin"]:
         lines.append(
             f"The run starts from the data at t = {found['origin']:g}, which is t = 0 in best/."
