@@ -130,6 +130,68 @@ def test_a_value_beyond_its_bound_is_at_the_bound():
     assert found["a"]["verdict"] == "determined"
 
 
+def test_a_bound_of_zero_may_end_the_interval_of_another_parameter():
+    changes = ("k = [0.01, 10]", "k = [0, 10]"), ("k = 0.1", "k = 1")
+    values = noisy(3 * np.exp(-0.02 * TIMES), 0.1, 3)
+    found = fitted(DECAY, {"t": TIMES, "u_mass": values, "sd": 0.1 + 0 * TIMES}, *changes, starts=1)
+
+    def deviance(a, rates=np.linspace(0, 0.2, 2001)[:, None]):  # noqa: B008
+        return (((a * np.exp(-rates * TIMES) - values) / 0.1) ** 2).sum(axis=1).min()
+
+    best = optimize.minimize_scalar(deviance, bounds=(2, 4))
+    low = optimize.brentq(lambda a: deviance(a) - best.fun - 3.841, 2, best.x)
+    assert found["parameters"]["a"]["low"] == pytest.approx(low, abs=2e-3)
+
+
+def test_an_observable_with_few_rows_has_students_interval():
+    times = np.linspace(0.1, 3, 50)
+    tables = [{"t": times, "u_mass": noisy(3 * np.exp(-0.7 * times), 0.01)}]
+    tables.append({"t": [1, 2, 3], "light": [1.9, 2, 2.1]})
+    changes = ("dose = 0", "dose = 0\nb = 1"), (" }", ", b = [-5, 5] }")
+    found = fitted(DECAY + 'observables.light = "b"', tables, *changes, starts=1)
+    assert ends(found, "b")[1:] == pytest.approx(
+        stats.t.interval(0.95, 2, 2, 0.1 / 3**0.5), abs=4e-3
+    )
+
+
+def test_steps_that_the_measurements_cut_short_are_refined_too():
+    times = np.array([1, 2, 3, 4])
+    table = {"t": times, "u_mass": 3 * np.exp(-0.9 * times), "sd": [0.02] * 4}
+    found = fitted(DECAY, table, ("degree = 3", "time_order = 2\n[time]\nstep = 2"), starts=1)
+    assert ends(found, "k")[0] == pytest.approx(0.9, abs=3e-3)
+
+
+def test_precise_data_get_a_discretisation_that_is_as_precise():
+    table = {"t": TIMES, "u_mass": noisy(3 * np.exp(-0.7 * TIMES), 1e-4), "sd": 1e-4 + 0 * TIMES}
+    _, low, high = ends(fitted(DECAY, table, starts=1), "k")
+    assert low < 0.7 < high < 0.7002
+
+
+def test_a_parameter_that_acts_only_through_the_nodes_gets_a_warning():
+    table = {"t": TIMES, "u_mass": noisy(0.43 + 0 * TIMES, 0.01)}
+    changes = (
+        ('u = "a"', 'u = "x < a"'),
+        ("a = 1", "a = 0.3"),
+        ("k = 0.1", "k = 0"),
+        ("cells = 2", "cells = 30"),
+    )
+    with pytest.warns(cf.AccuracyWarning, match="changes with a only in steps"):
+        fitted(DECAY, table, *changes, ("[0.1, 100], k = [0.01, 10]", "[0.1, 0.9]"), starts=1)
+
+
+def test_places_are_held_against_the_domain_of_their_condition_or_of_the_fitted_model():
+    length = ("cells = 2", 'cells = 2\nupper = "L"'), ("dose = 0", "dose = 0\nL = 1.5")
+    table = {"t": [1, 2, 3], "L": [1, 2, 2], "x": [0.9, 1.9, 1], "u": [1.5, 0.75, 0.37]}
+    assert fitted(DECAY, table, *length, starts=1, profiles=False)["rows"] == 3
+    with pytest.raises(cf.InputError, match=r"line 2 at \(1.4\) is outside"):
+        fitted(DECAY, table | {"x": [1.4, 1, 1]}, *length)
+    growth = ("cells = 2", 'cells = 2\ngrowth = "exp(k*t)"'), ("-(k + dose)*u", "-dose*u")
+    table = {"t": TIMES, "x": 0.9 * np.exp(0.7 * TIMES), "u": decay_table()["u_mass"]}
+    assert not fitted(DECAY, table, *growth, starts=1, profiles=False)["warnings"]
+    with pytest.warns(cf.AccuracyWarning, match="In the fitted model.* is outside the mesh"):
+        fitted(DECAY, table | {"x": 2 * table["x"]}, *growth, starts=1, profiles=False)
+
+
 SIGNAL = """
 [mesh]
 shape = "interval"

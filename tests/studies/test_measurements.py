@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas
 import pytest
 
 import chemotaxis_fenicsx as cf
@@ -45,6 +46,7 @@ def workbook(*sheets):
         CLEAN.replace("t,x,u", "t (h) x (mm) u (1)").replace(",", "  "),
         CLEAN.replace("u\n", "u\nh,mm,cells\n"),
         CLEAN + "2,0.5,\n2,0.5,NA\n",
+        "time,T,x,u\n0.5,37,0.25,1.5\n0.5,37,0.75,2\n1,37,0.25,0.125\n",
         "t\tnote\tx\tu\n0,5\t\t0,25\t1,5\n0,5\tdry\t0,75\t2\n1\t\t0,25\t0,125\n2\t\t1\t\n",
         ",t,x,u,replicate\n0,0.5,0.25,1.5,a\n1,0.5,0.75,2,b\n2,1,0.25,0.125,a\n",
         "observable;t;x;value\nu;0,5;0,25;1,5\nu;0,5;0,75;2\nu;1;0,25;0,125\n",
@@ -60,6 +62,20 @@ def test_a_table_gives_the_same_rows_however_it_is_saved(content, tmp_path):
     )
     found = read_table(path, ["u"], [])
     assert np.column_stack([found.t, found.place[:, 0], found.value]).tolist() == [*map(list, ROWS)]
+
+
+def test_a_count_does_not_set_a_parameter_that_differs_from_it_in_case():
+    with pytest.warns(cf.AccuracyWarning, match='"n" is ignored. Did you mean "N"'):
+        rows = read_table({"t": [1], "u": [2], "n": [3], "Dose": [4]}, ["u"], ["N", "dose"])
+    assert np.isnan(rows.settings[0, 0]) and rows.settings[0, 1] == 4
+
+
+def test_a_dataframe_may_have_its_time_as_the_index_but_no_column_twice():
+    frame = pandas.DataFrame(ROWS, columns=["t", "x", "u"])
+    for drop in (True, False):
+        assert read_table(frame.set_index("t", drop=drop), ["u"], []).t.tolist() == [0.5, 0.5, 1]
+    with pytest.raises(cf.InputError, match='two columns "u"'):
+        read_table(frame.set_axis(["t", "u", "u"], axis=1), ["u"], [])
 
 
 def test_data_in_formulas_may_be_a_workbook_too(tmp_path):
@@ -110,6 +126,7 @@ def test_a_bad_table_is_refused_by_its_row(chemotaxis, table, words):
         ("fit.parameters.k=[3, 1]", "lower bound must come first"),
         ("fit.observables.light=u", 'observables.light has no column "light"'),
         ("fit.observables.u=2*v", '"v" has no meaning here'),
+        ("fit.observables.dose=u", "observables.dose has the name of a parameter"),
         ("fit.noise=poisson", "noise cannot be"),
         ("fit.measurements=none.csv", "none.csv: No such file"),
         ("fit.pictures.u={ 1 = 'a.png' }", "A picture needs a flat mesh"),

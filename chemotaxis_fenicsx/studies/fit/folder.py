@@ -12,14 +12,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ...errors import InputError
+from ...cases.setup import build_simulation
+from ...errors import InputError, warn
 from ...results import fit_folder as names
 from ...results.files import replacing, write_text
 from ...results.folder import PICTURE_FORMATS, REPORT, check_no_sweep, held_results, remove_results
 from ...simulation import Observer
 from ..accuracy.job import run_as_asked
 from .descent import Objective, Point
-from .observing import Request
+from .observing import Request, check_places
 from .problem import Problem
 from .runs import Interrupted, Runs
 
@@ -153,6 +154,12 @@ def write_best(folder: Path, problem: Problem, objective: Objective, best: Point
     """An ordinary run of the fitted model for each condition: best, best-2 and so on."""
     for n, experiment in enumerate(problem.experiments, 1):
         case = experiment.case(objective.values(best.x), objective.level)
+        if problem.is_domain_fitted:
+            sim = build_simulation(case, MPI.COMM_SELF, experiment.files)
+            try:
+                check_places(sim, problem.data[problem.condition == n - 1], problem.origin)
+            except InputError as error:
+                warn(f"{error} The fit has used the value there.")
         # max_nodes has limited the refinement, so it is not in vain.
         case = replace(case, notices=tuple(n for n in case.notices if "max_nodes" not in n))
         case.tables["output"]["picture"] = False  # `chemotaxis plot` draws it.

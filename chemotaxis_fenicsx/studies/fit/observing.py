@@ -12,9 +12,8 @@ from ...formulas.formula import COORDINATES, Formula
 from ...meshes.lineage import Refined, cell_points
 from ...meshes.search import Search
 from ...simulation import Observer, Simulation, solution_of
-from ...simulation.probes import nearest_cell
-
-type Array = NDArray[np.float64]
+from ...simulation.probes import Probes, nearest_cell
+from .measurements import Array, Measurements
 
 
 class Observable:
@@ -62,13 +61,30 @@ def locate(mesh: Any, places: Array, nearest: bool = True) -> tuple[Any, Array, 
     return cells, weights, search.found
 
 
+def check_places(sim: Simulation, data: Measurements, origin: float) -> None:
+    """Refuse a row of a table that lies outside the domain, as that is at its time."""
+    data = data[(data.line > 0) & ~np.isnan(data.place[:, 0])]
+    times, when = np.unique(data.t - origin, return_inverse=True)
+    stretches = np.array([*map(solution_of(sim).stretch_at, times.tolist())]).reshape(-1, 3)[when]
+    places, firsts = np.unique(data.place / stretches, axis=0, return_index=True)
+    for n in sorted(firsts[~locate(sim.given_mesh, places, nearest=False)[2]]):
+        label = data.where(n).replace("{", "{{").replace("}", "}}")
+        Probes({"it": data.place[n]}, sim.given_mesh, label, stretches[n])  # It allows a near miss.
+
+
 class Reader(Observer):
-    """Fills `values`, with the `parameters` of the current run. Steps land on its times."""
+    """Fills `values`, with the `parameters` of the current run.
+
+    Steps land on its times, and cut each gap into `parts`. For where the gaps limit the steps, a
+    smaller step or tolerance alone would change nothing.
+    """
 
     may_steer = False
 
-    def __init__(self, request: Request, known: Collection[str]) -> None:
-        super().__init__(times=request.times.tolist())
+    def __init__(self, request: Request, known: Collection[str], parts: int) -> None:
+        ends = np.union1d(0, request.times)
+        cuts = ends[:-1, None] + np.outer(np.diff(ends), np.arange(1, parts) / parts)
+        super().__init__(times=np.union1d(request.times, cuts).tolist())
         self._request, self.parameters = request, dict[str, float]()
         self._observables = [Observable(*item, known) for item in request.formulas.items()]
         self._needs = {name for each in self._observables for name in each.names}

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,11 +24,10 @@ from ...formulas.data.files import DataFile, read_file
 from ...formulas.formula import COORDINATES
 from ...meshes.parts import bounds
 from ...simulation import solution_of
-from ...simulation.probes import Probes
 from ..accuracy.wording import OF_NOISE
 from ..pool.inputs import checksum_of, files_of
 from .measurements import Measurements, read_pixels, read_table
-from .observing import Observable, Request, locate
+from .observing import Observable, Request, check_places, locate
 from .section import Parameter, Section, read_section
 from .start import start_from
 from .trial import Experiment
@@ -49,6 +48,7 @@ class Problem:
     is_lognormal: bool
     origin: float
     dimension: int
+    is_domain_fitted: bool
     identity: str
 
 
@@ -93,6 +93,11 @@ class _Builder:
         plain = [name for name in (*self._fields, *columns) if name not in ("t", *self._values)]
         self._formulas = section.observables | {n: n for n in plain if n not in section.observables}
         with located(source):
+            for name in section.observables.keys() & self._values.keys():
+                raise InputError(
+                    f"[fit] observables.{name} has the name of a parameter, which its column would "
+                    f"set. Rename one."
+                )
             self._observables = {
                 n: Observable(n, text, self._known) for n, text in section.observables.items()
             }
@@ -142,7 +147,14 @@ class _Builder:
             section.is_lognormal,
             origin,
             self._sim.mesh.topology.dim,
+            self._shapes(section.bounds),
             identity,
+        )
+
+    def _shapes(self, parameters: Iterable[str]) -> bool:
+        """Whether the domain depends on any of them."""
+        return bool(
+            _with_dependents(self._tables, parameters) & words_in({"mesh": self._tables["mesh"]})
         )
 
     def _stretch(self, time: float) -> Any:
@@ -209,23 +221,7 @@ class _Builder:
             else:
                 place[np.isnan(place[:, axis]), axis] = low
         place[~is_local] = np.nan
-        self._check_places(data := replace(data, place=place), is_local & (data.line > 0), origin)
-        return data
-
-    def _check_places(self, data: Measurements, chosen: Any, origin: float) -> None:
-        mesh, rows = self._sim.given_mesh, np.flatnonzero(chosen)
-        times, when = np.unique(data.t[rows] - origin, return_inverse=True)
-        stretches = np.array([*map(self._stretch, times.tolist())]).reshape(-1, 3)[when]
-        places, firsts = np.unique(data.place[rows] / stretches, axis=0, return_index=True)
-        for n in sorted(
-            firsts[~locate(mesh, places, nearest=False)[2]]
-        ):  # A probe may be just off it.
-            Probes(
-                {"it": data.place[rows[n]]},
-                mesh,
-                data.where(rows[n]).replace("{", "{{").replace("}", "}}"),
-                stretches[n],
-            )
+        return replace(data, place=place)
 
     def _experiment(self, rows: Measurements, origin: float) -> tuple[Experiment, Measurements]:
         """That of one condition, and its rows to fit."""
@@ -235,6 +231,7 @@ class _Builder:
         tables["parameters"] = tables["parameters"] | settings
         end = self._case.tables["time"]["end"] if "end" in tables.get("time", {}) else rows.t.max()
         tables["time"] = tables.get("time", {}) | {"end": float(end - origin) or 1.0}
+        measured = rows
         if self._section.start_from_data:
             rows = self._start(rows, origin, tables, files)
         request = Request.of(self._formulas, rows.observable, rows.t - origin, rows.place)
@@ -250,6 +247,14 @@ class _Builder:
                         f"[initial] needs {name}, which has no measurement at t = {origin:g} to "
                         f"start from."
                     )
+        if not self._shapes(self._section.bounds):
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                sim = (
+                    build_simulation(case, MPI.COMM_SELF, files)
+                    if self._shapes(settings)
+                    else self._sim
+                )
+            check_places(sim, measured, origin)
         plain = {k: v for k, v in case.tables.items() if k != "data"}
         plain["mesh"] = plain["mesh"] | {"file": checksum_of(files_of(case).get("mesh.file", ""))}
         identity = _digest(
@@ -287,11 +292,16 @@ class _Builder:
         return rows[~is_start]
 
 
+def _with_dependents(tables: Table, parameters: Iterable[str]) -> set[str]:
+    found = {*parameters}
+    for name, formula in tables["parameters"].items():
+        found |= {name} if words_in(formula) & found else set()
+    return found
+
+
 def _constants(tables: Table) -> tuple[str, ...]:
     """The fitted parameters, and those made of them, that stand only where a Constant may."""
-    varied = {*tables["fit"]["parameters"]}
-    for name, formula in tables["parameters"].items():
-        varied |= {name} if words_in(formula) & varied else set()
+    varied = _with_dependents(tables, tables["fit"]["parameters"])
     rest = {
         k: v
         for k, v in tables.items()

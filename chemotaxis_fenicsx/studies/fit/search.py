@@ -13,7 +13,8 @@ from .trial import Level
 
 SLACK = 2e-3  # In the deviance. It leaves each parameter within 0.05 of its standard error.
 # The discretisation may move the parameters by the first share of their standard error; or by the
-# second, if that is under the third share of their values; or by the fourth share of their values.
+# second, if that is under the third share of their values. Data without noise allow the
+# fourth share of the values.
 _SHIFT, _WIDER_SHIFT, _SMALL, _TINY = 0.1, 0.3, 5e-3, 5e-4
 _MOST_LEVELS = 4
 
@@ -83,11 +84,14 @@ class Bias:
     share: float  # The greatest relative shift of one.
     noise: float  # The change of the predictions, over the noise.
     step: Any
+    is_noiseless: bool
 
     @property
     def matters(self) -> bool:
         is_small = self.errors <= (_WIDER_SHIFT if self.share <= _SMALL else _SHIFT)
-        return not (self.share <= _TINY or (is_small and self.noise <= _WIDER_SHIFT))
+        return not (
+            (self.is_noiseless and self.share <= _TINY) or (is_small and self.noise <= _WIDER_SHIFT)
+        )
 
 
 def _bias(objective: Objective, point: Point, change: Any) -> Bias:
@@ -101,7 +105,13 @@ def _bias(objective: Objective, point: Point, change: Any) -> Bias:
     old, new = (np.array([*objective.values(x).values()]) for x in (point.x, point.x + step))
     share = abs(new - old) / np.maximum(abs(old), 1e-300)
     noise = float(np.sqrt(np.mean((change / point.sd) ** 2)))
-    return Bias(float(np.linalg.norm(jacobian @ step)), float(share.max()), noise, step)
+    return Bias(
+        float(np.linalg.norm(jacobian @ step)),
+        float(share.max()),
+        noise,
+        step,
+        objective.likelihood.is_noiseless(point.sd),
+    )
 
 
 def converged(

@@ -27,6 +27,10 @@ class Level(NamedTuple):
     space: int = 0
     time: int = 0
 
+    def parts(self, time_order: int) -> int:
+        """Into how many a step is cut."""
+        return (2 if time_order > 1 else 4) ** self.time
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -57,7 +61,7 @@ class Experiment:
         else:
             solver["refine"] += level.space
         if "step" in time:
-            time["step"] /= (2 if solver["time_order"] > 1 else 4) ** level.time
+            time["step"] /= level.parts(solver["time_order"])
         else:
             time["rtol"] /= (8 if solver["time_order"] > 1 else 16) ** level.time
         return case
@@ -112,7 +116,11 @@ class Trial:
             built = (
                 build_simulation(case, MPI.COMM_SELF, experiment.files, constants),
                 constants,
-                Reader(experiment.request, experiment.known),
+                Reader(
+                    experiment.request,
+                    experiment.known,
+                    self.level.parts(case.tables["solver"]["time_order"]),
+                ),
             )
         sim, _, reader = built
         reader.parameters = parameters
