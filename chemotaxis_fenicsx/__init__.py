@@ -25,7 +25,14 @@ with environment.collector_paused():
     from .observers.blow_up import BlowUp
     from .observers.progress import Progress
     from .observers.steady_state import SteadyState
-    from .plots.pictures import animate, plot_diagnostics, plot_fields, plot_space_time
+    from .plots.pictures import (
+        animate,
+        plot_3d,
+        plot_diagnostics,
+        plot_fields,
+        plot_space_time,
+        to_pyvista,
+    )
     from .results.checkpoint import Checkpoint, load_checkpoint
     from .results.series import DiagnosticsFile, FieldSeries
     from .simulation import Observer, RunResult, Simulation, Stop
@@ -73,6 +80,7 @@ __all__ = [
     "load_checkpoint",
     "observed_orders",
     "perturbed",
+    "plot_3d",
     "plot_diagnostics",
     "plot_fields",
     "plot_space_time",
@@ -85,6 +93,7 @@ __all__ = [
     "smooth_noise",
     "solve",
     "sweep",
+    "to_pyvista",
     "with_exact_solution",
     "write_report",
 ]

@@ -15,6 +15,7 @@ from .parsing import WORLD, add_command, say
 _EXAMPLES = {
     "plot results/gaussian": "all pictures",
     "plot results/gaussian --time 0.05 --no-animation": "an earlier frame",
+    "plot results/ball --3d": "a volume as isosurfaces",
     "plot results/gaussian --format pdf --mesh": "for a paper, with the cells",
 }
 
@@ -32,6 +33,7 @@ def register(commands: Any) -> None:
         help="logarithmic scales for the fields (default: where a peak needs one)",
     )
     add("--mesh", action="store_true", help="draw the cells")
+    add("--3d", dest="in_space", action="store_true", help="also draw fields_3d.png, by PyVista")
     add("--no-animation", action="store_true", help="leave out fields.gif")
 
 
@@ -53,6 +55,9 @@ def _plot(arguments: argparse.Namespace) -> int:
             say(str(pictures.plot_space_time(folder, named(SPACE_TIME), dpi=dpi, **style)))
         if not arguments.no_animation:
             say(str(pictures.animate(folder, progress=True, **style)))
+        if arguments.in_space:  # Last, so that the others are there even without OpenGL.
+            options = {"t": arguments.time, "log": arguments.log, "dpi": dpi}
+            say(str(pictures.plot_3d(folder, named("fields_3d"), **options)))
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name the folder of results that holds it.")

@@ -1,7 +1,7 @@
 """The fields at one time, as values at the corners of simplices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -97,6 +97,7 @@ class Frame:
     grid: Grid
     fields: Mapping[str, Array]
     symmetry: str | None = None
+    parts: int = 1  # The ranks that it was joined from.
 
 
 def edges_of(cells: Cells) -> Cells:
@@ -119,7 +120,25 @@ def joined_fields(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
 def joined(parts: Sequence[Frame]) -> Frame:
     grid = joined_grid([part.grid for part in parts])
     return Frame(
-        parts[0].time, grid, joined_fields([part.fields for part in parts]), parts[0].symmetry
+        parts[0].time,
+        grid,
+        joined_fields([part.fields for part in parts]),
+        parts[0].symmetry,
+        len(parts),
+    )
+
+
+def welded(frame: Frame) -> Frame:
+    """With one point where ranks meet. The sides of a slit stay apart if their values differ."""
+    if frame.parts == 1:
+        return frame
+    grid, values = frame.grid, np.array([*frame.fields.values()])
+    sizes = np.maximum(abs(values).max(axis=1, keepdims=True), 1e-300)
+    keys = np.rint(np.vstack([grid.points.T / abs(grid.points).max() * 1e13, values / sizes * 1e9]))
+    _, kept, numbers = np.unique(keys + 0.0, axis=1, return_index=True, return_inverse=True)
+    grid = replace(grid, points=grid.points[kept], cells=numbers[grid.cells])
+    return Frame(
+        frame.time, grid, dict(zip(frame.fields, values[:, kept], strict=True)), frame.symmetry
     )
 
 

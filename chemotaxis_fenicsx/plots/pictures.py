@@ -4,6 +4,7 @@ Matplotlib is imported by the first picture.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
@@ -17,14 +18,15 @@ from ..results.table import read_table
 from ..simulation import Simulation
 from .diagnostics import diagnostics_figure
 from .drawing import drawing
-from .frames import Frame, joined, own_part
-from .layout import DPI
+from .frames import Frame, joined, own_part, welded
+from .layout import DPI, PAGE_WIDTH
 from .progress import counted
 from .recording import Recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from PIL.Image import Image
+    from pyvista import UnstructuredGrid
 
 type Location = str | PathLike[str]
 
@@ -90,14 +92,81 @@ def plot_fields(
 
         return fields_figure(frame, log, mesh, dpi)
 
-    if not isinstance(results, Simulation):
-        recording = _recording(results)
-        index = -1 if t is None else recording.nearest(number("t", t))
-        picture = picture or recording.path.with_suffix(".png")
-        return _save(lambda: figure_of(recording.frame(index)), picture)
+    return _still(results, picture, t, figure_of, "")
+
+
+def plot_3d(
+    source: Location | Simulation,
+    picture: Location | None = None,
+    *,
+    t: float | None = None,
+    log: bool | None = None,
+    dpi: float = DPI,
+) -> "Path | Figure":
+    """Draw every field in space, through PyVista. For a folder, it writes fields_3d.png.
+
+    A volume is shown as three isosurfaces in its outline, a curved surface or a network with
+    shading, and a flat domain as a relief. The arguments and the result are those of
+    `plot_fields`. It needs OpenGL, but no display.
+    """
+    _check_options(log, dpi=dpi)
+
+    def figure_of(frame: Frame) -> "Figure":
+        from .scales import field_scales
+        from .solids import Solids
+
+        if frame.grid.is_interval:
+            raise InputError("A run on an interval has no view in space. Draw it without --3d.")
+        with closing(Solids(field_scales([frame], log), PAGE_WIDTH, dpi)) as sheet:
+            sheet.show(frame, digits=5)
+        return sheet.page
+
+    return _still(source, picture, t, figure_of, "_3d")
+
+
+def to_pyvista(source: Location | Simulation, *, t: float | None = None) -> "UnstructuredGrid":
+    """A PyVista grid with each field as point data, and the time as the field data "t".
+
+    `source` is a `Simulation`, or a folder of results with its frame nearest to `t`. For a
+    `Simulation` the call is collective, and every rank gets the whole domain. Above degree 1 each
+    cell is cut into linear pieces.
+    """
+    from .scene import unstructured
+
+    if isinstance(source, Simulation):
+        frame = joined(source.mesh.comm.allgather(_current_part(source, t)))
+    else:
+        frame = _frame_of(_recording(source), t)
+    grid = unstructured((frame := welded(frame)).grid.points, frame.grid.cells)
+    for name, values in frame.fields.items():
+        grid.point_data[name] = values.copy()
+    grid.field_data["t"] = [frame.time]
+    return grid
+
+
+def _frame_of(recording: Recording, t: float | None) -> Frame:
+    return recording.frame(-1 if t is None else recording.nearest(number("t", t)))
+
+
+def _current_part(sim: Simulation, t: float | None) -> Frame:
     if t is not None:
         raise InputError("A Simulation holds only its current time. Leave out t, or draw results.")
-    comm, part = results.mesh.comm, own_part(results)
+    return own_part(sim)
+
+
+def _still(
+    results: Location | Simulation,
+    picture: Location | None,
+    t: float | None,
+    figure_of: Callable[[Frame], "Figure"],
+    ending: str,
+) -> "Path | Figure":
+    """`ending` follows the name of the series in that of the default picture."""
+    if not isinstance(results, Simulation):
+        series = (recording := _recording(results)).path
+        picture = picture or series.with_name(f"{series.stem}{ending}.png")
+        return _save(lambda: figure_of(_frame_of(recording, t)), picture)
+    comm, part = results.mesh.comm, _current_part(results, t)
     if picture := comm.bcast(picture):
         parts = comm.gather(part) or []
         return on_root(comm, lambda: _save(lambda: figure_of(joined(parts)), picture))

@@ -58,7 +58,7 @@ class Recording:
             return self._kept[number]
         file = self._files[number]
         try:
-            frame = Frame(float(self.times[number]), *self._read(file), self._symmetry)
+            frame = self._read(file, float(self.times[number]))
         except OSError as error:
             raise InputError(
                 f"The frame {error.filename} cannot be read: {error.strerror}."
@@ -74,7 +74,7 @@ class Recording:
             self._kept[number] = frame
         return frame
 
-    def _read(self, file: Path) -> tuple[Grid, dict[str, Array]]:
+    def _read(self, file: Path, time: float) -> Frame:
         parts = _pieces(file)
         texts = [part.findtext(path) for part in parts for path in _MESH]
         if self._mesh is None or self._mesh[0] != texts:
@@ -83,7 +83,7 @@ class Recording:
         self._kind = self._kind or (grid.dimension, list(fields))
         if not fields or self._kind != (grid.dimension, list(fields)):
             raise ValueError("it does not hold the fields of the series")
-        return grid, fields
+        return Frame(time, grid, fields, self._symmetry, len(parts))
 
 
 def _pieces(file: Path) -> list[Element]:

@@ -20,7 +20,7 @@ LOCK = ".chemotaxis.lock"
 SERIES, DIAGNOSTICS, WARNINGS = "fields.pvd", "diagnostics.csv", "warnings_so_far.json"
 CASE_HEADING = "# Written by `chemotaxis run`, which replaces it when the run is resumed.\n"
 SPACE_TIME, PICTURE_FORMATS = "space_time.png", ("png", "pdf", "svg")
-_STILLS = product(("fields", "diagnostics", "space_time"), PICTURE_FORMATS)
+_STILLS = product(("fields", "fields_3d", "diagnostics", "space_time"), PICTURE_FORMATS)
 _PICTURES = (*(f"{name}.{suffix}" for name, suffix in _STILLS), "fields.gif", REPORT)
 _RESULTS = (CHECKPOINT, SUMMARY, SERIES, DIAGNOSTICS, CASE, WARNINGS, *_PICTURES)
 
