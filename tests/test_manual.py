@@ -90,6 +90,7 @@ def test_the_first_result_has_the_errors_that_its_page_gives(chemotaxis):
     assert not guess["reliable"] and guess["error"] == pytest.approx(1 / 3, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_commands_of_the_first_model_run(chemotaxis):
     Path("dish.toml").write_text(*blocks("docs/first-model.md", "toml"))
     run_commands("".join(blocks("docs/first-model.md", "sh")), chemotaxis)
@@ -137,6 +138,7 @@ def test_the_case_file_on_data_says_what_the_python_says(chemotaxis):
     assert mass == pytest.approx(0.5 / np.prod(1 + 0.05 * doses), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_examples_of_sweeps_run(chemotaxis):
     run_commands(*blocks("docs/sweeps.md", "sh"), chemotaxis)
     exec(*blocks("docs/sweeps.md", "python"), names := {})
@@ -158,6 +160,7 @@ def test_the_gallery_has_each_bundled_case():
         ("convergence", 32, r"orders: (1\.9|2\.0)\d (1\.9|2\.0)\d"),
     ],
 )
+@pytest.mark.slow
 def test_a_demo_runs_on_two_ranks(tmp_path, demo, cells, expected):
     printed = python(ROOT / f"demos/{demo}.py", "--cells", cells, ranks=2, cwd=tmp_path).stdout
     assert re.search(expected, printed), printed
@@ -180,6 +183,7 @@ def test_the_manual_names_the_whole_api_and_its_links_lead_somewhere():
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_runs_a_bundled_case(tmp_path, source):
     """The new environment borrows the dependencies, which take minutes to install."""
 

@@ -21,6 +21,7 @@ print(nbformat.writes(notebook))
 """
 
 
+@pytest.mark.slow
 def test_the_notebook_shows_equations_progress_and_pictures(tmp_path):
     done = python("-c", EXECUTE, ROOT / "demos/notebook.ipynb", cwd=tmp_path)
     cells = [cell["outputs"] for cell in json.loads(done.stdout)["cells"] if "outputs" in cell]

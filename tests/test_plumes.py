@@ -8,6 +8,7 @@ from launch import ROOT, python
 from PIL import Image
 
 
+@pytest.mark.slow
 def test_the_plumes_demo_meets_its_references_on_two_ranks(tmp_path):
     small = ("--cells", 10, "--time", 0.2)
     run = python(ROOT / "demos/plumes.py", *small, ranks=2, cwd=tmp_path)

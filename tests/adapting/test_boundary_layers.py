@@ -100,6 +100,7 @@ def test_a_run_that_is_resumed_within_a_young_layer_goes_on_as_if_unbroken(tmp_p
     assert masses[1] == pytest.approx(uptake(END), rel=TOLERANCE)
 
 
+@pytest.mark.slow
 def test_three_ranks_match_one(tmp_path):
     python(boundary_layers.__file__, path := tmp_path / "found.pickle", ranks=3)
     for name, found in pickle.loads(path.read_bytes()).items():

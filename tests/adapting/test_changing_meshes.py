@@ -164,6 +164,7 @@ def test_a_tolerance_that_makes_no_sense_is_refused(value):
         collapse(adapt=value)
 
 
+@pytest.mark.slow
 def test_three_ranks_make_the_meshes_of_one_and_share_them_evenly(tmp_path):
     python(adapted.__file__, tmp_path, ranks=3)
     ranks = [pickle.loads((tmp_path / f"{rank}.pickle").read_bytes()) for rank in range(3)]

@@ -6,6 +6,7 @@ from launch import python
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
 def test_branches_stay_joined_on_any_number_of_ranks(tmp_path, ranks):
     python(junctions.__file__, path := tmp_path / "found.pickle", ranks=ranks)
     for name, found in pickle.loads(path.read_bytes()).items():

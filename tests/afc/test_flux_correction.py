@@ -115,5 +115,6 @@ def test_on_any_ranks_what_does_not_belong_to_the_space_is_refused():
     np.testing.assert_array_equal(u.x.array, before)
 
 
+@pytest.mark.slow
 def test_three_ranks_do_as_one():
     python("-m", "pytest", "-qx", __file__, "-k", "on_any_ranks", ranks=3)

@@ -33,6 +33,7 @@ def run(chemotaxis):
     return run
 
 
+@pytest.mark.slow
 def test_invasion_is_right_when_resumed_on_other_ranks(tmp_path):
     case = (*COMMAND, "run", "invasion", "--out", tmp_path, *NO_PICTURE)
     assert python(*case, "--set", "time.end=0.4", ranks=2).stderr == ""
@@ -74,6 +75,7 @@ def test_competitors_coexist_in_a_pattern(run):
     assert min(summary["keen_mass"], summary["idle_mass"]) > 0.2 * 6**2
 
 
+@pytest.mark.slow
 def test_angiogenesis_is_right(run):
     summary, at = run("angiogenesis")
     found = [*at("vessels", 0.4, 0.5, 0.7, 0.9), summary["vessels_mass"], summary["factor_mass"]]

@@ -204,6 +204,7 @@ def test_a_resumed_run_keeps_its_boundaries(chemotaxis, change, message):
     )
 
 
+@pytest.mark.slow
 def test_regions_name_parts_and_take_noise_on_three_ranks(build):
     changes = [
         "mesh.file=strip.msh",

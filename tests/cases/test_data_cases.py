@@ -51,6 +51,7 @@ def lab(chemotaxis):
     Image.fromarray(np.uint8([[0, 255], [0, 0]])).save("lab/files/my dish.png")
 
 
+@pytest.mark.slow
 def test_the_results_run_and_resume_anywhere_without_the_originals(chemotaxis, lab):
     assert chemotaxis(*RUN).err == ""
     assert summary("out")["a_mass"] == pytest.approx(mass_after(2))

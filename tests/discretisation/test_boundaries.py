@@ -18,6 +18,7 @@ from chemotaxis_fenicsx.fem.flow import Flow
 
 
 @pytest.mark.parametrize("delta", open_problems.ANGIOGENESIS)
+@pytest.mark.slow
 def test_angiogenesis_is_met_to_one_percent(delta):
     np.testing.assert_allclose(*angiogenesis(delta), rtol=0.01)
 
@@ -251,6 +252,7 @@ def on_three_ranks(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.slow
 def test_three_ranks_match_one(name, on_three_ranks):
     found, expected = on_three_ranks[name], RUNS[name]()
     assert distance(found["values"], expected["values"]) < 1e-7

@@ -168,6 +168,7 @@ def test_degree_one_is_the_cure_for_a_stretched_obtuse_mesh():
     assert sim.u.x.array.max() == pytest.approx(peak, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_blow_up_time_to_four_digits():
     sim = collapse(degree=3, time_order=4)
     result = sim.run(2e-4, rtol=1e-6, observers=[cf.BlowUp()])

@@ -44,5 +44,6 @@ def test_a_linear_profile_is_exact_beside_an_absorbing_wall_on_a_skewed_mesh(dim
     assert row["a_min"] >= 0
 
 
+@pytest.mark.slow
 def test_three_ranks_hold_that_profile_too():
     python("-m", "pytest", "-qx", __file__, "-k", "linear_profile", ranks=3)

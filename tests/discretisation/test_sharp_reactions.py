@@ -94,6 +94,7 @@ def test_fast_binding_does_not_overfill_its_sites_at_higher_degree(control):
     assert (row["c_max"], row["a_mass"]) == pytest.approx((1 / 1.01, 0.7706), rel=3e-3)
 
 
+@pytest.mark.slow
 def test_two_ranks_solve_them_too():
     python("-m", "pytest", "-qx", __file__, "-k", "is_found and not fixed or few_steps", ranks=2)
 

@@ -262,6 +262,7 @@ def test_a_capacity_that_is_not_kept_gets_a_warning():
 
 
 @coarse
+@pytest.mark.slow
 def test_three_ranks_match_one(tmp_path):
     python(higher.__file__, tmp_path, ranks=3)
     found = pickle.loads((tmp_path / "0.pickle").read_bytes())

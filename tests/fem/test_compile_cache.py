@@ -51,6 +51,7 @@ def integral():
     return fem.assemble_scalar(compile_form(SQUARE * ufl.dx))
 
 
+@pytest.mark.slow
 def test_kills_while_compiling_and_then_linking_do_not_stop_two_ranks(cache, monkeypatch):
     for script in ("kill -9 $PPID; exit", 'case "$*" in *-shared*) kill -9 $PPID; exit; esac'):
         python("-c", OURS, environment=with_compiler(cache, script), status=-signal.SIGKILL)

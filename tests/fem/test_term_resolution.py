@@ -254,6 +254,7 @@ def all_notices():
     return "\n".join(found)
 
 
+@pytest.mark.slow
 def test_three_ranks_give_the_notices_of_one():
     assert python(__file__, ranks=3).stdout == all_notices()
 

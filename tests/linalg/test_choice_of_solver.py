@@ -64,5 +64,6 @@ def test_the_summary_says_which_solver_ran(chemotaxis):
     )
 
 
+@pytest.mark.slow
 def test_two_ranks_choose_alike():
     python("-m", "pytest", "-qx", __file__, "-k", "each_choice or notice", ranks=2)

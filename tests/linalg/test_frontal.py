@@ -73,6 +73,7 @@ def test_a_matrix_without_an_inverse_fails_the_step(bad):
     check_refusal(bad)
 
 
+@pytest.mark.slow
 def test_all_of_that_holds_on_three_ranks():
     python(__file__, ranks=3)
 

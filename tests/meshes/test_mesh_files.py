@@ -118,6 +118,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix):
         cf.read_mesh(path)
 
 
+@pytest.mark.slow
 def test_a_case_finds_its_mesh_from_another_folder_under_mpirun(tmp_path):
     (folder := tmp_path / "my cases").mkdir()
     write_gmsh(folder / "dish.msh", "disk", 0.1)

@@ -13,6 +13,7 @@ from chemotaxis_fenicsx.meshes.groups import groups_of
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.slow
 def test_groups_junctions_and_messages_are_the_same_on_any_ranks(tmp_path, ranks):
     script = Path(__file__).with_name("on_ranks.py")
     python("-m", "mpi4py", script, tmp_path, ranks=ranks)

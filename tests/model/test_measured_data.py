@@ -122,6 +122,7 @@ def test_a_wall_that_the_mesh_misses_gets_a_notice(folder):
     check_thin_wall(folder)
 
 
+@pytest.mark.slow
 def test_all_of_that_holds_on_three_ranks_and_errors_reach_each(folder):
     python(__file__, folder, ranks=3)
 

@@ -17,11 +17,13 @@ def alone():
     return published.findings()
 
 
+@pytest.mark.slow
 def test_each_is_right_to_half_a_percent_and_each_blow_up_time_to_a_tenth_of_that(alone):
     for name, (found, right) in alone.items():
         assert found == pytest.approx(right, rel=5e-4 if name == "collapses" else 5e-3), name
 
 
+@pytest.mark.slow
 def test_three_ranks_agree_with_one(alone, tmp_path):
     python(published.__file__, tmp_path / "found.json", ranks=3)
     for name, (found, _) in json.loads((tmp_path / "found.json").read_text()).items():

@@ -18,11 +18,13 @@ def on_three_ranks(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_a_published_problem_is_met_to_half_a_percent(name):
     np.testing.assert_allclose(*PROBLEMS[name](), rtol=0.005)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_three_ranks_agree_on_it(name, on_three_ranks):
     np.testing.assert_allclose(on_three_ranks[name][0], EARLY[name]()[0], rtol=1e-6, atol=1e-9)
 

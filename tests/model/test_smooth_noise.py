@@ -44,6 +44,7 @@ def test_it_is_smooth_across_a_periodic_seam():
         assert abs(before - 2 * on + after) < 0.02 < abs(on) + abs(after - before)
 
 
+@pytest.mark.slow
 def test_a_case_gives_the_function_of_python_on_any_mesh_and_any_ranks(chemotaxis):
     case = ("cosine", "--set", "initial.u=5 + smooth_noise(0.2)", "--set", "initial.seed=7")
     case += ("--set", "output.picture=false")

@@ -133,6 +133,7 @@ def test_stating_a_default_changes_nothing():
     assert plain.linear_iterations == stated.linear_iterations
 
 
+@pytest.mark.slow
 def test_the_process_survives_interrupts_and_many_simulations_on_two_ranks():
     python(Path(__file__).with_name("endurance.py"), ranks=2)
 

@@ -38,6 +38,7 @@ def test_a_program_for_the_release_gives_its_values(name, tmp_path):
     assert list(differences(program.run(name, tmp_path), RELEASED[name])) == []
 
 
+@pytest.mark.slow
 def test_it_gives_them_on_two_ranks(tmp_path):
     python("-m", program.__name__, tmp_path, ranks=2, cwd=HERE.parent)
     found = json.loads((tmp_path / "values.json").read_text())
@@ -94,6 +95,7 @@ def test_a_stored_run_is_extended_by_the_case_that_wrote_it_and_drawn(name, tmp_
     check_drawn(stored, len(RELEASED[f"{name}_case"]["frames"]), chemotaxis)
 
 
+@pytest.mark.slow
 def test_the_stored_runs_are_extended_by_their_saved_cases_and_reported_on_three_ranks(tmp_path):
     folders, commands = {name: copy_of(name, tmp_path / name) for name in LONGER}, []
     for name, stored in folders.items():

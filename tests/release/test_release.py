@@ -46,6 +46,7 @@ def test_a_program_for_the_release_gives_its_values(name, tmp_path):
     assert list(differences(found, RELEASED[name], PROGRAMS[name][1])) == []
 
 
+@pytest.mark.slow
 def test_it_gives_them_on_two_ranks(tmp_path):
     python(released_program.__file__, tmp_path, ranks=2)
     found = json.loads((tmp_path / "values.json").read_text())

@@ -65,6 +65,7 @@ def moved(tmp_path_factory):
 
 @pytest.mark.parametrize("move", MOVES)
 @pytest.mark.parametrize("name", script.RUNS)
+@pytest.mark.slow
 def test_a_collapse_goes_on_as_if_unbroken(moved, name, move):
     unbroken, (resumed, *_) = moved(*move)
     assert np.array_equal(*(found[f"{name} as saved"]["values"] for found in (unbroken, resumed)))
@@ -160,6 +161,7 @@ def test_damage_to_the_mesh_is_refused(tmp_path, name):
         cf.load_checkpoint(path, sim)
 
 
+@pytest.mark.slow
 def test_a_collapse_that_is_killed_on_three_ranks_is_resumed(tmp_path):
     (case := tmp_path / "collapse.toml").write_text(CASE)
     folders = whole, broken = tmp_path / "whole", tmp_path / "broken"

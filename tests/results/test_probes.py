@@ -69,6 +69,7 @@ def test_a_probe_follows_the_mesh():
     check_changing_mesh()
 
 
+@pytest.mark.slow
 def test_all_of_that_holds_on_three_ranks():
     python(__file__, ranks=3)
 

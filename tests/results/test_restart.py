@@ -50,6 +50,7 @@ def unbroken(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_twice_goes_on_with_other_rank_counts(unbroken, tmp_path):
     command = (*COMMAND, *CASE, "--out", tmp_path, "--resume")
     for ranks, rows in ((2, 40), (1, 110)):

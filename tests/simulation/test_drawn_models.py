@@ -132,5 +132,6 @@ def test_a_drawn_model_ends_in_few_steps_and_keeps_sign_and_mass(seed, tmp_path)
         assert cells_mass(sim) == pytest.approx(mass + draw.gain, rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_they_do_on_two_ranks_too():
     python("-m", "pytest", "-qx", __file__, "-k", "few_steps", ranks=2, environment=FEW)

@@ -113,5 +113,6 @@ def test_a_reset_gives_the_notices_that_the_new_values_call_for():
         sim.reset()
 
 
+@pytest.mark.slow
 def test_two_ranks_reset_too():
     python("-m", "pytest", "-qx", __file__, "-k", "rtol or nothing or refused", ranks=2)

@@ -78,6 +78,7 @@ def test_a_limit_on_the_nodes_keeps_the_best_result_and_claims_nothing():
     assert sim.accuracy_reached is False and 1e-7 < error < sim.estimated_error < 0.1
 
 
+@pytest.mark.slow
 def test_chaos_is_accurate_until_a_time(monkeypatch):
     from scipy.integrate import solve_ivp
 
@@ -114,6 +115,7 @@ def test_for_a_collapse_the_accuracy_is_that_of_the_blow_up_time():
     assert abs(sim.t / 0.5 - 1) <= sim.estimated_error <= 0.01
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_goes_on_on_other_ranks(chemotaxis):
     front = ("run", known.case_file("front"), "--accuracy", 1e-3, *QUIET, "--out", "out")
     with started(*COMMAND, *front) as process:
@@ -171,5 +173,6 @@ def test_solve_refuses_noise_and_steps():
         cf.solve(line, model, initial={"u": 1, "c": 0}, t_end=1, dt=0.1)
 
 
+@pytest.mark.slow
 def test_solve_works_on_three_ranks():
     python("-m", "pytest", "-qx", __file__, "-k", "given_mesh or limit_on", ranks=3)

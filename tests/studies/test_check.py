@@ -25,6 +25,7 @@ PURSUIT = ("run", known.case_file("pursuit"), *QUIET, "--out", "out")
         ("wall_layer", [], "space"),
     ],
 )
+@pytest.mark.slow
 def test_the_estimate_is_near_the_true_error_and_its_flags_reach_a_percent(
     name, overrides, larger, tmp_path
 ):
@@ -78,6 +79,7 @@ def test_noise_keeps_its_initial_state(chemotaxis):
     assert found["error"] < 1e-10 and "run's own initial state" in found["notes"][0]
 
 
+@pytest.mark.slow
 def test_three_ranks_find_what_one_does(chemotaxis):
     chemotaxis(*PURSUIT)
     one = cf.check("out")

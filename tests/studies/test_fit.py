@@ -100,6 +100,7 @@ def test_lognormal_noise_with_a_given_sd_is_a_straight_line_in_logarithms():
     assert ends(found, "k") == pytest.approx(slope + 1.96 * error * np.array([0, -1, 1]), rel=3e-3)
 
 
+@pytest.mark.slow
 def test_conditions_and_observables_have_their_own_runs_and_their_own_noise():
     t, dose = np.tile(TIMES, 3), np.repeat([0, 0.5, 1], len(TIMES))
     truth = 3 * np.exp(-(0.7 + 0.4 * dose) * t)
@@ -179,6 +180,7 @@ def test_a_parameter_that_acts_only_through_the_nodes_gets_a_warning():
         fitted(DECAY, table, *changes, ("[0.1, 100], k = [0.01, 10]", "[0.1, 0.9]"), starts=1)
 
 
+@pytest.mark.slow
 def test_places_are_held_against_the_domain_of_their_condition_or_of_the_fitted_model():
     length = ("cells = 2", 'cells = 2\nupper = "L"'), ("dose = 0", "dose = 0\nL = 1.5")
     table = {"t": [1, 2, 3], "L": [1, 2, 2], "x": [0.9, 1.9, 1], "u": [1.5, 0.75, 0.37]}
@@ -228,6 +230,7 @@ def test_sensitivity_and_production_are_undetermined_and_named_as_a_pair():
     assert ends(found, "chi")[0] * ends(found, "alpha")[0] == pytest.approx(2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_starts_that_disagree_are_reported_and_the_better_one_wins():
     table = {"t": TIMES, "u_mass": noisy(3 + np.sin(4 * TIMES), 0.05)}
     changes = [
@@ -305,6 +308,7 @@ def wound_by_scipy():
     return np.exp(optimize.least_squares(residuals, np.log([500, 0.04]), diff_step=1e-4).x)
 
 
+@pytest.mark.slow
 def test_the_mesh_does_not_decide_the_answer():
     coarse = {"mesh.cells": 20, "solver.degree": 1, "time.step": 6}
     options = {"starts": 1, "profiles": False, "progress": False, "jobs": 1}
@@ -358,6 +362,7 @@ def test_the_intervals_hold_the_true_value_as_often_as_they_say():
     assert ((hits >= 88) & (hits <= 99)).all()
 
 
+@pytest.mark.slow
 def test_workers_ranks_and_fits_that_were_stopped_give_the_same(chemotaxis):
     pandas.DataFrame(decay_table()).to_csv("data.csv", index=False)
     alone = fitted(DECAY, None)

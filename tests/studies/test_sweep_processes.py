@@ -87,6 +87,7 @@ def test_a_worker_loses_the_variables_of_a_launcher_and_keeps_those_of_the_user(
     assert {entry.partition("=")[0] for entry in entries} & {*users, *launchers} == {*users}
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_a_row_and_ctrl_c_saves_the_other_runs():
     ends = f"time.end={ENDLESS},{2 * ENDLESS},0.1,{3 * ENDLESS},0.2"
     with started(*SWEEP, "--vary", ends, "--jobs", 2) as process:

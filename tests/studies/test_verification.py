@@ -38,10 +38,12 @@ def assert_reproduced(folder, printed, meshes):
         assert np.asarray(Image.open(folder / name)).std() > 10
 
 
+@pytest.mark.slow
 def test_the_quick_subset_reproduces_tables_1_and_2(chemotaxis, tmp_path):
     assert_reproduced(tmp_path, chemotaxis("verify", "--out", tmp_path).out, meshes=3)
 
 
+@pytest.mark.slow
 def test_two_ranks_reproduce_their_coarsest_rows(tmp_path):
     printed = python("-c", COARSEST, "verify", "--out", tmp_path, ranks=2).stdout
     assert_reproduced(tmp_path, printed, meshes=1)

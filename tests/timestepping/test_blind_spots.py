@@ -143,6 +143,7 @@ def test_an_elliptic_field_may_reach_zero(degree):
     assert 0 <= sim.u.x.array.min() <= sim.u.x.array.max() < 1e-12
 
 
+@pytest.mark.slow
 def test_three_ranks_land_on_the_same_jumps():
     python(
         "-m",

@@ -242,6 +242,7 @@ def runs():
     return {name: sim.values_at(point)["u"] for name, (sim, point) in sims.items()}
 
 
+@pytest.mark.slow
 def test_every_linear_solver_gives_one_result_on_one_rank_and_on_three():
     one, three = runs(), json.loads(python(__file__, ranks=3).stdout)
     assert three == pytest.approx(one, rel=5e-4)

@@ -144,5 +144,6 @@ def test_a_case_file_states_them_and_its_saved_copy_goes_on(chemotaxis):
     assert '"w"' in chemotaxis("run", "dose.toml", "--set", "time.atol={w=1}", status=2).err
 
 
+@pytest.mark.slow
 def test_three_ranks_keep_to_them_too():
     python("-m", "pytest", "-qx", __file__, "-k", "breakpoints or longest or refused", ranks=3)

@@ -65,6 +65,7 @@ def test_fixed_steps_are_solved_to_the_default_tol():
     assert np.array_equal(serial("fixed")["values"], stated["values"])
 
 
+@pytest.mark.slow
 def test_all_this_holds_on_three_ranks(tmp_path):
     python(loose_solves.__file__, tmp_path / "found", ranks=3)
     found = pickle.loads((tmp_path / "found").read_bytes())
