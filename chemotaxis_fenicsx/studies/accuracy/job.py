@@ -3,8 +3,6 @@
 import hashlib
 import json
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -24,11 +22,11 @@ from ...cases.job import Say, run_case, usable_folder
 from ...cases.saved import saved_data, saved_text, with_mesh_found
 from ...cases.setup import read_data
 from ...errors import InputError, located, warn
-from ...interrupts import stop_signals
 from ...parallel import largest, on_root
 from ...results import folder as folders
 from ...results.files import write_text
 from ...simulation import Observer, RunResult, Simulation
+from ..pool.interruption import Interruption
 from .wording import OF_NOISE
 
 SEARCH_FORMAT = 1
@@ -169,10 +167,10 @@ def _settings(case: Case) -> str:
 @contextmanager
 def _pulse(comm: MPI.Comm, say: Say) -> Iterator[Any]:
     """A function for a long run to call: it shows signs of life, and obeys Ctrl-C on all ranks."""
-    heard, spoke = [0], [time.monotonic()]
+    interruption, spoke = Interruption(), [time.monotonic()]
 
     def pulse(sim: Simulation) -> None:
-        if number := int(largest(comm, heard).max()):
+        if number := int(largest(comm, [interruption.number]).max()):
             raise _Interrupted(number)
         if sim.statistics.steps == 0:
             spoke[0] = time.monotonic()
@@ -180,11 +178,5 @@ def _pulse(comm: MPI.Comm, say: Say) -> Iterator[Any]:
             spoke[0] = time.monotonic()
             say(f"    t = {sim.t:.6g}, step {sim.statistics.steps}")
 
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = stop_signals() if is_main else []
-    handlers = {n: signal.signal(n, lambda n, _: heard.__setitem__(0, n)) for n in numbers}
-    try:
+    with interruption:
         yield pulse
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)

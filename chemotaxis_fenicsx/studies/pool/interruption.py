@@ -1,4 +1,4 @@
-"""Notes Ctrl-C and SIGTERM, so that a sweep can save its runs before it ends."""
+"""Notes Ctrl-C and SIGTERM, so that a study can save its runs before it ends."""
 
 import signal
 import threading
