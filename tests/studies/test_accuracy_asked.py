@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import fem, io, mesh
 from launch import COMMAND, LIMIT, ROOT, python, started
 from problems import WORLD
 
@@ -131,6 +131,19 @@ def test_an_interrupted_search_goes_on_on_other_ranks(chemotaxis):
     assert summary("out")["u_mass"] == pytest.approx(73.04, rel=1e-3)
     err = chemotaxis(*front, "--resume", "--set", "time.end=41", status=2).err
     assert "no search for this accuracy of this case" in err and summary("out")["t"] == 40
+
+
+def test_a_search_is_not_resumed_once_the_arrays_of_its_mesh_have_changed(chemotaxis):
+    def save(length):
+        with io.XDMFFile(WORLD, "line.xdmf", "w") as file:
+            file.write_mesh(mesh.create_rectangle(WORLD, [[0, 0], [length, 1]], [2, 2]))
+
+    save(1)
+    case = 'mesh.file = "line.xdmf"\nfields.u.diffusion = 1\ninitial.u = 1\ntime.end = 1\n'
+    Path("a.toml").write_text(case)
+    chemotaxis(*(run := ("run", "a.toml", "--accuracy", 0.1, *QUIET, "--out", "out")))
+    save(2)
+    assert "no search for this accuracy" in chemotaxis(*run, "--resume", status=2).err
 
 
 def test_a_stored_search_goes_on(chemotaxis):

@@ -22,6 +22,7 @@ from ...cases.job import Say, run_case, usable_folder
 from ...cases.saved import saved_data, saved_text, with_mesh_found
 from ...cases.setup import read_data
 from ...errors import InputError, located, warn
+from ...meshes.formats.companions import companions
 from ...parallel import largest, on_root
 from ...results import folder as folders
 from ...results.files import write_text
@@ -114,7 +115,8 @@ def _identity(case: Case) -> str:
     for path in filter(
         None, [case.tables["mesh"].get("file"), *case.tables.get("data", {}).values()]
     ):
-        digest.update(Path(path).read_bytes())
+        for part in (Path(path), *companions(Path(path))):
+            digest.update(part.read_bytes())
     return digest.hexdigest()
 
 
