@@ -80,6 +80,7 @@ def summary(folder):
     return json.loads(Path(folder, "summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_all_features_together_resume_on_other_ranks_and_are_in_the_report(chemotaxis):
     Path("all.toml").write_text(ALL)
     chemotaxis("run", "all.toml", "--out", "whole")

@@ -62,6 +62,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
 
 
 @pytest.mark.parametrize("name", bundled())
+@pytest.mark.slow
 def test_every_bundled_case_is_listed_and_runs_from_its_printed_file(chemotaxis, name):
     assert name in chemotaxis("cases").out
     Path("mine.toml").write_text(chemotaxis("show", name).out)

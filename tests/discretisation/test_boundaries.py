@@ -262,6 +262,7 @@ def test_three_ranks_match_one(name, on_three_ranks):
 
 
 @pytest.mark.parametrize("message", REFUSED)
+@pytest.mark.slow
 def test_three_ranks_all_refuse(message, on_three_ranks):
     (error,) = set(on_three_ranks[message])
     assert re.search(message, error)

@@ -107,7 +107,7 @@ REFUSED = {
     " ,X,Y\n1,0,\n2,1,2\n3,2,1\n": "Line 2 has only one cell",
     " ,X,Y\n1,0,\n2,1,\n": "has only one cell",
     SETTINGS + "t,OD\n0 s,1\n900 s,2\n": 'Line 8 has "0 s"',
-    "PK\3\4": "Save the sheet as CSV",
+    "PK\3\4": "Save the sheet as .xlsx or as CSV",
     "\1\2\3\0\0\0": "neither text",
 }
 

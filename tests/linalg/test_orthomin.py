@@ -45,6 +45,7 @@ def test_orthomin_reaches_the_solution_of_scipy():
 
 
 @pytest.mark.parametrize(("ranks", "most"), [(2, 1.5), (3, 2.2)])
+@pytest.mark.slow
 def test_ranks_reach_it_too_and_in_few_more_iterations(ranks, most):
     """With the edges between ranks cut, two would need three times the iterations of one."""
     results = json.loads(python(shared_solves.__file__, ranks=ranks).stdout)

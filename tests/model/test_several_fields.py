@@ -30,6 +30,7 @@ def test_three_ranks_agree_on_it(name, on_three_ranks):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.slow
 def test_three_ranks_match_one(name, on_three_ranks):
     found, expected = on_three_ranks[name], RUNS[name]()
     np.testing.assert_allclose(found["values"], expected["values"], rtol=0, atol=1e-8)

@@ -98,6 +98,7 @@ def test_a_view_keeps_nothing_of_the_one_before(opengl):
     assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
+@pytest.mark.slow
 def test_the_animation_and_the_report_get_the_view_or_say_what_to_install(
     opengl, chemotaxis, monkeypatch
 ):

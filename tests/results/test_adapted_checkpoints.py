@@ -75,17 +75,20 @@ def test_a_collapse_goes_on_as_if_unbroken(moved, name, move):
 
 
 @pytest.mark.parametrize("move", MOVES)
+@pytest.mark.slow
 def test_the_mesh_of_the_collapse_changes_before_and_after_the_checkpoint(moved, move):
     unbroken, _ = moved(*move)
     assert 0 < unbroken["square as saved"]["counts"][1] < unbroken["square"]["counts"][1]
 
 
 @pytest.mark.parametrize("move", MOVES)
+@pytest.mark.slow
 def test_cells_find_their_roots_in_a_renumbered_mesh(moved, move):
     assert all(found["misplacement"] == 0 for found in moved(*move)[1])
 
 
 @pytest.mark.parametrize("move", MOVES)
+@pytest.mark.slow
 def test_a_given_mesh_with_its_slit_elsewhere_is_refused(moved, move):
     (error,) = {found["other slit"] for found in moved(*move)[1]}
     assert "it was adapted from one with other cells" in error

@@ -35,6 +35,7 @@ def loaded(saved):
 
 @pytest.mark.parametrize("move", MOVES)
 @pytest.mark.parametrize("name", script.PLACES)
+@pytest.mark.slow
 def test_each_node_gets_its_value_back_on_a_renumbered_mesh(loaded, name, move):
     assert all(found[name] for found in loaded(*move))
 
